@@ -1,0 +1,16 @@
+"""`python -m benchmarks [NAME ...]` runs the named benchmarks, or all, and fails on a miss."""
+
+import importlib
+import sys
+
+NAMES = ["duopoly"]
+
+missed = 0
+for name in sys.argv[1:] or NAMES:
+    if name not in NAMES:
+        sys.exit(f"no benchmark {name!r}; choose from {NAMES}")
+    print(f"\n{name}")
+    for text, met in importlib.import_module(f"benchmarks.{name}").run():
+        print(f"  {'met   ' if met else 'MISSED'} {text}", flush=True)
+        missed += not met
+sys.exit(1 if missed else 0)

@@ -1,0 +1,26 @@
+"""The paper: two stations on a line. Station 1 is the one further left.
+
+Read in this order: game, scenarios, selection (Stage II), pricing, conditions, search (DSSA),
+pure, verification.
+"""
+
+from chargelib.duopoly.conditions import check_conditions
+from chargelib.duopoly.game import game_of
+from chargelib.duopoly.pricing import best_offsets, best_responses, theta
+from chargelib.duopoly.scenarios import possible_types, scenario, thresholds
+from chargelib.duopoly.search import dssa
+from chargelib.duopoly.selection import example_splits, split_at_gap
+
+__all__ = [
+    "best_offsets",
+    "best_responses",
+    "check_conditions",
+    "dssa",
+    "example_splits",
+    "game_of",
+    "possible_types",
+    "scenario",
+    "split_at_gap",
+    "theta",
+    "thresholds",
+]

@@ -1,0 +1,132 @@
+"""The paper's game as plain numbers, and the price gap that explains each split of drivers.
+
+Station 1 is the one further left. `rate` is always station 1's arrival rate, λ|A₁|, and
+`gap` is always p₁ − p₂. Code for station 2 runs the same functions on the mirrored game.
+"""
+
+from typing import NamedTuple
+
+from chargelib.compiled import compiled
+from chargelib.market import Market
+from chargelib.queueing import wait_terms
+
+
+class Site(NamedTuple):
+    x: float
+    ports: float
+    service_rate: float
+    service_std: float
+    unit_cost: float
+
+
+class Game(NamedTuple):
+    start: float  # −L
+    end: float  # L
+    density: float  # λ
+    travel: float  # k_l / (k_p d): the price that a unit of distance is worth
+    delay: float  # k_q / (k_p d): the price that a unit of waiting is worth
+    price_min: float
+    price_max: float
+    first: Site
+    second: Site
+
+
+def left_to_right(market: Market) -> list[int]:
+    """The positions, in the market's list, of the paper's stations 1 and 2."""
+    return [0, 1] if market.stations[0].x <= market.stations[1].x else [1, 0]
+
+
+def game_of(market: Market) -> Game:
+    """The numbers of a market with two stations on a line."""
+    line, drivers = market.demand.line, market.drivers
+    per_price = drivers.price_weight * drivers.energy
+    first, second = (
+        Site(s.x, float(s.ports), s.service_rate, s.service_std, s.unit_cost)
+        for s in (market.stations[i] for i in left_to_right(market))
+    )
+    travel, delay = drivers.travel_weight / per_price, drivers.wait_weight / per_price
+    low, high = market.prices.min, market.prices.max
+    return Game(line.start, line.end, line.density, travel, delay, low, high, first, second)
+
+
+@compiled
+def _reflected(site: Site) -> Site:
+    return Site(-site.x, site.ports, site.service_rate, site.service_std, site.unit_cost)
+
+
+@compiled
+def mirrored(game: Game) -> Game:
+    """The same game seen from the other end of the line, so that the stations swap numbers."""
+    start, end, density, travel, delay, low, high, first, second = game
+    return Game(
+        -end, -start, density, travel, delay, low, high, _reflected(second), _reflected(first)
+    )
+
+
+def seen_by(game: Game, station: int) -> Game:
+    """The game in which `station` (1 or 2) is station 1."""
+    if station not in (1, 2):
+        raise ValueError(f"station is {station!r}; give 1 (the left one) or 2")
+    return game if station == 1 else mirrored(game)
+
+
+@compiled
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@compiled
+def total_rate(game: Game) -> float:
+    return game.density * (game.end - game.start)
+
+
+@compiled
+def zone_edges(game: Game) -> tuple[float, float, float, float]:
+    """Station 1's rate when it serves nobody, up to x₁, up to x₂, and everybody."""
+    total = total_rate(game)
+    to_first = clip(game.density * (game.first.x - game.start), 0.0, total)
+    to_second = clip(game.density * (game.second.x - game.start), 0.0, total)
+    return 0.0, to_first, to_second, total
+
+
+BETWEEN = 1  # of the three zones, the one in which the marginal driver is between the stations
+
+
+@compiled
+def queue_gap(game: Game, rate: float) -> tuple[float, float]:
+    """What station 1's extra wait is worth as a price, and its derivative in `rate`."""
+    if game.delay == 0.0:
+        return 0.0, 0.0
+    one, two = game.first, game.second
+    wait1, slope1, _ = wait_terms(rate, one.ports, one.service_rate, one.service_std)
+    wait2, slope2, _ = wait_terms(
+        total_rate(game) - rate, two.ports, two.service_rate, two.service_std
+    )
+    return game.delay * (wait1 - wait2), game.delay * (slope1 + slope2)
+
+
+@compiled
+def travel_gap(game: Game, rate: float) -> float:
+    """What the marginal driver's extra distance to station 1 is worth as a price."""
+    x1, x2 = game.first.x, game.second.x
+    x = clip(game.start + rate / game.density, x1, x2)
+    return game.travel * ((x - x1) - (x2 - x))
+
+
+@compiled
+def price_gap(game: Game, rate: float) -> float:
+    """Δp(r): the gap at which station 1 gets `rate`. It never rises with `rate`.
+
+    This is eqs. (5), (7) and (9) at once, solved for p₁ − p₂. It is +∞ where station 2 would be
+    overloaded and −∞ where station 1 would.
+    """
+    return -queue_gap(game, rate)[0] - travel_gap(game, rate)
+
+
+@compiled
+def gap_and_steepness(game: Game, rate: float, zone: int) -> tuple[float, float]:
+    """Δp(r) and −Δp′(r). The slope jumps at x₁ and x₂, so the caller names the zone."""
+    queue, steepness = queue_gap(game, rate)
+    if zone == BETWEEN:
+        steepness += 2.0 * game.travel / game.density
+    return -queue - travel_gap(game, rate), steepness

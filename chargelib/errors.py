@@ -1,0 +1,35 @@
+"""What chargelib raises and warns."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable
+
+
+class MarketError(ValueError):
+    """Bad input. The message names the file, the field or row, the value and the remedy."""
+
+
+class ApproximateWarning(UserWarning):
+    """The result is the best one found, but it is not an equilibrium."""
+
+
+def shown(value: object) -> str:
+    """A user's value, cut to fit in a message."""
+    printer = reprlib.Repr()
+    printer.maxstring = printer.maxother = 60
+    printer.maxlevel = 2
+    return printer.repr(value)
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The remedy for a name that is not among the known ones."""
+    known = list(known)
+    close = difflib.get_close_matches(word, known, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"use one of {listed(known, 16)}"

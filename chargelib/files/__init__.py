@@ -1,0 +1,1 @@
+"""Reading users' files. Nothing here knows how a market is solved."""

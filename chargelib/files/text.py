@@ -1,0 +1,55 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import unicodedata
+from pathlib import Path
+
+from chargelib.errors import MarketError
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, most_megabytes: int) -> bytes:
+    """The file's content, unless it is larger than the limit."""
+    limit = most_megabytes * 2**20
+    try:
+        too_large = path.stat().st_size > limit
+        with path.open("rb") as file:
+            content = b"" if too_large else file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise MarketError(f"{path}: cannot be read ({reason}); check the path") from None
+    if too_large or len(content) > limit:
+        raise MarketError(f"{path}: larger than the limit of {most_megabytes} MB; use an extract")
+    return content
+
+
+def decode(content: bytes, source: Path) -> str:
+    """Text from UTF-8, UTF-16 or UTF-32, or else Windows-1252, with every line ending in \\n."""
+    for encoding in _likely_encodings(content):
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+            return unicodedata.normalize("NFC", text)
+    raise MarketError(f"{source}: not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8 text")
+
+
+def _likely_encodings(content: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return (encoding,)
+    # Without a mark, UTF-16 shows in the zero byte of each Latin letter.
+    head = content[:400]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > 0.6 * len(zeros):
+            return (encoding,)
+    return ("utf-8", "cp1252")

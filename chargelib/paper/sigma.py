@@ -1,0 +1,51 @@
+"""Inferring σ, which the paper never states, from the numbers that it prints."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from chargelib.duopoly import thresholds
+from chargelib.equilibrium import solve
+from chargelib.paper.settings import (
+    PRICING_SETTINGS,
+    PRINTED_PRICES,
+    PRINTED_THRESHOLDS,
+    game,
+    half_last_digit,
+    market,
+)
+
+
+def _misfit(printed: list[str], values: ArrayLike) -> float:
+    pairs = zip(printed, np.asarray(values), strict=True)
+    return max(abs(value - float(text)) / half_last_digit(text) for text, value in pairs)
+
+
+def sigma_misfit(sigmas: ArrayLike) -> pd.DataFrame:
+    """By σ, each group's worst error in halves of the last printed digit; 1 or less is a match."""
+    printed, rows = list(PRINTED_THRESHOLDS.values()), {}
+    for sigma in np.asarray(sigmas, dtype=float):
+        ours = np.array(thresholds(game(sigma=sigma)))
+        results = [solve(market(sigma=sigma, **PRICING_SETTINGS[n])) for n in PRINTED_PRICES]
+        rows[sigma] = {
+            "thresholds for p₁ − p₂": _misfit(printed, ours),
+            "thresholds for p₂ − p₁": _misfit(printed, -ours[::-1]),
+            "prices of Figs. 11 and 12": _misfit(
+                [text for pair in PRINTED_PRICES.values() for text in pair],
+                np.concatenate([result.stations["price"] for result in results]),
+            ),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("σ")
+
+
+def sigma_evidence(misfit: pd.DataFrame) -> pd.DataFrame:
+    """The values of σ in a `sigma_misfit` table that match each group, and all groups at once."""
+    matches = misfit <= 1
+    either_way = matches.iloc[:, 0] | matches.iloc[:, 1]
+    matches["thresholds (either way) and prices"] = either_way & matches.iloc[:, 2]
+    spans = {}
+    for group, column in matches.items():
+        found = misfit.index[column]
+        ends = dict.fromkeys(f"{sigma:.3f}" for sigma in (found.min(), found.max()))
+        spans[group] = " to ".join(ends) if len(found) else "none"
+    return pd.DataFrame({"σ that match": spans}).rename_axis("printed numbers")

@@ -1,0 +1,90 @@
+"""Stage I: profits, best responses and their offsets (Figs. 10 to 13)."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from chargelib import duopoly
+from chargelib.duopoly.game import Game, left_to_right, seen_by
+from chargelib.duopoly.pricing import margin
+from chargelib.equilibrium import solve
+from chargelib.market import Market
+from chargelib.plots.line import station_names
+from chargelib.plots.style import GREY, INK, STATION_COLOURS, STATION_LINES, axes, styled
+from chargelib.queueing import Floats
+from chargelib.results import Equilibrium, small
+
+
+def price_grid(game: Game) -> Floats:
+    return np.linspace(game.price_min, game.price_max, 601)
+
+
+def broken_at_jumps(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The curve with a hole at each jump, so that no line is drawn through values it skips."""
+    jumps = np.flatnonzero(np.abs(np.diff(y)) > 4 * np.diff(x)) + 1
+    return np.insert(x, jumps, np.nan), np.insert(y, jumps, np.nan)
+
+
+def setting_title(game: Game) -> str:
+    return (
+        f"$x_1$ = {game.first.x:g}, $x_2$ = {game.second.x:g}, "
+        f"prices in [{game.price_min:g}, {game.price_max:g}], "
+        f"$\\sigma$ = {game.first.service_std:g}"
+    ).replace("-", "−")
+
+
+@styled
+def profits(market: Market, station: int, rival_price: float, ax: Axes | None = None) -> Axes:
+    """One station's profit over its price range, with its best response marked."""
+    ax, game = axes(ax), duopoly.game_of(market)
+    view, colour = seen_by(game, station), STATION_COLOURS[station - 1]
+    prices = np.append(price_grid(game), duopoly.best_responses(game, station, rival_price))
+    profit = np.array([margin(view, price, rival_price) for price in prices])
+    profit *= market.drivers.energy
+    profit -= market.stations[left_to_right(market)[station - 1]].fixed_cost
+    ax.plot(prices[:-1], profit[:-1], color=colour)
+    ax.plot(prices[-1], profit[-1], "o", color=INK, label=f"best response, {prices[-1]:.4f}")
+    ax.set(xlabel=f"own price $p_{station}$", ylabel=f"profit $Q_{station}$")
+    ax.set_title(f"{station_names(market)[station - 1]} against a price of {rival_price:.4f}")
+    ax.legend()
+    return ax
+
+
+@styled
+def best_offsets(market: Market, ax: Axes | None = None) -> Axes:
+    """Fig. 10: how far above the rival's price each station's best response lies."""
+    ax, game = axes(ax), duopoly.game_of(market)
+    grid = price_grid(game)
+    for i, name in enumerate(station_names(market)):
+        curve = broken_at_jumps(grid, duopoly.best_offsets(game, i + 1, grid))
+        label = f"{name}: $B_{i + 1}(p_{2 - i}) - p_{2 - i}$"
+        ax.plot(*curve, STATION_LINES[i], color=STATION_COLOURS[i], label=label)
+    ax.axhline(0, color=GREY, linewidth=0.7)
+    ax.set(xlabel="rival's price $p_j$", ylabel="best price offset", title=setting_title(game))
+    ax.legend()
+    return ax
+
+
+@styled
+def best_responses(market: Market | Equilibrium, ax: Axes | None = None) -> Axes:
+    """Figs. 11 to 13: both best responses, and the checked equilibrium where they cross.
+
+    Takes a market, or the result of `solve` to save solving it again.
+    """
+    result = market if isinstance(market, Equilibrium) else solve(market)
+    ax, game = axes(ax, (4.6, 4.6)), duopoly.game_of(result.market)
+    grid = price_grid(game)
+    ax.plot(grid, grid, ":", color=GREY, linewidth=0.7, label="equal prices")
+    for i, name in enumerate(station_names(result.market)):
+        rival, own = broken_at_jumps(grid, duopoly.best_responses(game, i + 1, grid))
+        label = f"{name}'s best response $B_{i + 1}(p_{2 - i})$"
+        x, y = (rival, own) if i else (own, rival)
+        ax.plot(x, y, STATION_LINES[i], color=STATION_COLOURS[i], label=label)
+    p1, p2 = result.stations["price"].iloc[left_to_right(result.market)]
+    if result.kind == "pure":
+        label = f"equilibrium ({p1:.4f}, {p2:.4f})\nregret {small(result.regret)}"
+        ax.plot(p1, p2, "o", color=INK, label=label)
+    else:
+        ax.plot(p1, p2, "x", color=INK, label=f"{result.kind}: ({p1:.4f}, {p2:.4f})")
+    ax.set(xlabel="price $p_1$", ylabel="price $p_2$", title=setting_title(game), aspect="equal")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=2)
+    return ax
