@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+# DVC's stages call plain `python`.
+export PATH := $(BIN):$(PATH)
+INSTALLED := .venv/installed
+
+.PHONY: all test lint lab bench pins
+
+# A fresh clone's dvc.lock is up to date, so without --force nothing would run.
+all: $(INSTALLED)
+	"$(BIN)/dvc" repro --force
+
+test: lint
+	"$(BIN)/pytest" -n auto --dist loadfile --nbval tests notebooks
+
+lint: $(INSTALLED)
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+lab: $(INSTALLED)
+	"$(BIN)/jupyter" lab notebooks
+
+bench: $(INSTALLED)
+	"$(BIN)/python" -m benchmarks $(ONLY)
+
+# Rewrites requirements.txt after a change to the dependencies in pyproject.toml.
+pins: $(INSTALLED)
+	"$(BIN)/uv" pip compile pyproject.toml --all-extras --group pipeline --group checks --universal \
+		--python-version 3.11 --no-header --no-annotate --quiet --output-file requirements.txt
+
+$(INSTALLED): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --constraint requirements.txt uv
+	.venv/bin/uv pip install --quiet --python .venv/bin/python --compile-bytecode \
+		--requirement requirements.txt --editable .
+	touch $@

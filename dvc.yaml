@@ -1,0 +1,139 @@
+# One stage per notebook run. pipeline/run.py reads its own stage here: the first output is the
+# executed notebook, the others are the figures to save, and `params` names sections of
+# params.yaml. A notebook runs in place, unless it is a dependency and so serves as a template.
+stages:
+  model:
+    cmd: python -m pipeline.run model
+    deps: [chargelib, pipeline, requirements.txt]
+    params: [road, selection]
+    outs:
+      - notebooks/01_model.ipynb: &in_place {cache: false, persist: true}
+      - figures/fig01_road_and_costs.png: &in_git {cache: false}
+      - figures/fig01_road_and_costs.pdf: *in_git
+      - figures/fig02_capacity_levels.png: *in_git
+      - figures/fig02_capacity_levels.pdf: *in_git
+      - figures/fig03_equilibrium_types.png: *in_git
+      - figures/fig03_equilibrium_types.pdf: *in_git
+
+  selection:
+    cmd: python -m pipeline.run selection
+    deps: [chargelib, pipeline, requirements.txt]
+    outs:
+      - notebooks/02_station_selection.ipynb: *in_place
+
+  selection_full_full:
+    cmd: python -m pipeline.run selection_full_full
+    deps: [chargelib, pipeline, requirements.txt, notebooks/02_station_selection.ipynb]
+    params: [road, selection, selection_full_full]
+    outs:
+      - notebooks/runs/02_station_selection_full_full.ipynb: *in_git
+      - figures/fig04_indifference_point_full_full.png: *in_git
+      - figures/fig04_indifference_point_full_full.pdf: *in_git
+      - figures/fig05_mixing_probability_full_full.png: *in_git
+      - figures/fig05_mixing_probability_full_full.pdf: *in_git
+
+  selection_high_high:
+    cmd: python -m pipeline.run selection_high_high
+    deps: [chargelib, pipeline, requirements.txt, notebooks/02_station_selection.ipynb]
+    params: [road, selection, selection_high_high]
+    outs:
+      - notebooks/runs/02_station_selection_high_high.ipynb: *in_git
+      - figures/fig06_indifference_point_high_high.png: *in_git
+      - figures/fig06_indifference_point_high_high.pdf: *in_git
+      - figures/fig07_mixing_probability_high_high.png: *in_git
+      - figures/fig07_mixing_probability_high_high.pdf: *in_git
+
+  selection_middle_middle:
+    cmd: python -m pipeline.run selection_middle_middle
+    deps: [chargelib, pipeline, requirements.txt, notebooks/02_station_selection.ipynb]
+    params: [road, selection, selection_middle_middle]
+    outs:
+      - notebooks/runs/02_station_selection_middle_middle.ipynb: *in_git
+      - figures/fig08_indifference_point_middle_middle.png: *in_git
+      - figures/fig08_indifference_point_middle_middle.pdf: *in_git
+
+  selection_high_low:
+    cmd: python -m pipeline.run selection_high_low
+    deps: [chargelib, pipeline, requirements.txt, notebooks/02_station_selection.ipynb]
+    params: [road, selection, selection_high_low]
+    outs:
+      - notebooks/runs/02_station_selection_high_low.ipynb: *in_git
+      - figures/fig09_mixing_probability_high_low.png: *in_git
+      - figures/fig09_mixing_probability_high_low.pdf: *in_git
+
+  pricing:
+    cmd: python -m pipeline.run pricing
+    deps: [chargelib, pipeline, requirements.txt]
+    outs:
+      - notebooks/03_pricing.ipynb: *in_place
+
+  pricing_baseline:
+    cmd: python -m pipeline.run pricing_baseline
+    deps: [chargelib, pipeline, requirements.txt, notebooks/03_pricing.ipynb]
+    params: [road, pricing, pricing_baseline]
+    outs:
+      - notebooks/runs/03_pricing_baseline.ipynb: *in_git
+      - figures/fig10_best_price_offsets.png: *in_git
+      - figures/fig10_best_price_offsets.pdf: *in_git
+      - figures/fig11_best_responses_baseline.png: *in_git
+      - figures/fig11_best_responses_baseline.pdf: *in_git
+
+  pricing_low_cap:
+    cmd: python -m pipeline.run pricing_low_cap
+    deps: [chargelib, pipeline, requirements.txt, notebooks/03_pricing.ipynb]
+    params: [road, pricing, pricing_low_cap]
+    outs:
+      - notebooks/runs/03_pricing_low_cap.ipynb: *in_git
+      - figures/fig12_best_responses_low_cap.png: *in_git
+      - figures/fig12_best_responses_low_cap.pdf: *in_git
+
+  pricing_far_station:
+    cmd: python -m pipeline.run pricing_far_station
+    deps: [chargelib, pipeline, requirements.txt, notebooks/03_pricing.ipynb]
+    params: [road, pricing, pricing_far_station]
+    outs:
+      - notebooks/runs/03_pricing_far_station.ipynb: *in_git
+      - figures/fig13_best_responses_far_station.png: *in_git
+      - figures/fig13_best_responses_far_station.pdf: *in_git
+
+  dssa:
+    cmd: python -m pipeline.run dssa
+    deps: [chargelib, pipeline, requirements.txt]
+    outs:
+      - notebooks/04_dssa.ipynb: *in_place
+
+  dssa_baseline:
+    cmd: python -m pipeline.run dssa_baseline
+    deps: [chargelib, pipeline, requirements.txt, notebooks/04_dssa.ipynb]
+    params: [road, pricing, pricing_baseline, dssa, dssa_start]
+    outs:
+      - notebooks/runs/04_dssa_baseline.ipynb: *in_git
+      - figures/fig14_dssa_iterations_baseline.png: *in_git
+      - figures/fig14_dssa_iterations_baseline.pdf: *in_git
+      - figures/fig21_dssa_mapping.png: *in_git
+      - figures/fig21_dssa_mapping.pdf: *in_git
+
+  dssa_low_cap:
+    cmd: python -m pipeline.run dssa_low_cap
+    deps: [chargelib, pipeline, requirements.txt, notebooks/04_dssa.ipynb]
+    params: [road, pricing, pricing_low_cap, dssa, dssa_start]
+    outs:
+      - notebooks/runs/04_dssa_low_cap.ipynb: *in_git
+      - figures/fig15_dssa_iterations_low_cap.png: *in_git
+      - figures/fig15_dssa_iterations_low_cap.pdf: *in_git
+
+  dssa_far_station:
+    cmd: python -m pipeline.run dssa_far_station
+    deps: [chargelib, pipeline, requirements.txt, notebooks/04_dssa.ipynb]
+    params: [road, pricing, pricing_far_station, dssa, dssa_start]
+    outs:
+      - notebooks/runs/04_dssa_far_station.ipynb: *in_git
+      - figures/fig16_dssa_iterations_far_station.png: *in_git
+      - figures/fig16_dssa_iterations_far_station.pdf: *in_git
+
+  report:
+    cmd: python -m pipeline.run report
+    deps: [chargelib, pipeline, requirements.txt]
+    params: [report, dssa]
+    outs:
+      - notebooks/05_replication_report.ipynb: *in_place

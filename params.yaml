@@ -1,0 +1,36 @@
+# Parameters of the notebooks. Change one and run `dvc repro`: only the stages that read its
+# section run again. dvc.yaml lists the sections of each stage; a later one overrides an earlier.
+
+road:
+  x1: -8
+  x2: 5
+  others: {}  # any other setting of docs/notation.md, such as {ports1: 3, wait_weight: 10}
+
+# The paper never states sigma. Both values are inferred: see notebooks/05_replication_report.
+
+selection:  # Figs. 1 to 9
+  sigma: &selection_sigma 0.4
+selection_full_full: {mu1: 16, mu2: 14, max_gap: 0.14}
+selection_high_high: {mu1: 9.5, mu2: 9.1, max_gap: 1.5}
+selection_middle_middle: {mu1: 7, mu2: 6, max_gap: 1.0}
+selection_high_low: {mu1: 9, mu2: 2, max_gap: 3.0}
+
+pricing:  # Figs. 10 to 16 and 21
+  sigma: &pricing_sigma 0.0
+  mu1: 16
+  mu2: 14
+pricing_baseline: {p_min: 0.25, p_max: 0.3}
+pricing_low_cap: {p_min: 0.2, p_max: 0.27}
+pricing_far_station: {p_min: 0.25, p_max: 0.3, x2: 9}
+
+dssa:  # the paper gives epsilon only
+  alpha: 0.5
+  step: 0.01
+  epsilon: 0.001
+dssa_start:
+  station: 1
+  seed: 3
+
+report:  # always at the paper's own locations and service rates
+  selection_sigma: *selection_sigma
+  pricing_sigma: *pricing_sigma

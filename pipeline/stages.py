@@ -1,0 +1,41 @@
+"""What dvc.yaml and params.yaml say about each stage."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+
+
+class StageError(Exception):
+    """A stage cannot run as it is declared."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    source: Path
+    executed: Path  # the same as `source` for a notebook that runs in place
+    parameters: dict[str, Any]
+    outputs: list[Path]  # figures and tables
+
+
+def read_stages(folder: Path) -> dict[str, Stage]:
+    """The stages of the pipeline in `folder`; later sections of parameters override earlier."""
+    # ruamel.yaml reads YAML 1.2, as DVC does: `1e-5` is a number, and a repeated key an error.
+    declared = YAML(typ="safe").load(folder / "dvc.yaml")["stages"]
+    sections = YAML(typ="safe").load(folder / "params.yaml")
+    used = {name for stage in declared.values() for name in stage.get("params", [])}
+    if unused := sections.keys() - used:
+        raise StageError(f"params.yaml: no stage reads {sorted(unused)}; check the spelling")
+
+    stages = {}
+    for name, stage in declared.items():
+        parameters: dict[str, Any] = {}
+        for section in stage.get("params", []):
+            if not isinstance(sections.get(section), dict):
+                raise StageError(f"params.yaml: give a section {section!r} of names and values")
+            parameters |= sections[section]
+        executed, *outputs = (folder / path for out in stage["outs"] for path in out)
+        sources = [folder / path for path in stage["deps"] if path.endswith(".ipynb")]
+        stages[name] = Stage(sources[0] if sources else executed, executed, parameters, outputs)
+    return stages

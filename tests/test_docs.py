@@ -1,0 +1,26 @@
+import re
+
+import matplotlib.pyplot as plt
+import pytest
+
+from tests.samples import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "figures/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_readme_example_solves_and_draws_fig_11(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(blocks(ROOT / "README.md", "python")[0], names)
+    assert names["result"].stations.price.round(3).tolist() == [0.269, 0.282]
+    assert plt.imread("fig11.png").std() > 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_to_files(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
