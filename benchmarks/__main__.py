@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ["duopoly"]
+NAMES = ["duopoly", "sweep", "simulation", "mixed"]
 
 missed = 0
 for name in sys.argv[1:] or NAMES:

@@ -7,8 +7,19 @@ from chargelib.equilibrium import select, solve
 from chargelib.errors import ApproximateWarning, MarketError
 from chargelib.files.market_file import load_market
 from chargelib.queueing import mean_wait
+from chargelib.simulation import simulate
+from chargelib.studies.sweeps import sweep
 
-__all__ = ["ApproximateWarning", "MarketError", "load_market", "mean_wait", "select", "solve"]
+__all__ = [
+    "ApproximateWarning",
+    "MarketError",
+    "load_market",
+    "mean_wait",
+    "select",
+    "simulate",
+    "solve",
+    "sweep",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

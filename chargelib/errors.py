@@ -10,7 +10,7 @@ class MarketError(ValueError):
 
 
 class ApproximateWarning(UserWarning):
-    """The result is the best one found, but it is not an equilibrium."""
+    """The result is the best one found, but it falls short of the usual standard."""
 
 
 def shown(value: object) -> str:

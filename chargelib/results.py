@@ -3,15 +3,13 @@
 import html
 import math
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
 
 import pandas as pd
 
 from chargelib.duopoly.selection import Split
-from chargelib.errors import listed
 from chargelib.market import Market
-
-Kind = Literal["pure", "mixed", "approximate", "unverified"]
+from chargelib.outcome import Deviation, Kind, Outcome, certain
 
 
 def small(value: float) -> str:
@@ -45,6 +43,7 @@ class Selection(Displayed):
 
     market: Market
     stations: pd.DataFrame
+    drivers_cost: float  # money per unit of time, over all drivers
     gap: float  # the mean cost by which drivers miss their equilibrium
     split: Split | None  # the same in the paper's terms
 
@@ -63,29 +62,47 @@ class Selection(Displayed):
         return self.stations
 
 
-@dataclass(frozen=True)
-class Deviation:
-    """The best move of the operator with the most regret, and the profit that it would add."""
-
-    operator: str
-    prices: dict[str, float]
-    gain: float
-
-    def __str__(self) -> str:
-        moves = [f"{name} to {price:.5g}" for name, price in self.prices.items()]
-        return f"{self.operator} would gain {self.gain:.4g} by moving {listed(moves, 4)}"
-
-
 @dataclass(frozen=True, repr=False, eq=False)
 class Equilibrium(Displayed):
     """Stage I: prices, what follows from them, and how far they are from an equilibrium."""
 
     market: Market
     stations: pd.DataFrame
-    kind: Kind
-    regret: float
-    strategies: dict[str, pd.Series]
-    deviation: Deviation | None  # set when the kind is "approximate"
+    _outcome: Outcome
+
+    @property
+    def kind(self) -> Kind:
+        return self._outcome.kind
+
+    @property
+    def regret(self) -> float:
+        """The largest share of its best attainable gross margin that an operator forgoes."""
+        return self._outcome.regret
+
+    @property
+    def deviation(self) -> Deviation | None:
+        """Who gains, how much and by what move, if the result is approximate."""
+        return self._outcome.deviation if self.kind == "approximate" else None
+
+    @property
+    def drivers_cost(self) -> float:
+        """What all drivers bear per unit of time, in money: payments, waiting and travel."""
+        return self._outcome.flows.drivers_cost
+
+    @cached_property
+    def strategies(self) -> dict[str, pd.Series]:
+        """By station, the probability of each price."""
+        mixtures = self._outcome.mixtures or map(certain, self.stations["price"])
+        return {
+            name: pd.Series(probabilities, index=pd.Index(prices, name="price"), name=name)
+            for name, (prices, probabilities) in zip(self.market.names, mixtures, strict=True)
+        }
+
+    @property
+    def pure_equilibria(self) -> pd.DataFrame:
+        """The prices of every verified pure equilibrium found, a row each; this one is first."""
+        own = [self.stations["price"].to_numpy()] if self.kind == "pure" else []
+        return pd.DataFrame([*own, *self._outcome.other_pure], columns=self.stations.index)
 
     def _headline(self) -> list[str]:
         title = {
@@ -97,6 +114,8 @@ class Equilibrium(Displayed):
         lines = [title if math.isnan(self.regret) else f"{title}, regret {small(self.regret)}"]
         if self.deviation:
             lines.append(str(self.deviation))
+        if others := len(self._outcome.other_pure):
+            lines.append(f"The most profitable of {others + 1}; see .pure_equilibria")
         return lines
 
     def _table(self) -> pd.DataFrame:

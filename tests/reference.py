@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -44,16 +45,30 @@ def left_rate(market, gaps):
     return (np.where(high == line.end, high, low) - line.start) * line.density
 
 
+def tabulated_left_rate(market, points=2_000_001):
+    """`left_rate` by interpolation, for the many gaps of mixed prices. Waits must matter."""
+    line, weights, (one, two) = market.demand.line, market.drivers, market.stations
+    x = np.union1d(np.linspace(line.start, line.end, points), [one.x, two.x])
+    rates = (x - line.start) * line.density
+    extra = weights.wait_weight * (wait(rates, one) - wait((line.end - x) * line.density, two))
+    extra += weights.travel_weight * (abs(x - one.x) - abs(x - two.x))
+    stable = np.isfinite(extra)
+    extra, rates = extra[stable] / (weights.price_weight * weights.energy), rates[stable]
+    return lambda gaps: np.interp(-gaps, extra, rates)
+
+
 def grid_regret(market, strategies, points=4001):
     """The regret that a scan of evenly spaced prices finds."""
     grid = np.linspace(market.prices.min, market.prices.max, points)
-    regrets = []
+    regrets, rate_at = [], partial(left_rate, market)
+    if max(map(len, strategies.values())) > 1:
+        rate_at = tabulated_left_rate(market)
     for i, station in enumerate(market.stations):
         own, rival = strategies[station.name], strategies[market.stations[1 - i].name]
         prices = np.concatenate([own.index, grid])
         rate = np.zeros(prices.size)
         for price, probability in rival.items():
-            first = left_rate(market, price - prices if i else prices - price)
+            first = rate_at(price - prices if i else prices - price)
             rate += probability * (market.demand.total_rate - first if i else first)
         margins = (prices - station.unit_cost) * rate
         gain = margins.max() - margins[: len(own)] @ own.to_numpy()

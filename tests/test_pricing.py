@@ -4,7 +4,8 @@ import pytest
 
 from chargelib import duopoly, paper, solve
 from chargelib.duopoly.pure import search_pure
-from chargelib.duopoly.verification import certain, check
+from chargelib.duopoly.verification import check
+from chargelib.outcome import certain
 from chargelib.paper.settings import PRICING_SETTINGS, game
 from tests import reference
 from tests.samples import NO_PURE, SCENARIOS, fig11, random_duopoly

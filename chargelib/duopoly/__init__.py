@@ -1,17 +1,18 @@
 """The paper: two stations on a line. Station 1 is the one further left.
 
 Read in this order: game, scenarios, selection (Stage II), pricing, conditions, search (DSSA),
-pure, verification.
+pure, verification. The other modules go beyond the paper.
 """
 
 from chargelib.duopoly.conditions import check_conditions
 from chargelib.duopoly.game import game_of
 from chargelib.duopoly.pricing import best_offsets, best_responses, theta
 from chargelib.duopoly.scenarios import possible_types, scenario, thresholds
-from chargelib.duopoly.search import dssa
+from chargelib.duopoly.search import alternate, dssa
 from chargelib.duopoly.selection import example_splits, split_at_gap
 
 __all__ = [
+    "alternate",
     "best_offsets",
     "best_responses",
     "check_conditions",

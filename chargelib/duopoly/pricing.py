@@ -23,8 +23,9 @@ SCAN_STEPS = 48
 
 @compiled
 def scan_point(low: float, high: float, step: int, steps: int) -> float:
-    """Chebyshev spacing: closest at the ends, where a queue can be near capacity."""
-    return high if step == steps else low + (high - low) * math.sin(math.pi * step / steps / 2) ** 2
+    """Points that lie closest at the ends, where a queue can be near capacity."""
+    part = step / steps
+    return high if step == steps else low + (high - low) * part * part * (3.0 - 2.0 * part)
 
 
 @compiled
@@ -90,10 +91,18 @@ def best_response(game: Game, rival_price: float) -> tuple[float, float]:
     return best_price, best_margin
 
 
+@compiled
+def _best_prices(game: Game, rival_prices: Floats) -> Floats:
+    prices = np.empty(rival_prices.size)
+    for i in range(prices.size):
+        prices[i] = best_response(game, rival_prices[i])[0]
+    return prices
+
+
 def best_responses(game: Game, station: int, rival_prices: ArrayLike) -> Floats:
     """Bᵢ(pⱼ) for station 1 or 2, at each of the rival's prices."""
     view, prices = seen_by(game, station), np.asarray(rival_prices, dtype=float)
-    return np.reshape([best_response(view, price)[0] for price in prices.flat], prices.shape)
+    return _best_prices(view, prices.flatten()).reshape(prices.shape)
 
 
 def best_offsets(game: Game, station: int, rival_prices: ArrayLike) -> Floats:

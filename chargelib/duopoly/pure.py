@@ -28,13 +28,17 @@ def _interior_prices(game: Game, rate: float, zone: int) -> tuple[float, float, 
 
 
 @compiled
-def _candidates(game: Game) -> list[tuple[float, float]]:
+def _candidates(game: Game) -> list[tuple[float, float, int]]:
+    """Both prices, and the station (1, 2, or 0 for neither) that is known to best-respond."""
     low, high, other = game.price_min, game.price_max, mirrored(game)
+    pairs = [(high, best_response(other, high)[0], 2), (best_response(game, high)[0], high, 1)]
+    pairs.append((low, best_response(other, low)[0], 2))
+    pairs.append((best_response(game, low)[0], low, 1))
     # A station that is priced out of the market stays at its unit cost.
-    anchors = (low, high, clip(game.first.unit_cost, low, high))
-    pairs = [(price, best_response(other, price)[0]) for price in anchors]
-    for price in (low, high, clip(game.second.unit_cost, low, high)):
-        pairs.append((best_response(game, price)[0], price))
+    if low < game.first.unit_cost < high:
+        pairs.append((game.first.unit_cost, best_response(other, game.first.unit_cost)[0], 2))
+    if low < game.second.unit_cost < high:
+        pairs.append((best_response(game, game.second.unit_cost)[0], game.second.unit_cost, 1))
 
     edges = zone_edges(game)
     fewest, most = rate_at_gap(game, high - low), rate_at_gap(game, low - high)
@@ -54,7 +58,7 @@ def _candidates(game: Game) -> list[tuple[float, float]]:
                     else:
                         right = middle
                 price1, price2, _ = _interior_prices(game, left, zone)
-                pairs.append((clip(price1, low, high), clip(price2, low, high)))
+                pairs.append((clip(price1, low, high), clip(price2, low, high), 0))
                 above = not above
             before = rate
     return pairs
@@ -65,13 +69,14 @@ def _scored_candidates(game: Game) -> Floats:
     """A row per candidate: both prices, its regret and the stations' joint margin."""
     pairs, other = _candidates(game), mirrored(game)
     table = np.empty((len(pairs), 4))
-    for row, (price1, price2) in enumerate(pairs):
+    for row, (price1, price2, content) in enumerate(pairs):
         earned1, earned2 = margin(game, price1, price2), margin(other, price2, price1)
         turnover = total_rate(game) * (abs(price1) + abs(price2))
         table[row, 0], table[row, 1], table[row, 3] = price1, price2, earned1 + earned2
+        best1 = earned1 if content == 1 else best_response(game, price2)[1]
+        best2 = earned2 if content == 2 else best_response(other, price1)[1]
         table[row, 2] = max(
-            share_forgone(earned1, best_response(game, price2)[1], turnover),
-            share_forgone(earned2, best_response(other, price1)[1], turnover),
+            share_forgone(earned1, best1, turnover), share_forgone(earned2, best2, turnover)
         )
     return table
 

@@ -7,8 +7,9 @@ import pandas as pd
 
 from chargelib.duopoly.game import Game, clip
 from chargelib.duopoly.pricing import best_responses, theta
-from chargelib.duopoly.verification import certain, check
+from chargelib.duopoly.verification import check
 from chargelib.errors import MarketError
+from chargelib.outcome import certain
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,3 +87,13 @@ def _finish(
     regret = check(game, certain(prices[0]), certain(prices[1])).regret
     table = pd.DataFrame.from_dict(trace, orient="index", columns=["price", "theta", "step"])
     return DssaRun(station, prices, converged, iterations, regret, table.rename_axis("t"))
+
+
+def alternate(game: Game, rounds: int) -> pd.DataFrame:
+    """The prices after each round of best responses from the cap. Θ₁ is a round's change in p₁."""
+    path, price1 = [], game.price_max
+    for _ in range(rounds):
+        price2 = float(best_responses(game, 2, price1))
+        path.append((price1, price2))
+        price1 = float(best_responses(game, 1, price2))
+    return pd.DataFrame(path, columns=["p1", "p2"]).rename_axis("round")

@@ -3,7 +3,7 @@
 The solvers search over rates with first-order conditions. This search shares only Stage II with
 them: it runs over prices and uses no derivative. Demand never rises with a station's own price,
 so the margin between prices a < b is at most (b − c) × demand(a). Intervals are halved until that
-bound rules them out or is tight, and every peak that is left is then climbed.
+bound rules them out or is tight, and the highest peaks are then climbed.
 """
 
 import math
@@ -14,23 +14,13 @@ import numpy as np
 from chargelib.compiled import compiled
 from chargelib.duopoly.game import Game, clip, mirrored, total_rate
 from chargelib.duopoly.selection import edge_gaps, rate_given_edges
+from chargelib.outcome import Strategy
 from chargelib.queueing import Floats
 from chargelib.regret import share_forgone
 
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
+_PEAKS_CLIMBED = 12
 _Gaps = tuple[float, float, float, float]
-
-
-class Strategy(NamedTuple):
-    """A station's price distribution."""
-
-    prices: Floats
-    probabilities: Floats
-
-
-def certain(price: float) -> Strategy:
-    """A pure price as a strategy."""
-    return Strategy(np.array([price], dtype=float), np.ones(1))
 
 
 @compiled
@@ -48,7 +38,7 @@ def _climb(game: Game, gaps: _Gaps, rival: Strategy, a: float, b: float) -> tupl
     left, right = b - _GOLDEN * (b - a), a + _GOLDEN * (b - a)
     at_left = (left - cost) * _expected_rate(game, gaps, rival, left)
     at_right = (right - cost) * _expected_rate(game, gaps, rival, right)
-    for _ in range(40):
+    for _ in range(24):
         if at_left >= at_right:
             b, right, at_right = right, left, at_left
             left = b - _GOLDEN * (b - a)
@@ -61,55 +51,68 @@ def _climb(game: Game, gaps: _Gaps, rival: Strategy, a: float, b: float) -> tupl
 
 
 @compiled
-def _best_deviation(game: Game, rival: Strategy, slack: float) -> tuple[float, float]:
-    """Station 1's best price and margin; no price can beat it by more than the share `slack`."""
-    cost, high, gaps = game.first.unit_cost, game.price_max, edge_gaps(game)
+def _samples(game: Game, gaps: _Gaps, rival: Strategy, slack: float) -> tuple[Floats, Floats]:
+    """Rising prices and their margins; no other price beats the best by the share `slack`."""
+    cost, high = game.first.unit_cost, game.price_max
     low = clip(cost, game.price_min, high)  # selling below cost is never better
-    prices = [low + (high - low) * step / 16.0 for step in range(16)]
-    prices.append(high)
-    rates = [_expected_rate(game, gaps, rival, price) for price in prices]
-    best_price, best = low, -math.inf
-    for i in range(len(prices)):
-        if (prices[i] - cost) * rates[i] > best:
-            best_price, best = prices[i], (prices[i] - cost) * rates[i]
-
     resolution = 1e-15 * (abs(low) + abs(rival.prices[-1]) + 1e-9 * (high - low))
-    halved = True
-    while halved:
-        halved, finer_prices, finer_rates = False, [prices[0]], [rates[0]]
-        for i in range(1, len(prices)):
-            bound = (prices[i] - cost) * rates[i - 1]
-            if bound > best + slack * abs(best) and prices[i] - prices[i - 1] > resolution:
-                middle = (prices[i - 1] + prices[i]) / 2.0
-                if prices[i - 1] < middle < prices[i]:
-                    halved, rate = True, _expected_rate(game, gaps, rival, middle)
-                    finer_prices.append(middle)
-                    finer_rates.append(rate)
-                    if (middle - cost) * rate > best:
-                        best_price, best = middle, (middle - cost) * rate
-            finer_prices.append(prices[i])
-            finer_rates.append(rates[i])
-        prices, rates = finer_prices, finer_rates
+    prices, rates = [low], [_expected_rate(game, gaps, rival, low)]
+    best = (low - cost) * rates[0]
 
-    last = len(prices) - 1
-    for i in range(last + 1):
-        before, after = max(i - 1, 0), min(i + 1, last)
-        here = (prices[i] - cost) * rates[i]
-        if (
-            here > 0.0
-            and here >= (prices[before] - cost) * rates[before]
-            and here >= (prices[after] - cost) * rates[after]
-            and (prices[after] - cost) * rates[before] > best
-        ):
-            price, earned = _climb(game, gaps, rival, prices[before], prices[after])
-            if earned > best:
-                best_price, best = price, earned
+    # Prices still to visit, the lowest last. Starting with every kink of demand ensures that no
+    # peak is too narrow to be seen.
+    pending = [high]
+    next_kink = [rival.prices.size - 1] * 4
+    while True:
+        edge, kink = -1, -math.inf
+        for e in range(4):
+            if next_kink[e] >= 0 and kink < rival.prices[next_kink[e]] + gaps[e]:
+                edge, kink = e, rival.prices[next_kink[e]] + gaps[e]
+        if kink - 4.0 * resolution <= low:
+            break
+        next_kink[edge] -= 1
+        if kink - 4.0 * resolution < pending[-1]:
+            pending.append(kink - 4.0 * resolution)
+    for step in range(1, 65):  # a good first guess lets the bound rule out more
+        price = low + (high - low) * (step / 64.0) ** 2
+        best = max(best, (price - cost) * _expected_rate(game, gaps, rival, price))
 
-    # A peak too narrow for the samples can only sit where demand has a kink.
-    for rival_price in rival.prices:
-        for gap in gaps:
-            price = clip(rival_price + gap - 4.0 * resolution, low, high)
-            earned = (price - cost) * _expected_rate(game, gaps, rival, price)
+    while pending:
+        price, middle = pending[-1], (prices[-1] + pending[-1]) / 2.0
+        bound = (price - cost) * rates[-1]
+        if bound > best + slack * abs(best) and price - prices[-1] > 2.0 * resolution:
+            pending.append(middle)
+        elif bound >= best or len(pending) == 1 or (pending[-2] - cost) * rates[-1] >= best:
+            prices.append(pending.pop())
+            rates.append(_expected_rate(game, gaps, rival, price))
+            best = max(best, (price - cost) * rates[-1])
+        else:
+            pending.pop()
+    margins = np.empty(len(prices))
+    for i in range(len(prices)):
+        margins[i] = (prices[i] - cost) * rates[i]
+    return np.array(prices), margins
+
+
+@compiled
+def _best_deviation(game: Game, rival: Strategy, slack: float) -> tuple[float, float]:
+    """Station 1's best price and its margin."""
+    gaps = edge_gaps(game)
+    prices, margins = _samples(game, gaps, rival, slack)
+    last = prices.size - 1
+    peaks = np.empty(prices.size)
+    for i in range(prices.size):
+        is_peak = margins[i] >= max(margins[max(i - 1, 0)], margins[min(i + 1, last)])
+        peaks[i] = margins[i] if is_peak else -math.inf
+    best_price, best = prices[peaks.argmax()], peaks.max()
+    for _ in range(_PEAKS_CLIMBED):
+        i = int(peaks.argmax())
+        if peaks[i] <= 0.0 or peaks[i] < best * (1.0 - 2.0 * slack):
+            break
+        peaks[i] = -math.inf
+        for side in (max(i - 1, 0), min(i + 1, last)):
+            a, b = min(prices[i], prices[side]), max(prices[i], prices[side])
+            price, earned = _climb(game, gaps, rival, a, b)
             if earned > best:
                 best_price, best = price, earned
     return best_price, best

@@ -9,8 +9,9 @@ import pandas as pd
 from chargelib import duopoly
 from chargelib.duopoly.game import Game
 from chargelib.duopoly.search import DssaRun
-from chargelib.duopoly.verification import certain, check
+from chargelib.duopoly.verification import check
 from chargelib.equilibrium import select, solve
+from chargelib.outcome import certain
 from chargelib.paper.settings import (
     PRICING_SETTINGS,
     PRINTED_PRICES,

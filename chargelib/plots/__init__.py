@@ -1,23 +1,32 @@
 """Figures in one style. Each function takes optional Axes and returns the Axes that it drew on."""
 
+from chargelib.plots.beyond import best_response_cycle, existence, price_distributions
+from chargelib.plots.dashboard import explorer, overview
 from chargelib.plots.line import capacity_levels, equilibrium_types, road, waits
 from chargelib.plots.pricing import best_offsets, best_responses, profits
 from chargelib.plots.search import dssa_iterations, dssa_mapping
 from chargelib.plots.selection import indifference_point, mixing_probability
 from chargelib.plots.style import panels, publish
-from chargelib.plots.tables import lines
+from chargelib.plots.tables import dots, intervals, lines
 
 __all__ = [
     "best_offsets",
+    "best_response_cycle",
     "best_responses",
     "capacity_levels",
+    "dots",
     "dssa_iterations",
     "dssa_mapping",
     "equilibrium_types",
+    "existence",
+    "explorer",
     "indifference_point",
+    "intervals",
     "lines",
     "mixing_probability",
+    "overview",
     "panels",
+    "price_distributions",
     "profits",
     "publish",
     "road",

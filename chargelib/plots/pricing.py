@@ -83,8 +83,10 @@ def best_responses(market: Market | Equilibrium, ax: Axes | None = None) -> Axes
     if result.kind == "pure":
         label = f"equilibrium ({p1:.4f}, {p2:.4f})\nregret {small(result.regret)}"
         ax.plot(p1, p2, "o", color=INK, label=label)
+        for other in result.pure_equilibria.to_numpy()[1:, left_to_right(result.market)]:
+            ax.plot(*other, "o", color=INK, markerfacecolor="w")
     else:
-        ax.plot(p1, p2, "x", color=INK, label=f"{result.kind}: ({p1:.4f}, {p2:.4f})")
+        ax.plot(p1, p2, "x", color=INK, label=f"mean of {result.kind} prices\n({p1:.4f}, {p2:.4f})")
     ax.set(xlabel="price $p_1$", ylabel="price $p_2$", title=setting_title(game), aspect="equal")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=2)
     return ax

@@ -4,8 +4,11 @@ from itertools import cycle
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
 from chargelib.plots.style import GREY, axes, literal, styled
+
+_MARKERS = "os^Dv"
 
 
 @styled
@@ -31,4 +34,41 @@ def lines(
         ax.set_yscale("log")
     if legend and len(table.columns) > 1:
         ax.legend(title=table.columns.name and literal(table.columns.name))
+    return ax
+
+
+@styled
+def intervals(
+    table: pd.DataFrame,
+    x: str,
+    y: str,
+    by: str,
+    ylabel: str,
+    title: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """Column `y` in percent, with bars from `y_low` to `y_high`; a line per value of `by`."""
+    ax = axes(ax)
+    ax.axhline(0, color=GREY, linewidth=0.7)
+    for (name, group), marker in zip(table.groupby(by), cycle(_MARKERS), strict=False):
+        bars = (group[y] - group[f"{y}_low"], group[f"{y}_high"] - group[y])
+        ax.errorbar(group[x], group[y], bars, marker=marker, ms=4, lw=1.2, label=literal(name))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.set(xlabel=literal(x), ylabel=literal(ylabel), title=literal(title))
+    ax.legend(title=literal(by), loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=4)
+    return ax
+
+
+@styled
+def dots(
+    table: pd.DataFrame, x: str, y: str, by: str, labels: tuple[str, str], ax: Axes | None = None
+) -> Axes:
+    """Column `y` against `x` around the origin, with a marker per value of `by`."""
+    ax = axes(ax)
+    ax.axhline(0, color=GREY, linewidth=0.7)
+    ax.axvline(0, color=GREY, linewidth=0.7)
+    for (name, group), marker in zip(table.groupby(by, sort=False), cycle(_MARKERS), strict=False):
+        ax.plot(group[x], group[y], marker, markersize=3.5, alpha=0.8, label=literal(name))
+    ax.set(xlabel=literal(labels[0]), ylabel=literal(labels[1]))
+    ax.legend()
     return ax

@@ -1,0 +1,79 @@
+"""Where the paper's assumptions end: existence, cycles and mixed prices."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from chargelib import duopoly
+from chargelib.market import Market
+from chargelib.plots.pricing import setting_title
+from chargelib.plots.style import (
+    BLUE,
+    INK,
+    SKY,
+    STATION_COLOURS,
+    STATION_LINES,
+    axes,
+    literal,
+    styled,
+)
+from chargelib.results import Equilibrium, small
+from chargelib.studies.existence import STATUSES, hotelling_slack
+
+_STATUS_COLOURS = ("#FBE3B5", SKY, BLUE)
+
+
+@styled
+def existence(table: pd.DataFrame, market: Market, title: str = "", ax: Axes | None = None) -> Axes:
+    """An `existence_map`, with the border for Hotelling's game without waits on top."""
+    ax, game = axes(ax, (4.6, 4.4)), duopoly.game_of(market)
+    levels = table.assign(level=table["status"].map(STATUSES.index))
+    grid = levels.pivot_table(index="x2", columns="x1", values="level")
+    colours = ListedColormap(_STATUS_COLOURS)
+    ax.pcolormesh(grid.columns, grid.index, grid, cmap=colours, vmin=0, vmax=2, rasterized=True)
+    x1, x2 = np.meshgrid(*[np.linspace(game.start, game.end, 300)] * 2)
+    slack = hotelling_slack(game.end - game.start, x1 - game.start, game.end - x2)
+    ax.contour(x1, x2, np.where(x1 < x2, slack, np.nan), [0], colors=INK, linewidths=1.3)
+    for status, colour in zip(STATUSES, _STATUS_COLOURS, strict=True):
+        ax.fill([], [], color=colour, label=status)
+    ax.plot([], [], color=INK, linewidth=1.3, label="d'Aspremont's border")
+    ax.set(xlabel="place $x_1$", ylabel="place $x_2$", title=literal(title), aspect="equal")
+    ax.set(xlim=game[:2], ylim=game[:2])
+    ax.legend(loc="lower right", fontsize=7, borderaxespad=0.1)
+    return ax
+
+
+@styled
+def best_response_cycle(market: Market, rounds: int = 30, ax: Axes | None = None) -> Axes:
+    """Both prices as the stations take turns to best-respond, starting from the cap."""
+    ax, game = axes(ax), duopoly.game_of(market)
+    path = duopoly.alternate(game, rounds)
+    for i in (0, 1):
+        ax.plot(
+            path.iloc[:, i],
+            STATION_LINES[i] + "os"[i],
+            label=f"$p_{i + 1}$",
+            color=STATION_COLOURS[i],
+            ms=3,
+            lw=1.2,
+        )
+    ax.set(xlabel="round of best responses", ylabel="price", title=setting_title(game))
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
+    return ax
+
+
+@styled
+def price_distributions(result: Equilibrium, ax: Axes | None = None) -> Axes:
+    """Each station's cumulative distribution of prices in a duopoly; a jump is an atom."""
+    ax = axes(ax)
+    order = sorted(result.market.stations, key=lambda station: station.x)
+    for station, colour, line in zip(order, STATION_COLOURS, STATION_LINES, strict=True):
+        strategy = result.strategies[station.name]
+        label = f"{literal(station.name)}, mean {strategy.index.to_numpy() @ strategy:.4f}"
+        x, y = [strategy.index[0], *strategy.index], [0, *strategy.cumsum()]
+        ax.step(x, y, line, where="post", color=colour, label=label)
+    title = f"{result.kind.capitalize()} prices, regret {small(result.regret)}"
+    ax.set(xlabel="price", ylabel="probability of this price or less", title=title)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
+    return ax

@@ -1,0 +1,7 @@
+"""Questions that take many equilibria or simulations to answer. Each returns a DataFrame."""
+
+from chargelib.studies.accuracy import price_error, wait_error
+from chargelib.studies.existence import existence_map, location_premium
+from chargelib.studies.regimes import compare_regimes
+
+__all__ = ["compare_regimes", "existence_map", "location_premium", "price_error", "wait_error"]

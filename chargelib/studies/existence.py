@@ -1,0 +1,58 @@
+"""How the two stations' places decide whether prices settle, and who charges more."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from chargelib.changes import changed
+from chargelib.duopoly import check_conditions, game_of
+from chargelib.equilibrium import find_outcome
+from chargelib.market import Market
+from chargelib.queueing import Floats
+
+STATUSES = ("mixed", "pure", "pure, Theorem 6 holds")
+
+
+def hotelling_slack(length: float, a: Floats, b: Floats) -> Floats:
+    """0 or more exactly where Hotelling's game has a pure equilibrium.
+
+    The stations are a and b from the two ends. The condition is that of d'Aspremont, Gabszewicz
+    and Thisse (1979): neither gains by undercutting.
+    """
+    return np.minimum(
+        *((length + (u - v) / 3) ** 2 - 4 / 3 * length * (u + 2 * v) for u, v in ((a, b), (b, a)))
+    )
+
+
+def _placed(market: Market, places: ArrayLike) -> dict[tuple[float, float], Market]:
+    first, second = (f"stations.{name}.x" for name in market.names)
+    xs = np.asarray(places, dtype=float).tolist()
+    return {(a, b): changed(market, {first: a, second: b}) for a in xs for b in xs if a < b}
+
+
+def existence_map(market: Market, places: ArrayLike) -> pd.DataFrame:
+    """For each x₁ < x₂ among `places`: the `status`, its `regret`, and Hotelling's prediction."""
+    game, rows = game_of(market), []
+    for (x1, x2), moved in _placed(market, places).items():
+        outcome = find_outcome(moved, mixed=False)
+        pure = outcome is not None and outcome.kind == "pure"
+        level = int(pure) + (pure and check_conditions(game_of(moved), points=101).holds)
+        rows.append((x1, x2, STATUSES[level], outcome.regret if outcome else np.nan))
+    table = pd.DataFrame(rows, columns=["x1", "x2", "status", "regret"])
+    slack = hotelling_slack(game.end - game.start, table["x1"] - game.start, game.end - table["x2"])
+    return table.assign(pure_without_waits=slack >= 0)
+
+
+def location_premium(market: Market, places: ArrayLike, mixed: bool = True) -> pd.DataFrame:
+    """For each x₁ < x₂ among `places`: station 1's `advantage`, and its `premium` in mean price.
+
+    The advantage is how much nearer than its rival it is to the middle of the road.
+    """
+    game, rows = game_of(market), []
+    middle = (game.start + game.end) / 2
+    for (x1, x2), moved in _placed(market, places).items():
+        if outcome := find_outcome(moved, mixed=mixed):
+            price1, price2 = outcome.flows.table[:, 0]
+            advantage = abs(x2 - middle) - abs(x1 - middle)
+            rows.append((x1, x2, advantage, price1 - price2, outcome.kind, outcome.regret))
+    return pd.DataFrame(rows, columns=["x1", "x2", "advantage", "premium", "kind", "regret"])

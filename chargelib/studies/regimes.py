@@ -1,0 +1,84 @@
+"""A duopoly under competition, under one owner, and as a planner would run it."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize_scalar
+
+from chargelib.duopoly.game import Game, game_of, left_to_right, price_gap, total_rate
+from chargelib.duopoly.selection import rate_at_gap
+from chargelib.equilibrium import select, solve
+from chargelib.market import Market
+from chargelib.queueing import Floats, wait_terms
+from chargelib.results import Equilibrium, Selection
+
+
+def welfare(result: Selection | Equilibrium) -> float:
+    """Profit minus drivers' cost. Payments cancel, so this is minus the real cost of charging."""
+    return float(result.stations["profit"].sum()) - result.drivers_cost
+
+
+def _best_of(loss: Callable[[float], float], low: float, high: float) -> float:
+    grid = np.linspace(low, high, 801)
+    best = int(np.argmin([loss(x) for x in grid]))
+    bounds = grid[max(best - 1, 0)], grid[min(best + 1, 800)]
+    refined = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 1e-12}).x
+    return float(min(grid[best], refined, key=loss))
+
+
+def _owner_prices(game: Game) -> Floats:
+    """Every driver must charge, so the dearer station sits at the cap and only the gap is free."""
+
+    def prices(gap: float) -> Floats:
+        return game.price_max + np.minimum([gap, -gap], 0)
+
+    def loss(gap: float) -> float:
+        rate, costs = rate_at_gap(game, gap), (game.first.unit_cost, game.second.unit_cost)
+        return float((costs - prices(gap)) @ [rate, total_rate(game) - rate])
+
+    width = game.price_max - game.price_min
+    return prices(_best_of(loss, -width, width))
+
+
+def _planner_prices(game: Game) -> Floats:
+    """Pigou's prices: the unit cost, plus the delay that one more driver causes the others."""
+
+    def prices(rate: float) -> Floats:
+        sites = zip((game.first, game.second), (rate, total_rate(game) - rate), strict=True)
+        return np.array(
+            [
+                s.unit_cost + (game.delay and game.delay * r * wait_terms(r, *s[1:4])[1])
+                for s, r in sites
+            ]
+        )
+
+    low, high = 0.0, total_rate(game)
+    for _ in range(60):
+        rate = (low + high) / 2
+        price1, price2 = prices(rate)
+        low, high = (rate, high) if price1 - price2 < price_gap(game, rate) else (low, rate)
+    return prices(rate)
+
+
+def compare_regimes(market: Market) -> pd.DataFrame:
+    """Drivers' cost, profit and welfare, in money per unit of time.
+
+    The planner's prices ignore the market's bounds. Only competition is a game, so only its row
+    has a kind and a regret.
+    """
+    game, order, competition = game_of(market), left_to_right(market), solve(market)
+    results: dict[str, Selection | Equilibrium] = {
+        "competition": competition,
+        "one owner": select(market, _owner_prices(game)[order]),
+        "social optimum": select(market, _planner_prices(game)[order]),
+    }
+    table = pd.DataFrame(
+        [(r.drivers_cost, r.stations["profit"].sum(), welfare(r)) for r in results.values()],
+        index=pd.Index(results, name="regime"),
+        columns=["drivers_cost", "profit", "welfare"],
+    )
+    table["welfare_loss"] = table["welfare"].iloc[-1] - table["welfare"]
+    return table.assign(
+        kind=[competition.kind, "", ""], regret=[competition.regret, np.nan, np.nan]
+    )

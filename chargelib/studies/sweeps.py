@@ -1,0 +1,142 @@
+"""`sweep`: one table of equilibria over every combination of some market fields."""
+
+import itertools
+import math
+import os
+from collections.abc import Generator, Iterable, Mapping
+from concurrent.futures import as_completed
+from contextlib import closing
+from time import monotonic
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from chargelib.changes import Steps, changed_at, resolve
+from chargelib.equilibrium import find_outcome
+from chargelib.errors import MarketError, shown
+from chargelib.files.market_file import MarketLike, load_market
+from chargelib.market import Market
+from chargelib.outcome import COLUMNS
+from chargelib.progress import progress_bar
+from chargelib.studies.checkpoint import Checkpoint, Row
+
+MAX_ROWS = 5_000_000
+
+_Job = tuple[int, tuple[Any, ...]]
+
+
+def sweep(
+    market: MarketLike,
+    vary: Mapping[str, Iterable[Any]],
+    executor: Any = None,
+    *,
+    mixed: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Solve the market for every combination in `vary`, such as `{"stations.S2.x": [4, 5]}`.
+
+    The table has a row per combination and station. A combination that is no valid market gets
+    the kind "invalid" and its `error`. With `mixed=False`, a duopoly without a pure equilibrium
+    gets the kind "no pure" and no prices. `executor` is any `concurrent.futures` executor or a
+    Dask client. Finished rows are saved to the file `checkpoint`, and the same call resumes there.
+    """
+    market = load_market(market)
+    values = _checked_values(vary, len(market.stations))
+    places = [resolve(market, path) for path in values]
+    combinations = list(itertools.product(*values.values()))
+    saved, rows = None, {}
+    if checkpoint is not None:
+        identity = [market.model_dump(exclude_defaults=True), list(values.items()), mixed]
+        saved = Checkpoint(checkpoint, identity)
+        rows = {row.number: row for row in saved.finished()}
+    jobs = [job for job in enumerate(combinations) if job[0] not in rows]
+    with (
+        progress_bar("sweep", len(combinations), len(rows), progress) as bar,
+        closing(_batches(market, places, jobs, mixed, executor)) as batches,
+    ):
+        for batch in batches:
+            if saved:
+                saved.add(batch)
+            rows.update((row.number, row) for row in batch)
+            bar.update(len(batch))
+    return _table(market, list(values), combinations, [rows[i] for i in range(len(combinations))])
+
+
+def _checked_values(vary: Mapping[str, Iterable[Any]], stations: int) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping):
+        raise MarketError(f"vary is {shown(vary)}; give a mapping such as {{'prices.max': [0.3]}}")
+    values, rows = {}, stations
+    for path, given in vary.items():
+        if path == "stations" or str(path).endswith(".name"):
+            raise MarketError(f"vary: {path} would change the table's rows; vary station fields")
+        if isinstance(given, str | Mapping) or not np.iterable(given):
+            raise MarketError(f"vary: {path} is {shown(given)}; give a list of values")
+        head = itertools.islice(given, MAX_ROWS // rows + 1)
+        values[path] = [v.item() if isinstance(v, np.generic) else v for v in head]
+        if not values[path]:
+            raise MarketError(f"vary: {path} has no values; give at least one")
+        if (rows := rows * len(values[path])) > MAX_ROWS:
+            raise MarketError(
+                f"vary: the table would pass the limit of {MAX_ROWS:,} rows; split it"
+            )
+    return values
+
+
+def _solve_job(market: Market, places: list[list[Steps]], job: _Job, mixed: bool) -> Row:
+    number, values = job
+    changes = [(steps, value) for path, value in zip(places, values, strict=True) for steps in path]
+    try:
+        outcome = find_outcome(changed_at(market, changes), mixed=mixed)
+    except MarketError as error:
+        return Row(number, "invalid", math.nan, str(error), [])
+    if outcome is None:
+        return Row(number, "no pure", math.nan, "", [])
+    return Row(number, outcome.kind, outcome.regret, "", outcome.flows.table.tolist())
+
+
+def _solve_jobs(
+    market: Market, places: list[list[Steps]], jobs: list[_Job], mixed: bool
+) -> list[Row]:
+    return [_solve_job(market, places, job, mixed) for job in jobs]
+
+
+def _batches(
+    market: Market, places: list[list[Steps]], jobs: list[_Job], mixed: bool, executor: Any
+) -> Generator[list[Row], None, None]:
+    if executor is None:
+        batch, started = [], monotonic()
+        for job in jobs:
+            batch.append(_solve_job(market, places, job, mixed))
+            if monotonic() - started > 0.1 or job is jobs[-1]:
+                yield batch
+                batch, started = [], monotonic()
+        return
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor(pure=False)
+    if not hasattr(executor, "submit"):
+        raise MarketError(f"executor is {shown(executor)}; give an Executor or a Dask client")
+    size = min(len(jobs) // 200 + 1, 100)
+    futures = [
+        executor.submit(_solve_jobs, market, places, jobs[start : start + size], mixed)
+        for start in range(0, len(jobs), size)
+    ]
+    try:
+        yield from (future.result() for future in as_completed(futures))
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _table(
+    market: Market, paths: list[str], combinations: list[tuple[Any, ...]], rows: list[Row]
+) -> pd.DataFrame:
+    count = len(market.stations)
+    blank = [[math.nan] * len(COLUMNS)] * count
+    table = pd.DataFrame(combinations, columns=paths, index=range(len(rows)))
+    table = table.assign(kind=[row.kind for row in rows], regret=[row.regret for row in rows])
+    table = table.loc[table.index.repeat(count)].reset_index(drop=True)
+    table.insert(len(paths), "station", market.names * len(rows))
+    table[list(COLUMNS)] = np.concatenate([row.table or blank for row in rows])
+    return table.assign(error=[row.error for row in rows for _ in range(count)])

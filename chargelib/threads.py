@@ -1,0 +1,33 @@
+"""Linear algebra on one thread.
+
+Results then do not depend on the number of cores, and parallel sweeps do not fight over them.
+"""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Iterator
+
+from threadpoolctl import ThreadpoolController
+
+_controller = functools.cache(ThreadpoolController)
+_lock = threading.Lock()
+_limits = contextlib.ExitStack()
+_users = 0
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The limit is global to the process, so the last thread to leave is the one to lift it."""
+    global _users
+    with _lock:
+        if _users == 0:
+            _limits.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _users += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if _users == 0:
+                _limits.close()
