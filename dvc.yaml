@@ -137,3 +137,42 @@ stages:
     params: [report, dssa]
     outs:
       - notebooks/05_replication_report.ipynb: *in_place
+
+  existence:
+    cmd: python -m pipeline.run existence
+    deps: [chargelib, pipeline, requirements.txt]
+    params: [existence]
+    outs:
+      - notebooks/06_existence.ipynb: *in_place
+      - figures/fig22_existence_map.png: *in_git
+      - figures/fig22_existence_map.pdf: *in_git
+      - figures/fig23_best_response_cycle.png: *in_git
+      - figures/fig23_best_response_cycle.pdf: *in_git
+      - figures/fig24_mixed_prices.png: *in_git
+      - figures/fig24_mixed_prices.pdf: *in_git
+
+  wait_formula:
+    cmd: python -m pipeline.run wait_formula
+    deps: [chargelib, pipeline, requirements.txt]
+    params: [wait_formula]
+    outs:
+      - notebooks/07_wait_formula.ipynb: *in_place
+      - figures/fig25_wait_formula_error.png: *in_git
+      - figures/fig25_wait_formula_error.pdf: *in_git
+
+  welfare:
+    cmd: python -m pipeline.run welfare
+    deps: [chargelib, pipeline, requirements.txt]
+    params: [welfare]
+    outs:
+      - notebooks/08_welfare.ipynb: *in_place
+      - figures/fig26_who_gains.png: *in_git
+      - figures/fig26_who_gains.pdf: *in_git
+      - figures/fig27_location_premium.png: *in_git
+      - figures/fig27_location_premium.pdf: *in_git
+
+  explorer:
+    cmd: python -m pipeline.run explorer
+    deps: [chargelib, pipeline, requirements.txt]
+    outs:
+      - notebooks/09_explorer.ipynb: *in_place

@@ -34,3 +34,7 @@ dssa_start:
 report:  # always at the paper's own locations and service rates
   selection_sigma: *selection_sigma
   pricing_sigma: *pricing_sigma
+
+existence: {p_min: 0.15, p_max: 0.3, points: 50, x1: -8, x2: 3, sigma: 0.0}
+wait_formula: {arrivals: 2000000, seed: 0}
+welfare: {x1: -8, x2: 5, sigma: 0.4}

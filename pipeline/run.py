@@ -36,6 +36,8 @@ def make_repeatable(notebook: NotebookNode) -> None:
             cell.source = f"# fmt: off\n{cell.source.strip()}\n# fmt: on"
         if cell.cell_type == "code":
             cell.outputs = _with_streams_joined(cell.outputs)
+            for output in cell.outputs:  # a widget's id is random, and dead without its kernel
+                output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
 
 
 def _with_streams_joined(outputs: list[NotebookNode]) -> list[NotebookNode]:
@@ -67,6 +69,7 @@ def run(stage: Stage) -> None:
             parameters=stage.parameters,
             kernel_name="python3",
             progress_bar=False,
+            shutdown_kernel="immediate",
             cwd=stage.executed.parent,
             config=Config({"KernelManager": sockets}),
         )
