@@ -3,8 +3,11 @@
 import importlib
 import sys
 
-NAMES = ["duopoly", "sweep", "simulation", "mixed"]
+import chargelib
 
+NAMES = ["duopoly", "sweep", "simulation", "network", "scale", "mixed"]
+
+chargelib.show_progress(False)
 missed = 0
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

@@ -4,18 +4,22 @@ import importlib
 from types import ModuleType
 
 from chargelib.equilibrium import select, solve
-from chargelib.errors import ApproximateWarning, MarketError
-from chargelib.files.market_file import load_market
+from chargelib.errors import ApproximateWarning, DataWarning, MarketError
+from chargelib.files.market_file import load_market, save_market
+from chargelib.progress import show_progress
 from chargelib.queueing import mean_wait
 from chargelib.simulation import simulate
 from chargelib.studies.sweeps import sweep
 
 __all__ = [
     "ApproximateWarning",
+    "DataWarning",
     "MarketError",
     "load_market",
     "mean_wait",
+    "save_market",
     "select",
+    "show_progress",
     "simulate",
     "solve",
     "sweep",

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from chargelib.errors import MarketError, shown, suggestion
+from chargelib.estimate import with_estimate_spread
 from chargelib.fields import Section, checked
 from chargelib.market import Market, Station
 
@@ -24,6 +25,8 @@ def resolve(market: Market, path: str) -> list[Steps]:
         return [("stations", row, key) for row in rows]
     part: Any = market
     for step in steps:
+        if part is None:
+            raise MarketError(f"{path}: this market has no such section; change another field")
         if not isinstance(part, Section):
             raise MarketError(f"{path}: no such field here; a station's is stations.NAME.FIELD")
         _require(path, step, type(part))
@@ -48,7 +51,7 @@ def changed_at(market: Market, changes: list[tuple[Steps, Any]]) -> Market:
             part[step] = list(inner) if isinstance(inner, tuple | list) else dict(inner)
             part = part[step]
         part[steps[-1]] = value
-    return checked(Market, opened)
+    return with_estimate_spread(checked(Market, opened))
 
 
 def changed(market: Market, changes: Mapping[str, Any]) -> Market:

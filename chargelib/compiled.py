@@ -18,13 +18,18 @@ def _digest_of_compiled_sources() -> str:
 _DIGEST = _digest_of_compiled_sources()
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: Any) -> Function:
     """Compile a function on first use; division by zero gives infinity, as in NumPy."""
     # Numba watches only a function's own file, so it would miss an edit to a function called
     # from another. It names cache files after __qualname__, which lets the digest key them.
     function.__qualname__ += f"_{_DIGEST}"
-    options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    options |= {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable cache folder
         return cast(Function, numba.njit(**options)(function))
+
+
+def compiled_sums(function: Function) -> Function:
+    """`compiled`, and free to add in any order, which lets the processor add several at once."""
+    return compiled(function, fastmath={"reassoc", "contract"})

@@ -4,10 +4,12 @@ import warnings
 
 import pandas as pd
 
+from chargelib.duopoly.game import has_papers_drivers, is_papers_game
 from chargelib.duopoly.solver import select_duopoly, solve_duopoly
-from chargelib.errors import ApproximateWarning
+from chargelib.errors import ApproximateWarning, DataWarning, listed
 from chargelib.files.market_file import MarketLike, load_market
 from chargelib.market import Market
+from chargelib.network.solver import select_network, solve_network
 from chargelib.outcome import COLUMNS, Flows, Outcome
 from chargelib.prices import PricesLike, price_vector
 from chargelib.results import Equilibrium, Selection
@@ -16,6 +18,10 @@ _COLUMNS = pd.Index(COLUMNS)
 
 
 def _stations(market: Market, flows: Flows) -> pd.DataFrame:
+    if flows.unreachable:
+        rows = listed(row + 1 for row in flows.unreachable)
+        message = f"demand in row {rows} reaches no station, and takes the outside option"
+        warnings.warn(message, DataWarning, stacklevel=3)
     index = pd.Index(market.names, name="station")
     return pd.DataFrame(flows.table, index=index, columns=_COLUMNS.copy())
 
@@ -23,13 +29,19 @@ def _stations(market: Market, flows: Flows) -> pd.DataFrame:
 def select(market: MarketLike, prices: PricesLike) -> Selection:
     """Stage II at `prices`: a sequence in station order, or a mapping by name."""
     market = load_market(market)
-    flows, gap, split = select_duopoly(market, price_vector(market, prices))
-    return Selection(market, _stations(market, flows), flows.drivers_cost, gap, split)
+    vector, split = price_vector(market, prices), None
+    if has_papers_drivers(market):
+        flows, gap, split = select_duopoly(market, vector)
+    else:
+        flows, gap = select_network(market, vector)
+    return Selection(market, _stations(market, flows), flows, gap, split)
 
 
 def find_outcome(market: Market, verify: bool = True, mixed: bool = True) -> Outcome | None:
     """`solve` without tables or warnings; None if only mixed prices would do and are not wanted."""
-    return solve_duopoly(market, verify, mixed)
+    if is_papers_game(market):
+        return solve_duopoly(market, verify, mixed)
+    return solve_network(market, verify)
 
 
 def solve(market: MarketLike, verify: bool = True) -> Equilibrium:
@@ -40,4 +52,4 @@ def solve(market: MarketLike, verify: bool = True) -> Equilibrium:
     if outcome.kind == "approximate":
         message = f"no equilibrium found (regret {outcome.regret:.2g}): {outcome.deviation}"
         warnings.warn(message, ApproximateWarning, stacklevel=2)
-    return Equilibrium(market, _stations(market, outcome.flows), outcome)
+    return Equilibrium(market, _stations(market, outcome.flows), outcome.flows, outcome)

@@ -2,6 +2,7 @@
 
 import difflib
 import reprlib
+from collections import Counter
 from collections.abc import Iterable
 
 
@@ -11,6 +12,10 @@ class MarketError(ValueError):
 
 class ApproximateWarning(UserWarning):
     """The result is the best one found, but it falls short of the usual standard."""
+
+
+class DataWarning(UserWarning):
+    """Some of the input could not be used. The message says which, and why."""
 
 
 def shown(value: object) -> str:
@@ -26,6 +31,11 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def repeated(names: Iterable[str]) -> str:
+    """The names that occur more than once, for a message; empty if none does."""
+    return listed(repr(name) for name, count in Counter(names).items() if count > 1)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

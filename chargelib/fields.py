@@ -59,6 +59,8 @@ def _as_whole(value: Any) -> int:
 
 
 def _as_name(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():  # a table's column of ids with a gap
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, str | int | np.integer):
         raise ValueError("give a name as text")
     if not (name := str(value).strip()):
@@ -71,6 +73,17 @@ Positive = Annotated[float, Field(gt=0), BeforeValidator(as_number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(as_number)]
 Whole = Annotated[int, BeforeValidator(_as_whole)]
 Name = Annotated[str, BeforeValidator(_as_name)]
+
+
+def at_most(rows: int) -> BeforeValidator:
+    """Refuses a list that is too long before any of its rows is checked."""
+
+    def check(given: Any) -> Any:
+        if isinstance(given, list | tuple) and len(given) > rows:
+            raise ValueError(f"{len(given):,} rows are over the limit of {rows:,}")
+        return given
+
+    return BeforeValidator(check)
 
 
 def plain_key(key: object) -> str:

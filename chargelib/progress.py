@@ -14,4 +14,5 @@ def show_progress(shown: bool) -> None:
 
 
 def progress_bar(what: str, total: int | None, done: int = 0, shown: bool = True) -> Any:
-    return tqdm(desc=what, total=total, initial=done, delay=1.0, disable=not (shown and _shown))
+    hidden = not (shown and _shown)
+    return tqdm(desc=what, total=total, initial=done, delay=1.0, leave=False, disable=hidden)

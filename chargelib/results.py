@@ -9,7 +9,7 @@ import pandas as pd
 
 from chargelib.duopoly.selection import Split
 from chargelib.market import Market
-from chargelib.outcome import Deviation, Kind, Outcome, certain
+from chargelib.outcome import Deviation, Flows, Kind, Outcome, certain
 
 
 def small(value: float) -> str:
@@ -38,12 +38,67 @@ class Displayed:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Selection(Displayed):
-    """Stage II: where drivers go at given prices."""
+class Result(Displayed):
+    """Prices, and what follows from them."""
 
     market: Market
     stations: pd.DataFrame
-    drivers_cost: float  # money per unit of time, over all drivers
+    _flows: Flows
+
+    @property
+    def drivers_cost(self) -> float:
+        """What all drivers bear per unit of time, in money: payments, waiting and travel."""
+        return self._flows.drivers_cost
+
+    @property
+    def outside_rate(self) -> float:
+        """The drivers per unit of time who charge elsewhere or not at all."""
+        if self.market.drivers.outside_cost is None:
+            return 0.0
+        return max(self.market.demand.total_rate - float(self.stations["arrival_rate"].sum()), 0.0)
+
+    @property
+    def unreachable(self) -> pd.Series:
+        """The rates of the points or trips that reach no station, by row, counted from 1."""
+        demand, rows = self.market.demand, self._flows.unreachable
+        rates = [demand.scale * (demand.points or demand.trips)[row].rate for row in rows]
+        index = pd.Index([row + 1 for row in rows], name="row", dtype=int)
+        return pd.Series(rates, index=index, name="rate", dtype=float)
+
+    @property
+    def operators(self) -> pd.DataFrame:
+        """Totals by operator. Price and wait are means over its drivers."""
+        owners = pd.Index(self.market.owners, name="operator")
+        table = self.stations.set_axis(owners)
+        rates = table["arrival_rate"]
+        weights = rates.where(rates.groupby(owners).transform("sum") > 0, 1.0)
+        weights /= weights.groupby(owners).transform("sum")
+        parts = {
+            "stations": 1,
+            "price": weights * table["price"],
+            "wait": weights * table["wait"],
+            "arrival_rate": rates,
+            "share": rates / rates.sum(),
+            "profit": table["profit"],
+        }
+        return pd.DataFrame(parts).groupby(owners, sort=False).sum()
+
+    def _demand_lines(self) -> list[str]:
+        lines, total = [], self.market.demand.total_rate
+        if self.market.drivers.outside_cost is not None:
+            lines.append(f"{self.outside_rate / total:.1%} of drivers take the outside option")
+        if self._flows.unreachable:
+            lines.append(f"{self.unreachable.sum() / total:.1%} reach no station; see .unreachable")
+        return lines
+
+    def _table(self) -> pd.DataFrame:
+        return self.stations
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Selection(Result):
+    """Stage II: where drivers go at given prices."""
+
     gap: float  # the mean cost by which drivers miss their equilibrium
     split: Split | None  # the same in the paper's terms
 
@@ -56,18 +111,13 @@ class Selection(Displayed):
             if split.mixing_probability is not None:
                 detail += f", ω₁ = {split.mixing_probability:.4f}"
             lines.append(detail)
-        return lines
-
-    def _table(self) -> pd.DataFrame:
-        return self.stations
+        return lines + self._demand_lines()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Equilibrium(Displayed):
+class Equilibrium(Result):
     """Stage I: prices, what follows from them, and how far they are from an equilibrium."""
 
-    market: Market
-    stations: pd.DataFrame
     _outcome: Outcome
 
     @property
@@ -83,11 +133,6 @@ class Equilibrium(Displayed):
     def deviation(self) -> Deviation | None:
         """Who gains, how much and by what move, if the result is approximate."""
         return self._outcome.deviation if self.kind == "approximate" else None
-
-    @property
-    def drivers_cost(self) -> float:
-        """What all drivers bear per unit of time, in money: payments, waiting and travel."""
-        return self._outcome.flows.drivers_cost
 
     @cached_property
     def strategies(self) -> dict[str, pd.Series]:
@@ -116,7 +161,4 @@ class Equilibrium(Displayed):
             lines.append(str(self.deviation))
         if others := len(self._outcome.other_pure):
             lines.append(f"The most profitable of {others + 1}; see .pure_equilibria")
-        return lines
-
-    def _table(self) -> pd.DataFrame:
-        return self.stations
+        return lines + self._demand_lines()

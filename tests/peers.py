@@ -3,6 +3,8 @@
 import ciw
 import numpy as np
 
+from tests.reference_network import distances
+
 
 def ciw_waits(rate, ports, mean, std, arrivals, seed):
     """Waits in order of arrival, for Poisson arrivals and gamma service times."""
@@ -16,3 +18,40 @@ def ciw_waits(rate, ports, mean, std, arrivals, seed):
     run.simulate_until_max_customers(arrivals)
     records = sorted(run.get_all_records(), key=lambda record: record.arrival_date)
     return np.array([record.waiting_time for record in records])
+
+
+def pyblp_simulation(market):
+    """The market without queues, with each station's distance as a demographic of its own."""
+    import pyblp
+
+    pyblp.options.verbose = False
+    drivers, stations = market.drivers, market.stations
+    rates = np.array([point.rate for point in market.demand.points])
+    products = {
+        "market_ids": np.zeros(len(stations)),
+        "firm_ids": np.array(market.owners),
+        "prices": np.array([station.unit_cost for station in stations]),
+        "shares": np.full(len(stations), 0.5 / len(stations)),
+    }
+    agents = {"market_ids": np.zeros(rates.size), "weights": rates / rates.sum()}
+    agents["nodes"] = np.zeros((rates.size, 1))
+    agents |= {f"distance{j}": column for j, column in enumerate(distances(market).T)}
+    per_price = drivers.price_weight * drivers.energy
+    return pyblp.Simulation(
+        (pyblp.Formulation("1 + prices"), pyblp.Formulation("1")),
+        products,
+        beta=np.array([drivers.outside_cost, -per_price]) / drivers.dispersion,
+        sigma=0,
+        pi=-drivers.travel_weight / drivers.dispersion,
+        agent_formulation=pyblp.Formulation("0 + distance"),
+        agent_data=agents,
+        xi=np.zeros(len(stations)),
+    )
+
+
+def pyblp_equilibrium(simulation, market):
+    return simulation.replace_endogenous(
+        costs=np.array([station.unit_cost for station in market.stations]),
+        compute_gradients=False,
+        compute_hessians=False,
+    )

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import chargelib
 
@@ -47,4 +48,48 @@ def random_duopoly(seed, levels=None):
         speed = length * density / ports
         station |= {"x": x, "ports": ports, "service_rate": speed}
         station |= {"service_std": rng.uniform(0, 1.2) / speed, "unit_cost": rng.uniform(0.1, 0.18)}
+    return chargelib.load_market(market)
+
+
+def city(stations=1000, points=4000, operators=50, area_each=2.0, load=0.5, seed=0, **drivers):
+    """Random sites on a square, operators of uneven size, and demand of `load` times capacity."""
+    rng = np.random.default_rng(seed)
+    side, sizes = np.sqrt(stations * area_each), 1 / np.arange(1, operators + 1)
+    owners = [*range(operators), *rng.choice(operators, stations - operators, p=sizes / sizes.sum())]
+    sites = pd.DataFrame(rng.uniform(0, side, (stations, 2)), columns=["x", "y"]).assign(
+        name=[f"S{i}" for i in range(stations)],
+        operator=[f"O{owner}" for owner in owners],
+        ports=rng.integers(2, 9, stations),
+        service_rate=1.82,
+        service_std=0.29,
+        unit_cost=rng.uniform(0.25, 0.35, stations),
+    )
+    rates = rng.uniform(0.2, 1.8, points)
+    homes = pd.DataFrame(rng.uniform(0, side, (points, 2)), columns=["x", "y"])
+    homes["rate"] = rates / rates.sum() * load * 1.82 * sites.ports.sum()
+    usual = {"energy": 32, "price_weight": 1, "wait_weight": 15, "travel_weight": 0.8}
+    return {
+        "drivers": usual | {"dispersion": 2, "outside_cost": 22} | drivers,
+        "prices": {"min": 0, "max": 2},
+        "demand": {"points": homes},
+        "stations": sites,
+    }
+
+
+def corridor(seed, stations, operators=None, **drivers):
+    """Random stations on Fig. 11's road; some share a spot, and some lie beyond the demand."""
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(-11, 11, stations) if seed % 2 else np.linspace(-9, 9, stations)
+    if seed % 5 == 1:
+        x[-1] = x[0]
+    ports, sizes = rng.integers(1, 6, stations), rng.uniform(0.5, 1.5, stations)
+    speeds = sizes / sizes.sum() * 20 / rng.uniform(0.1, 0.95) / ports
+    market = fig11() | {"prices": {"min": 0.16, "max": rng.uniform(0.2, 0.5)}}
+    market["drivers"] |= drivers
+    market["stations"] = [
+        {"name": f"S{i}", "x": x[i], "ports": ports[i], "service_rate": speeds[i]}
+        | {"service_std": rng.uniform(0, 1.2) / speeds[i], "unit_cost": rng.uniform(0.12, 0.17)}
+        | {"operator": f"O{rng.integers(operators) if operators else i}"}
+        for i in range(stations)
+    ]
     return chargelib.load_market(market)

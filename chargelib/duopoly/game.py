@@ -7,6 +7,7 @@ Station 1 is the one further left. `rate` is always station 1's arrival rate, λ
 from typing import NamedTuple
 
 from chargelib.compiled import compiled
+from chargelib.errors import MarketError
 from chargelib.market import Market
 from chargelib.queueing import wait_terms
 
@@ -31,22 +32,43 @@ class Game(NamedTuple):
     second: Site
 
 
+def has_papers_drivers(market: Market) -> bool:
+    """Two stations on a line, whose drivers must charge and always take the cheaper."""
+    if len(market.stations) != 2 or market.demand.line is None:
+        return False
+    return market.drivers.dispersion == 0 and market.drivers.outside_cost is None
+
+
+def is_papers_game(market: Market) -> bool:
+    """The paper's drivers, and two rivals who are free to set their prices."""
+    if not has_papers_drivers(market):
+        return False
+    one, two = market.stations
+    return one.owner != two.owner and one.fixed_price is None and two.fixed_price is None
+
+
 def left_to_right(market: Market) -> list[int]:
     """The positions, in the market's list, of the paper's stations 1 and 2."""
-    return [0, 1] if market.stations[0].x <= market.stations[1].x else [1, 0]
+    return [0, 1] if (market.stations[0].x or 0) <= (market.stations[1].x or 0) else [1, 0]
 
 
 def game_of(market: Market) -> Game:
     """The numbers of a market with two stations on a line."""
     line, drivers = market.demand.line, market.drivers
+    if line is None or not has_papers_drivers(market):
+        raise MarketError(
+            "this needs the paper's market: two stations, demand.line, no dispersion and no "
+            "outside_cost; select and solve take any market"
+        )
     per_price = drivers.price_weight * drivers.energy
     first, second = (
-        Site(s.x, float(s.ports), s.service_rate, s.service_std, s.unit_cost)
+        Site(s.x or 0.0, float(s.ports), s.service_rate, s.service_std, s.unit_cost)
         for s in (market.stations[i] for i in left_to_right(market))
     )
     travel, delay = drivers.travel_weight / per_price, drivers.wait_weight / per_price
     low, high = market.prices.min, market.prices.max
-    return Game(line.start, line.end, line.density, travel, delay, low, high, first, second)
+    density = line.density * market.demand.scale
+    return Game(line.start, line.end, density, travel, delay, low, high, first, second)
 
 
 @compiled

@@ -1,0 +1,143 @@
+"""A market as plain arrays."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chargelib.compiled import compiled
+from chargelib.market import Market
+from chargelib.queueing import Floats, wait_table, wait_terms
+from chargelib.regret import share_forgone
+
+Ints = NDArray[np.intp]
+
+
+class UnsettledError(Exception):
+    """An iteration used up its steps, so another method must take over."""
+
+
+class Queues(NamedTuple):
+    ports: Floats
+    service_rate: Floats
+    service_std: Floats
+    weight: float  # k_q
+
+    @property
+    def capacity(self) -> Floats:
+        return self.ports * self.service_rate
+
+    def of(self, stations: Ints) -> "Queues":
+        return Queues(*(column[stations] for column in self[:3]), self.weight)  # type: ignore[call-arg]
+
+    def costs(self, rates: Floats) -> Floats:
+        """`wait_cost` of every station, as three rows."""
+        if not self.weight:
+            return np.zeros((3, rates.size))
+        return self.weight * wait_table(rates, *self[:3])
+
+
+@compiled
+def wait_cost(queues: Queues, station: int, rate: float) -> tuple[float, float, float]:
+    """v = k_q·q at that rate, v′, and rate·v″."""
+    if queues.weight == 0.0:
+        return 0.0, 0.0, 0.0
+    wait, slope, bend = wait_terms(
+        rate, queues.ports[station], queues.service_rate[station], queues.service_std[station]
+    )
+    return queues.weight * wait, queues.weight * slope, queues.weight * bend
+
+
+class Choice(NamedTuple):
+    """Stage II."""
+
+    rates: Floats
+    drivers_cost: float
+    gap: float
+
+
+@dataclass(frozen=True)
+class Game:
+    """Stations are sorted by operator and name, so that their order in a file changes nothing."""
+
+    market: Market
+    order: Ints  # each station's position in the market's list
+    operators: list[str]
+    owner: Ints
+    first: Ints  # each operator's first station
+    queues: Queues
+    per_price: float  # k_p·d
+    unit_cost: Floats
+    low: Floats
+    high: Floats
+    dispersion: float
+    outside: float  # infinite if every driver must charge
+    total_rate: float
+
+    @property
+    def size(self) -> int:
+        return self.order.size
+
+    def bounded(self, tolls: Floats) -> Floats:
+        return np.clip(tolls, self.low, self.high)
+
+    def sum_by_operator(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.first)
+
+    def max_by_operator(self, values: Floats) -> Floats:
+        return np.maximum.reduceat(values, self.first)
+
+    def in_market_order(self, values: Floats) -> Floats:
+        return values[np.argsort(self.order)]
+
+
+def game_of(market: Market) -> Game:
+    keys = list(zip(market.owners, market.names, strict=True))
+    order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
+    stations, drivers = [market.stations[i] for i in order], market.drivers
+    operators = sorted(set(market.owners))
+    number = {name: i for i, name in enumerate(operators)}
+    owner = np.array([number[station.owner] for station in stations])
+    per_price = drivers.price_weight * drivers.energy
+
+    def column(key: str) -> Floats:
+        return np.array([getattr(station, key) for station in stations], dtype=float)
+
+    fixed = column("fixed_price")
+    return Game(
+        market,
+        order,
+        operators,
+        owner,
+        np.searchsorted(owner, np.arange(len(operators))),
+        Queues(column("ports"), column("service_rate"), column("service_std"), drivers.wait_weight),
+        per_price,
+        per_price * column("unit_cost"),
+        per_price * np.where(np.isnan(fixed), market.prices.min, fixed),
+        per_price * np.where(np.isnan(fixed), market.prices.max, fixed),
+        drivers.dispersion,
+        math.inf if drivers.outside_cost is None else drivers.outside_cost,
+        market.demand.total_rate,
+    )
+
+
+class Replies(NamedTuple):
+    """What a search found for each operator, with its rivals' tolls fixed."""
+
+    gains: Floats
+    regrets: Floats
+    tolls: Floats  # at each station, its own operator's best reply
+
+    @property
+    def regret(self) -> float:
+        return float(self.regrets.max())
+
+
+def replies_of(game: Game, tolls: Floats, earned: Floats, best: Floats, better: Floats) -> Replies:
+    """From the gross margins `earned` at `tolls`, and the `best` ones that `better` would bring."""
+    # Stage II is solved to about 1e-10, not to the last digit, so smaller gains mean nothing.
+    turnover = 100 * game.total_rate * float(np.abs([tolls, game.unit_cost]).min(axis=1).max())
+    regrets = [share_forgone(*pair, turnover) for pair in zip(earned, best, strict=True)]
+    return Replies(np.maximum(best - earned, 0), np.array(regrets), better)

@@ -1,0 +1,125 @@
+"""Which method serves a market, and the sizes that each can take."""
+
+import dataclasses
+from functools import cached_property
+
+import numpy as np
+
+from chargelib.errors import MarketError
+from chargelib.network.ascent import climb_to_replies
+from chargelib.network.conditions import stationary_tolls
+from chargelib.network.dense import Dense, has_sharp_line
+from chargelib.network.game import Choice, Game, Ints, Replies, UnsettledError
+from chargelib.network.line import ExactLine
+from chargelib.network.logit import Logit, suits_logit
+from chargelib.network.scans import Exact, scan_for_replies
+from chargelib.network.travel import Travel, refuse_pairs
+from chargelib.queueing import Floats
+
+MAX_EXACT_STATIONS = 5_000
+MAX_EXACT_PAIRS = 50_000_000
+MAX_SCANNED_STATIONS = 200
+MAX_SCANNED_PAIRS = 2_000_000
+_SMALL = 200_000  # stations × pairs, up to which a logit market is scanned as well
+
+_REMEDY = (
+    "give a drivers.dispersion of at least 1/300 of the cost between the lowest and the highest "
+    "price, and a drivers.outside_cost"
+)
+
+
+class Methods:
+    """The fast logit iteration where it applies and settles; the exact methods otherwise."""
+
+    def __init__(self, game: Game, low: Floats, high: Floats) -> None:
+        self.game, self.travel = game, Travel(game)
+        self._pairs = self.travel.rates.size * game.size
+        self._uses_logit = suits_logit(game, low, high) and not has_sharp_line(game)
+        self._low = low
+        self._is_exact_line = bool(
+            game.market.demand.line and not game.dispersion and np.isinf(game.outside)
+        )
+
+    @cached_property
+    def logit(self) -> Logit | None:
+        return Logit(self.game, self.travel, self._low) if self._uses_logit else None
+
+    @cached_property
+    def exact(self) -> Exact:
+        self._refuse_past(MAX_EXACT_STATIONS, MAX_EXACT_PAIRS)
+        if (line := self.game.market.demand.line) and self._is_exact_line:
+            return ExactLine(self.game, line)
+        return Dense(self.game, self.travel)
+
+    def _refuse_past(self, stations: int, pairs: int) -> None:
+        remedy = _REMEDY
+        if self._uses_logit:
+            remedy = "the faster method did not settle; give or lower drivers.outside_cost"
+        if self.game.size > stations:
+            raise MarketError(
+                f"{self.game.size:,} stations are over the limit of {stations:,} for drivers who "
+                f"nearly always take the cheapest; {remedy}"
+            )
+        if not self._is_exact_line:
+            refuse_pairs(self._pairs, pairs, remedy)
+
+    def _scannable(self) -> Exact:
+        self._refuse_past(MAX_SCANNED_STATIONS, MAX_SCANNED_PAIRS)
+        return self.exact
+
+    @property
+    def is_scanned(self) -> bool:
+        return self.logit is None or self.game.size * self._pairs <= _SMALL
+
+    def choice(self, tolls: Floats) -> Choice:
+        try:
+            if self.logit:
+                return self.logit.choice(tolls)
+        except UnsettledError:
+            self.logit = None
+        return self.exact.choice(tolls)
+
+    def stationary(self, start: Floats) -> tuple[Floats, bool]:
+        try:
+            if self.logit:
+                start, reached = self.logit.stationary(start)
+                if reached or not self.is_scanned:
+                    return start, reached
+        except UnsettledError:
+            self.logit = None
+        return stationary_tolls(self.game, self._scannable(), start)
+
+    def first_guesses(self) -> list[Floats]:
+        """Stationary tolls; where demand comes in steps, those of ever less smoothed drivers."""
+        game = self.game
+        tolls = game.bounded(game.unit_cost + game.dispersion)
+        exact = None if self.logit else self._scannable()
+        if not isinstance(exact, Dense) or exact.smooth:
+            return [self.stationary(tolls)[0]]
+        guesses = []
+        for share in (0.3, 0.1, 0.03):
+            smoothed = dataclasses.replace(game, dispersion=share * exact.reach)
+            tolls = stationary_tolls(smoothed, Dense(smoothed, Travel(smoothed)), tolls)[0]
+            guesses.insert(0, tolls)
+        sharp, reached = self.stationary(tolls)
+        return [sharp, *guesses] if reached or game.market.demand.line else guesses
+
+    def replies(self, tolls: Floats, quick: bool = False, operators: Ints | None = None) -> Replies:
+        """The best that each operator, or each of these, can do alone."""
+        game, found = self.game, []
+        free = np.unique(game.owner[game.low < game.high])
+        free = free if operators is None else np.intersect1d(free, operators)
+        try:
+            if self.logit and not (quick and self.is_scanned):
+                found.append(climb_to_replies(self.logit, tolls, free))
+        except UnsettledError:
+            self.logit = None
+        if self.is_scanned:
+            found.append(scan_for_replies(game, self._scannable(), tolls, free, quick))
+        one, other = found[0], found[-1]
+        wins = one.regrets >= other.regrets
+        return Replies(
+            np.where(wins, one.gains, other.gains),
+            np.where(wins, one.regrets, other.regrets),
+            np.where(wins[game.owner], one.tolls, other.tolls),
+        )

@@ -1,0 +1,60 @@
+"""On roads: who can reach no station, and whether the others can reach enough ports."""
+
+import numpy as np
+from scipy.sparse import block_array, csr_array
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+from chargelib.errors import MarketError, listed
+from chargelib.network.game import Game, Ints
+from chargelib.network.travel import Travel
+
+_UNITS = 10**9  # maximum_flow takes 32-bit integers
+
+
+def unreachable_rows(game: Game, travel: Travel) -> Ints:
+    """Positions in the market's points or trips. Raises if drivers must charge and cannot."""
+    if game.market.roads is None:
+        return np.empty(0, dtype=int)
+    packed = np.concatenate(
+        [np.packbits(np.isfinite(travel.costs(rows)), axis=1) for rows, _ in travel.tiles()]
+    )
+    cut_off = travel.rows[~packed.any(axis=1)]
+    if np.isfinite(game.outside):
+        return cut_off
+    field = "demand.trips" if game.market.demand.trips else "demand.points"
+    if cut_off.size:
+        raise MarketError(
+            f"{field}: no station can be reached from row {listed(cut_off + 1)}; add a road or a "
+            "station, remove those rows, or give drivers.outside_cost"
+        )
+    patterns, group = np.unique(packed, axis=0, return_inverse=True)
+    reach = np.unpackbits(patterns, axis=1, count=game.size)
+    demand, capacity = np.bincount(group.ravel(), travel.rates), game.queues.capacity
+    groups, stations = _bottleneck(reach, demand / game.total_rate, capacity / game.total_rate)
+    if groups.size and demand[groups].sum() >= capacity[stations].sum() * (1 - 1e-12):
+        names = game.market.names
+        raise MarketError(
+            f"{field}: row {listed(travel.rows[np.isin(group.ravel(), groups)] + 1)} can reach "
+            f"only {listed(names[i] for i in game.order[stations])}, whose capacity "
+            f"({capacity[stations].sum():g}) is not above that demand ({demand[groups].sum():g}); "
+            "add ports or roads, or give drivers.outside_cost"
+        )
+    return cut_off
+
+
+def _bottleneck(reach: np.ndarray, demand: np.ndarray, capacity: np.ndarray) -> tuple[Ints, Ints]:
+    """The groups and stations on the source's side of a minimum cut, if not all demand flows."""
+    groups, stations = reach.shape
+    # Rounding goes against the drivers, so that demand exactly at capacity shows too.
+    supply = np.floor(demand * _UNITS)[None, :] + 1
+    room = np.floor(np.minimum(capacity, 2) * _UNITS)[:, None]
+    blocks = [
+        [csr_array((1, 1)), csr_array(supply), None, None],
+        [None, None, csr_array(reach).astype(float) * 2 * _UNITS, None],
+        [None, None, None, csr_array(room)],
+        [csr_array((1, 1)), None, None, None],
+    ]
+    graph = block_array(blocks, format="csr").astype(np.int32)
+    spare = graph - maximum_flow(graph, 0, groups + stations + 1).flow
+    found = breadth_first_order(spare > 0, 0, return_predecessors=False)[1:] - 1
+    return found[found < groups], found[found >= groups] - groups

@@ -1,0 +1,64 @@
+"""Both stages for any market, in the market's own units and station order."""
+
+import numpy as np
+
+from chargelib.market import Market
+from chargelib.network.game import Game, Replies, game_of
+from chargelib.network.methods import Methods
+from chargelib.network.reach import unreachable_rows
+from chargelib.network.search import verified_tolls
+from chargelib.outcome import Deviation, Flows, Outcome
+from chargelib.queueing import Floats, wait_table
+from chargelib.threads import one_blas_thread
+
+
+def prices_of(game: Game, tolls: Floats) -> Floats:
+    """In the market's order. A price at a bound is that bound to the last digit."""
+    market = game.market
+    prices = np.clip(tolls / game.per_price, market.prices.min, market.prices.max)
+    prices[tolls <= game.low], prices[tolls >= game.high] = market.prices.min, market.prices.max
+    fixed = np.array([station.fixed_price for station in market.stations], dtype=float)
+    return np.where(np.isnan(fixed), game.in_market_order(prices), fixed)
+
+
+def _flows(methods: Methods, prices: Floats, unreachable: np.ndarray) -> tuple[Flows, float]:
+    game, market = methods.game, methods.game.market
+    rates, drivers_cost, gap = methods.choice(game.per_price * prices[game.order])
+    waits = wait_table(rates, *game.queues[:3])[0]
+    flows = game.in_market_order(np.column_stack([rates, waits, rates / game.queues.capacity]))
+    unit_cost, fixed_cost = np.array([(s.unit_cost, s.fixed_cost) for s in market.stations]).T
+    profit = (prices - unit_cost) * market.drivers.energy * flows[:, 0] - fixed_cost
+    table = np.column_stack([prices, flows, profit])
+    return Flows(table, drivers_cost / market.drivers.price_weight, tuple(unreachable.tolist())), gap
+
+
+def select_network(market: Market, prices: Floats) -> tuple[Flows, float]:
+    """Stage II and its gap."""
+    game = game_of(market)
+    tolls = game.per_price * prices[game.order]
+    with one_blas_thread():
+        methods = Methods(game, tolls, tolls)
+        return _flows(methods, prices, unreachable_rows(game, methods.travel))
+
+
+def deviation_of(game: Game, tolls: Floats, replies: Replies, operator: int) -> Deviation:
+    """The operator's changed prices, the largest change first."""
+    names, moves = game.market.names, np.abs(replies.tolls - tolls) * (game.owner == operator)
+    prices, moved = prices_of(game, replies.tolls), np.argsort(-moves, kind="stable")
+    changed = {names[i]: float(prices[i]) for i in game.order[moved[: np.count_nonzero(moves)]]}
+    gain = float(replies.gains[operator]) / game.market.drivers.price_weight
+    return Deviation(game.operators[operator], changed, gain)
+
+
+def solve_network(market: Market, verify: bool) -> Outcome:
+    """Stage I."""
+    game = game_of(market)
+    with one_blas_thread():
+        methods = Methods(game, game.low, game.high)
+        unreachable = unreachable_rows(game, methods.travel)
+        if not verify:
+            return Outcome(_flows(methods, prices_of(game, methods.first_guesses()[0]), unreachable)[0])
+        tolls, replies = verified_tolls(methods)
+        flows = _flows(methods, prices_of(game, tolls), unreachable)[0]
+    deviation = deviation_of(game, tolls, replies, int(replies.regrets.argmax()))
+    return Outcome(flows, replies.regret, deviation)

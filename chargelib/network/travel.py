@@ -1,0 +1,153 @@
+"""Demand as weighted points, and what it costs each point to reach each station."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from chargelib.compiled import compiled
+from chargelib.demand import Line, Rectangle
+from chargelib.errors import MarketError
+from chargelib.network.game import Game, Ints
+from chargelib.places import GLOBE, Place, arc_km, coordinates, on_sphere
+from chargelib.queueing import Floats
+from chargelib.roads import Paths
+
+MAX_PAIRS = 250_000_000
+_TILE = 128
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
+
+@compiled
+def gauss_points(edges: Floats) -> tuple[Floats, Floats]:
+    """Places and weights that integrate a function which is smooth between the edges."""
+    places, weights = np.empty(6 * (edges.size - 1)), np.empty(6 * (edges.size - 1))
+    for i in range(places.size):
+        half = (edges[i // 6 + 1] - edges[i // 6]) / 2
+        places[i] = edges[i // 6] + half * (1 + _NODES[i % 6])
+        weights[i] = half * _WEIGHTS[i % 6]
+    return places, weights
+
+
+def line_panels(game: Game, line: Line) -> float:
+    """How many even panels follow logit shares along the line to about 1e-10."""
+    span = (line.end - line.start) * game.market.drivers.travel_weight
+    return span / game.dispersion if game.dispersion else math.inf
+
+
+def refuse_pairs(pairs: int, most: int, remedy: str) -> None:
+    if pairs > most:
+        raise MarketError(
+            f"the market has {pairs:,} pairs of a demand point and a station, over the limit of "
+            f"{most:,}; {remedy}"
+        )
+
+
+class Travel:
+    """Rows are demand points, or trips; those with no drivers are left out."""
+
+    def __init__(self, game: Game) -> None:
+        market, demand = game.market, game.market.demand
+        stations = [market.stations[i] for i in game.order]
+        self._weight, self._on_globe = market.drivers.travel_weight, stations[0].kind == GLOBE
+        self._ends: Floats | None = None
+        self._by_road: Floats | None = None
+        if demand.line:
+            panels = math.ceil(min(line_panels(game, demand.line), 40 * (game.size + 1)))
+            x = np.clip(coordinates(stations)[:, 0], demand.line.start, demand.line.end)
+            edges = np.union1d(np.linspace(demand.line.start, demand.line.end, panels + 2), x)
+            places, lengths = gauss_points(edges)
+            self.places, rates = places[:, None], lengths * demand.line.density
+        elif demand.rectangle:
+            self.places, rates = _cells(demand.rectangle)
+        else:
+            rates = np.array([row.rate for row in demand.points or demand.trips])
+        self.rows = np.flatnonzero(rates)
+        self.rates = demand.scale * rates[self.rows]
+        starts: list[Place] = [point for point in demand.points if point.rate]
+        starts += [trip.origin for trip in demand.trips if trip.rate]
+        ends = [trip.destination for trip in demand.trips if trip.rate]
+        if market.roads:
+            self._find_paths(Paths(market.roads), stations, starts, ends)
+            return
+        if starts:
+            self.places = coordinates(starts)
+        self._starts, self._stations = self._flat(self.places), self._flat(coordinates(stations))
+        if ends:
+            self._ends = self._flat(coordinates(ends))
+            self._direct = self._length(np.linalg.norm(self._starts - self._ends, axis=1))
+
+    def _flat(self, places: Floats) -> Floats:
+        return on_sphere(places) if self._on_globe else places
+
+    def _length(self, straight: Floats) -> Floats:
+        return arc_km(straight) if self._on_globe else straight
+
+    def _find_paths(
+        self, paths: Paths, stations: Sequence[Place], starts: list[Place], ends: list[Place]
+    ) -> None:
+        sites = [str(station.node) for station in stations]
+        origins, self._origin = np.unique([str(p.node) for p in starts], return_inverse=True)
+        targets, self._target = np.unique([str(p.node) for p in ends], return_inverse=True)
+        remedy = "on roads all pairs count, so group the demand at fewer nodes"
+        refuse_pairs(len(starts) * len(sites), MAX_PAIRS, remedy)
+        refuse_pairs(origins.size * targets.size, MAX_PAIRS, remedy)
+        self._by_road = paths.lengths(origins.tolist(), sites)
+        if ends:
+            self._ends = paths.lengths(sites, targets.tolist()).T
+            direct = paths.lengths(origins.tolist(), targets.tolist())[self._origin, self._target]
+            # Infinite only if the way leads through a station at a node that may not be passed.
+            through = np.flatnonzero(np.isinf(direct))
+            via = self._by_road[self._origin[through]] + self._ends[self._target[through]]
+            direct[through] = np.nan_to_num(via.min(axis=1), posinf=0.0)
+            self._direct = direct
+
+    def costs(self, rows: Ints | slice = slice(None), stations: Ints | slice = slice(None)) -> Floats:
+        """k_l times the distance or detour, a row per point; infinite where no road leads."""
+        if self._by_road is None:
+            lengths = self._length(cdist(self._starts[rows], self._stations[stations]))
+            if self._ends is not None:
+                lengths += self._length(cdist(self._ends[rows], self._stations[stations]))
+        else:
+            lengths = self._by_road[self._origin[rows]][:, stations]
+            if self._ends is not None:
+                lengths += self._ends[self._target[rows]][:, stations]
+        if self._ends is not None:
+            lengths = np.maximum(lengths - self._direct[rows, None], 0)
+        if not self._weight:
+            return np.where(np.isinf(lengths), np.inf, 0.0)
+        return np.multiply(lengths, self._weight, out=lengths)
+
+    def tiles(self) -> Iterator[tuple[Ints, Floats]]:
+        """Groups of neighbouring points, each with a floor under its cost to every station."""
+        every = np.arange(self.rates.size)
+        if self._by_road is not None or self._ends is not None:
+            for rows in np.array_split(every, -(-every.size // _TILE)):
+                yield rows, self.costs(rows).min(axis=0)
+            return
+        for rows in _neighbourhoods(self._starts, every):
+            low, high = self._starts[rows].min(axis=0), self._starts[rows].max(axis=0)
+            beyond = self._stations - np.clip(self._stations, low, high)
+            yield rows, self._weight * self._length(np.linalg.norm(beyond, axis=1))
+
+
+def _neighbourhoods(places: Floats, rows: Ints) -> Iterator[Ints]:
+    if rows.size <= _TILE:
+        yield rows
+        return
+    widest = np.ptp(places[rows], axis=0).argmax()
+    rows = rows[np.argsort(places[rows, widest], kind="stable")]
+    middle = _TILE * (-(-rows.size // _TILE) // 2)
+    yield from _neighbourhoods(places, rows[:middle])
+    yield from _neighbourhoods(places, rows[middle:])
+
+
+def _cells(area: Rectangle) -> tuple[Floats, Floats]:
+    width, height = area.x_max - area.x_min, area.y_max - area.y_min
+    across = min(max(round(math.sqrt(area.cells * width / height)), 1), area.cells)
+    up = max(round(area.cells / across), 1)
+    x = area.x_min + width * (np.arange(across) + 0.5) / across
+    y = area.y_min + height * (np.arange(up) + 0.5) / up
+    places = np.column_stack([grid.ravel() for grid in np.meshgrid(x, y)])
+    return places, np.full(len(places), area.density * area.area / len(places))

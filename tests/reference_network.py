@@ -1,0 +1,78 @@
+"""Markets of many stations, written again without the package's methods."""
+
+import itertools
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+from chargelib import select
+from tests.reference import wait
+
+
+def distances(market):
+    """Straight lines, a row per demand point."""
+    homes, sites = (np.array([[p.x, p.y] for p in ps]) for ps in (market.demand.points, market.stations))
+    return np.linalg.norm(homes[:, None] - sites, axis=2)
+
+
+def station_costs(market, table):
+    drivers = market.drivers
+    costs = drivers.price_weight * drivers.energy * table.price.to_numpy()
+    if drivers.wait_weight:
+        waits = [wait(rate, s) for rate, s in zip(table.arrival_rate, market.stations, strict=True)]
+        costs = costs + drivers.wait_weight * np.array(waits)
+    return costs
+
+
+def logit_rates(market, table, lengths=None, rates=None):
+    """Where logit drivers go when they expect the waits that the table's rates cause."""
+    drivers = market.drivers
+    lengths = distances(market) if lengths is None else lengths
+    rates = np.array([point.rate for point in market.demand.points]) if rates is None else rates
+    outside = np.inf if drivers.outside_cost is None else drivers.outside_cost
+    costs = drivers.travel_weight * lengths + station_costs(market, table)
+    options = np.column_stack([costs, np.full(len(costs), outside)])
+    return rates @ softmax(-options / drivers.dispersion, axis=1)[:, :-1]
+
+
+def largest_saving_on_line(market, table):
+    """The most that any driver could save, if stations serve intervals in their order."""
+    line, x = market.demand.line, np.array([station.x for station in market.stations])
+    costs, border, savings = station_costs(market, table), line.start, []
+    for j in np.argsort(x):
+        if (length := table.arrival_rate.iloc[j] / line.density) > 0:
+            drivers = np.clip([border, border + length, *x], border, border + length)
+            options = costs + market.drivers.travel_weight * np.abs(drivers[:, None] - x)
+            savings.append((options[:, j] - options.min(axis=1)).max())
+            border += length
+    assert abs(border - line.end) < 1e-9
+    return max(savings)
+
+
+def brute_force_regret(result, tries=150, polish=100):
+    """Grids, random prices and Nelder and Mead's search, through `select` alone."""
+    market, prices, regrets = result.market, result.stations.price.to_numpy(), [0.0]
+    costs, rng = np.array([s.unit_cost for s in market.stations]), np.random.default_rng(1)
+    low, high = market.prices.min, market.prices.max
+    for operator in set(market.owners):
+        owned = np.array(market.owners) == operator
+        free = np.flatnonzero(owned & [s.fixed_price is None for s in market.stations])
+
+        def margin(own, free=free, owned=owned):
+            trial = prices.copy()
+            trial[free] = np.clip(own, low, high)
+            rates = select(market, trial).stations.arrival_rate.to_numpy()
+            return ((trial - costs) * rates)[owned].sum()
+
+        if not free.size:
+            continue
+        grid = np.linspace(low, high, tries // free.size)
+        singles = itertools.product(np.eye(free.size, dtype=bool), grid)
+        trials = [prices[free], *(np.where(one, price, prices[free]) for one, price in singles)]
+        trials += list(rng.uniform(low, high, (tries * (free.size > 1), free.size)))
+        start, options = max(trials, key=margin), {"maxfev": polish, "xatol": 1e-9, "fatol": 0}
+        best = -minimize(lambda own: -margin(own), start, method="Nelder-Mead", options=options).fun
+        gain = best - margin(prices[free])
+        regrets.append(gain / abs(best) if gain > 1e-10 else 0.0)
+    return max(regrets)
