@@ -22,6 +22,9 @@ def _stations(market: Market, flows: Flows) -> pd.DataFrame:
         rows = listed(row + 1 for row in flows.unreachable)
         message = f"demand in row {rows} reaches no station, and takes the outside option"
         warnings.warn(message, DataWarning, stacklevel=3)
+    if not flows.settled:
+        message = f"drivers' choices did not settle (gap {flows.gap:.2g}); raise the dispersion"
+        warnings.warn(message, ApproximateWarning, stacklevel=3)
     index = pd.Index(market.names, name="station")
     return pd.DataFrame(flows.table, index=index, columns=_COLUMNS.copy())
 
@@ -33,7 +36,8 @@ def select(market: MarketLike, prices: PricesLike) -> Selection:
     if has_papers_drivers(market):
         flows, gap, split = select_duopoly(market, vector)
     else:
-        flows, gap = select_network(market, vector)
+        flows = select_network(market, vector)
+        gap = flows.gap
     return Selection(market, _stations(market, flows), flows, gap, split)
 
 

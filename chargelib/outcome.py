@@ -46,6 +46,8 @@ class Flows(NamedTuple):
     table: Floats  # a row per station, with COLUMNS
     drivers_cost: float  # money per unit of time, over all drivers
     unreachable: tuple[int, ...] = ()  # positions of the points or trips that reach no station
+    gap: float = math.nan
+    settled: bool = True
 
 
 class Outcome(NamedTuple):

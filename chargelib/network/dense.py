@@ -56,23 +56,24 @@ def _add(target: Floats, factor: float, source: Floats) -> None:
 
 @compiled
 def _along(queues: Queues, tolls: Floats, expected: Floats, step: Floats, share: float) -> Floats:
-    """Rows of rates, costs, v′ and d(cost)/d(share), on a path that bends away from capacity."""
+    """Rows of rates, costs, v′ and d(cost)/d(share), on a path nearly straight in the costs."""
     rows = np.empty((4, tolls.size))
     for j in range(tolls.size):
         idle = queues.ports[j] * queues.service_rate[j] - expected[j]
-        braking = 1.0 + share * max(step[j], 0.0) / idle
+        braking = 1.0 + share * step[j] / idle
         rate = max(expected[j] + share * step[j] / braking, 0.0)
         wait, slope, _ = wait_cost(queues, j, rate)
         rows[0, j], rows[1, j], rows[2, j] = rate, tolls[j] + wait, slope
-        rows[3, j] = slope * step[j] / braking**2 if rate else 0.0
+        rows[3, j] = slope * step[j] / braking**2
     return rows
 
 
 @compiled
-def _climb(rows: Floats, rates: Floats) -> float:
+def _climb(rows: Floats, rates: Floats, first: Floats) -> float:
+    """The dual's slope. A queue that empties keeps its `first` speed, or an overshoot would hide."""
     slope = 0.0
     for j in range(rates.size):
-        slope += (rates[j] - rows[0, j]) * rows[3, j]
+        slope += (rates[j] - rows[0, j]) * (first[j] if first[j] < 0.0 else rows[3, j])
     return slope
 
 
@@ -88,18 +89,23 @@ def _newton(
         _add(step, 1.0, rates)
         _add(step, -1.0, expected)
         _with_feedback(overlap, rows[2], dispersion, step.reshape(size, 1))
-        settled, total = True, rates.sum()
+        settled, total, share = True, rates.sum(), 1.0
         for j in range(size):
             rounding = 1e-14 * (abs(rows[1, j]) + rows[2, j] * expected[j])
             settled &= abs(step[j]) * rows[2, j] <= error * dispersion + rounding
             settled &= abs(step[j]) <= error * expected[j] + 1e-12 * total
-        steepest = _climb(_along(queues, tolls, expected, step, 0.0), rates)
-        low, high, share, slope_low, slope_high = 0.0, 1.0, 1.0, steepest, 0.0
+            if step[j] < 0.0:  # a wait falls to a quarter at most
+                idle = queues.ports[j] * queues.service_rate[j] - expected[j]
+                share = min(share, -0.75 * idle / step[j])
+        rows = _along(queues, tolls, expected, step, 0.0)
+        first = rows[3].copy()
+        steepest = _climb(rows, rates, first)
+        low, high, slope_low, slope_high = 0.0, share, steepest, 0.0
         for tries in range(MOST_TRIES):
             rows = _along(queues, tolls, expected, step, share)
             if settled:
                 return rows[0].copy()
-            slope = _climb(rows, choose(crowd, rows[1], dispersion, none))
+            slope = _climb(rows, choose(crowd, rows[1], dispersion, none), first)
             if is_near_peak(slope, steepest) or (tries == 0 and 0.0 <= slope < np.inf):
                 break
             if 0.0 < slope < np.inf:
@@ -169,8 +175,8 @@ class Dense:
         self._crowd = Crowd(costs, travel.rates, game.outside, x, edges, density, weight)
         self._last = np.array([np.full(game.size, np.inf), np.zeros(game.size)])
         self.smooth = game.dispersion > 0.01 * self.reach
-        passes = 1 if not game.queues.weight else 6 if self.smooth else 60
-        self.work = passes * ((12.0 if self.smooth else 2.0) * costs.size + 2000)
+        passes = 1 if not game.queues.weight else 6 if self.smooth else 80
+        self.work = passes * ((12.0 if self.smooth else 2.0) * costs.size + 500 * (game.size + 2))
 
     def rates(self, tolls: Floats) -> Floats:
         """A row of arrival rates for each row of tolls."""
@@ -184,12 +190,16 @@ class Dense:
         """The rates, and G = −∂rates/∂tolls."""
         rates = self.rates(tolls[None])[0]
         waits, slopes, _ = self._game.queues.costs(rates)
-        overlap = np.zeros((tolls.size + 1, tolls.size))
-        choose(self._crowd, tolls + waits, self.dispersion, overlap)
-        np.fill_diagonal(overlap, 0.0)
+        overlap = self._overlap(tolls + waits)
         response = (np.diag(overlap.sum(axis=0)) - overlap[:-1]) / self.dispersion
         _with_feedback(overlap, slopes, self.dispersion, response)
         return rates, response
+
+    def _overlap(self, costs: Floats) -> Floats:
+        overlap = np.zeros((costs.size + 1, costs.size))
+        choose(self._crowd, costs, self.dispersion, overlap)
+        np.fill_diagonal(overlap, 0.0)
+        return overlap
 
     def costs(self, tolls: Floats) -> Floats:
         """Toll plus wait cost, precise enough to tell how tied drivers split."""
@@ -203,6 +213,13 @@ class Dense:
         if game.dispersion:
             gap = game.dispersion * np.abs(rates - expected).sum() / game.total_rate
             return Choice(expected, float(demand @ log_sums), float(gap))
+        # One more Newton step, too small to show in the costs, is applied to the shares instead.
+        slopes, step = game.queues.costs(expected)[1], (rates - expected)[:, None]
+        _with_feedback(self._overlap(costs), slopes, self.dispersion, step)
+        rises = np.append(slopes * step[:, 0], 0.0) / self.dispersion
+        shares *= np.maximum(1 + (shares @ rises)[:, None] - rises, 0.0)
+        shares /= shares.sum(axis=1, keepdims=True)
+        rates = demand @ shares[:, :-1]
         options = travel + tolls + game.queues.costs(rates)[0]
         options = np.column_stack([options, np.full(demand.size, game.outside)])
         least = options.min(axis=1)

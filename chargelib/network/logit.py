@@ -146,7 +146,7 @@ class Logit:
         values = owned * (start - game.unit_cost)[:, None]
         appeal, alternatives = self._appeal_at(start[:, None], values)
         first = np.concatenate([appeal[:, 0], alternatives.ravel() / scale])[None]
-        state, reached = fixed_point(step, first, 10 * TIGHT, MOST_STEPS)
+        state, reached = fixed_point(step, first, 100 * TIGHT, MOST_STEPS)
         if not np.isfinite(rounds[0].appeal).all():
             raise UnsettledError
         self._appeal = state[0, :size, None].copy()

@@ -10,7 +10,7 @@ from chargelib.progress import progress_bar
 from chargelib.queueing import Floats
 
 _PROVEN = 2e-3
-_EVOLUTION_WORK = 1e9
+_EVOLUTION_WORK = 6e8
 
 
 class Exact(Protocol):
@@ -99,7 +99,7 @@ class _Search:
         margins = margins_at(shifts)
         around = np.pad(margins, 1, constant_values=-np.inf)
         peaks = np.flatnonzero((margins > around[:-2]) & (margins >= around[2:]))
-        precision = (1e-6 if self.exact.smooth else 1e-10) * (ends[1] - ends[0])
+        precision = (1e-6 if self.exact.smooth else 1e-9) * (ends[1] - ends[0])
         for peak in peaks[np.argsort(-margins[peaks])][: 2 if quick else 5]:
             left, right = shifts[max(peak - 1, 0)], shifts[min(peak + 1, shifts.size - 1)]
             top, height = shifts[peak], margins[peak]
@@ -149,19 +149,26 @@ class _Search:
     def _evolve(self, rng: np.random.Generator) -> None:
         """Kinks stop a gradient, and ridges of them need not follow an axis."""
         size = min(10 + 10 * self.free.size, 80)
-        first = self.low + (self.high - self.low) * rng.random((size, self.free.size))
         known = [self.best_tolls, *rng.permutation(self.peaks)][: size // 2]
-        first[: len(known)] = known
-        generations = int(np.clip(_EVOLUTION_WORK / (size * self.exact.work), 3, 300))
-        differential_evolution(
-            lambda trials: -self._measure(trials.T)[0],
-            list(zip(self.low, self.high, strict=True)),
-            maxiter=generations,
-            tol=1e-9,
-            recombination=0.9,
-            seed=rng,
-            polish=False,
-            init=first,
-            updating="deferred",
-            vectorized=True,
-        )
+        generations = max(int(_EVOLUTION_WORK / (size * self.exact.work)), 3)
+        # Greedy and patient runs take turns; only the first two build on the peaks found so far.
+        for run, strategy in enumerate(("best1bin", "rand1bin") * 3):
+            first = self.low + (self.high - self.low) * rng.random((size, self.free.size))
+            if run < 2:
+                first[: len(known)] = known
+            generations -= differential_evolution(
+                lambda trials: -self._measure(trials.T)[0],
+                list(zip(self.low, self.high, strict=True)),
+                strategy=strategy,
+                maxiter=min(generations, 40 * self.free.size, 200),
+                tol=1e-7,
+                mutation=(0.3, 0.9),
+                recombination=0.9,
+                seed=rng,
+                polish=False,
+                init=first,
+                updating="deferred",
+                vectorized=True,
+            ).nit
+            if generations <= 0:
+                return

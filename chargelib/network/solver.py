@@ -11,6 +11,8 @@ from chargelib.outcome import Deviation, Flows, Outcome
 from chargelib.queueing import Floats, wait_table
 from chargelib.threads import one_blas_thread
 
+_SETTLED = 1e-6  # the largest gap, as a share of a driver's mean cost
+
 
 def prices_of(game: Game, tolls: Floats) -> Floats:
     """In the market's order. A price at a bound is that bound to the last digit."""
@@ -21,7 +23,7 @@ def prices_of(game: Game, tolls: Floats) -> Floats:
     return np.where(np.isnan(fixed), game.in_market_order(prices), fixed)
 
 
-def _flows(methods: Methods, prices: Floats, unreachable: np.ndarray) -> tuple[Flows, float]:
+def _flows(methods: Methods, prices: Floats, unreachable: np.ndarray) -> Flows:
     game, market = methods.game, methods.game.market
     rates, drivers_cost, gap = methods.choice(game.per_price * prices[game.order])
     waits = wait_table(rates, *game.queues[:3])[0]
@@ -29,11 +31,13 @@ def _flows(methods: Methods, prices: Floats, unreachable: np.ndarray) -> tuple[F
     unit_cost, fixed_cost = np.array([(s.unit_cost, s.fixed_cost) for s in market.stations]).T
     profit = (prices - unit_cost) * market.drivers.energy * flows[:, 0] - fixed_cost
     table = np.column_stack([prices, flows, profit])
-    return Flows(table, drivers_cost / market.drivers.price_weight, tuple(unreachable.tolist())), gap
+    typical = abs(drivers_cost) / game.total_rate + game.dispersion
+    money, settled = drivers_cost / market.drivers.price_weight, bool(gap <= _SETTLED * typical)
+    return Flows(table, money, tuple(unreachable.tolist()), gap, settled)
 
 
-def select_network(market: Market, prices: Floats) -> tuple[Flows, float]:
-    """Stage II and its gap."""
+def select_network(market: Market, prices: Floats) -> Flows:
+    """Stage II."""
     game = game_of(market)
     tolls = game.per_price * prices[game.order]
     with one_blas_thread():
@@ -57,8 +61,11 @@ def solve_network(market: Market, verify: bool) -> Outcome:
         methods = Methods(game, game.low, game.high)
         unreachable = unreachable_rows(game, methods.travel)
         if not verify:
-            return Outcome(_flows(methods, prices_of(game, methods.first_guesses()[0]), unreachable)[0])
+            prices = prices_of(game, methods.first_guesses()[0])
+            return Outcome(_flows(methods, prices, unreachable))
         tolls, replies = verified_tolls(methods)
-        flows = _flows(methods, prices_of(game, tolls), unreachable)[0]
+        flows = _flows(methods, prices_of(game, tolls), unreachable)
+    if not flows.settled:  # no regret can be trusted then
+        return Outcome(flows)
     deviation = deviation_of(game, tolls, replies, int(replies.regrets.argmax()))
     return Outcome(flows, replies.regret, deviation)

@@ -64,13 +64,13 @@ class Tiles:
         sums = np.zeros_like(stacked)
         for stations, closeness, demand, outside, _ in self._tiles:
             rows = slice(None) if stations.size == len(weights) else stations
-            totals = closeness.T @ stacked[rows]
-            inverse = 1 / (totals[:, :worlds] + outside[:, None])
-            totals[:, :worlds] = per_weight = demand[:, None] * inverse
+            totals = stacked[rows].T @ closeness
+            inverse = 1 / (totals[:worlds] + outside)
+            totals[:worlds] = per_weight = demand * inverse
             if values.size:
-                totals[:, worlds:] *= inverse
-                totals[:, worlds:] *= per_weight
-            sums[rows] += closeness @ totals
+                totals[worlds:] *= inverse  # in two steps, since the square could overflow
+                totals[worlds:] *= per_weight
+            sums[rows] += closeness @ totals.T
         pull = np.maximum(sums[:, :worlds], 1e-300)
         return pull, sums[:, worlds:] / pull[:, : values.shape[1]]
 
