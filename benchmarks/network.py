@@ -14,7 +14,13 @@ def run() -> Findings:
     market = chargelib.load_market(city(wait_weight=0))
     simulation = pyblp_simulation(market)
     peer, expected = timed(lambda: pyblp_equilibrium(simulation, market))
-    for wait_weight, load, target in ((0, 0.5, 10), (15, 0.2, 1), (15, 0.5, 1), (15, 1, 1), (15, 2, 1)):
+    for wait_weight, load, target in (
+        (0, 0.5, 10),
+        (15, 0.2, 1),
+        (15, 0.5, 1),
+        (15, 1, 1),
+        (15, 2, 1),
+    ):
         market = chargelib.load_market(city(wait_weight=wait_weight, load=load))
         ours, result = timed(partial(chargelib.solve, market, verify=False), repeats=5)
         what, right = f"queues, demand {load:g} of capacity", True
@@ -25,7 +31,9 @@ def run() -> Findings:
             f"{what}: {ours:.2f} s, PyBLP {peer:.2f} s: {peer / ours:.1f} times as fast ({target})",
             right and peer / ours >= target,
         )
-        whole, verified = timed(partial(chargelib.solve, market), repeats=1, warm_up=not wait_weight)
+        whole, verified = timed(
+            partial(chargelib.solve, market), repeats=1, warm_up=not wait_weight
+        )
         yield (
             f"    verification ({verified.kind}) costs {whole / ours - 1:.1f} solves (20)",
             verified.kind == "pure" and whole / ours - 1 <= 20,

@@ -23,7 +23,7 @@ def run() -> Findings:
     with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # so that the peak is its own
         short, long, gigabytes = fresh.submit(measure).result()
     yield (
-        f"10,000 stations {long:.1f} s, 1,000 stations {short:.2f} s: {long / short:.1f} times (30)",
+        f"10,000 stations {long:.1f} s, 1,000 {short:.2f} s: {long / short:.1f} times (30)",
         long / short <= 30,
     )
     yield f"peak memory {gigabytes:.2f} GB (4)", gigabytes <= 4

@@ -3,26 +3,38 @@
 import importlib
 from types import ModuleType
 
+from chargelib.building import assumptions, build_market
+from chargelib.calibration import read_sessions
 from chargelib.equilibrium import select, solve
 from chargelib.errors import ApproximateWarning, DataWarning, MarketError
+from chargelib.export import save_results
 from chargelib.files.market_file import load_market, save_market
+from chargelib.files.registers import read_stations
 from chargelib.progress import show_progress
 from chargelib.queueing import mean_wait
 from chargelib.simulation import simulate
+from chargelib.studies import observed, what_if
 from chargelib.studies.sweeps import sweep
 
 __all__ = [
     "ApproximateWarning",
     "DataWarning",
     "MarketError",
+    "assumptions",
+    "build_market",
     "load_market",
     "mean_wait",
+    "observed",
+    "read_sessions",
+    "read_stations",
     "save_market",
+    "save_results",
     "select",
     "show_progress",
     "simulate",
     "solve",
     "sweep",
+    "what_if",
 ]
 
 

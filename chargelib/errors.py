@@ -38,6 +38,14 @@ def repeated(names: Iterable[str]) -> str:
     return listed(repr(name) for name, count in Counter(names).items() if count > 1)
 
 
+def require_known(names: Iterable[str], known: list[str], what: str) -> None:
+    """Raises for the first name that is not known."""
+    present = set(known)
+    for name in names:
+        if name not in present:
+            raise MarketError(f"there is no {what} {shown(name)}; {suggestion(str(name), known)}")
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The remedy for a name that is not among the known ones."""
     known = list(known)

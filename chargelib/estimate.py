@@ -60,7 +60,9 @@ def _cells(place: Place, own: _Spot, side: float) -> Iterator[_Spot]:
         if math.hypot(*steps) > _CELLS_PER_RADIUS:
             continue
         if place.kind != GLOBE:
-            yield tuple((round(at / side) + step) * side for at, step in zip(own, steps, strict=True))
+            yield tuple(
+                (round(at / side) + step) * side for at, step in zip(own, steps, strict=True)
+            )
             continue
         height = side / _KM_PER_DEGREE
         north = min(max((round(own[0] / height) + steps[0]) * height, -90.0), 90.0)

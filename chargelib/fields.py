@@ -51,6 +51,16 @@ def as_number(value: Any) -> float:
     return number
 
 
+def number_argument(name: str, value: Any, low: float = -LARGEST, high: float = LARGEST) -> float:
+    """A function's argument as a number within its limits, or a MarketError."""
+    try:
+        if not low <= (number := as_number(value)) <= high:
+            raise ValueError(f"give a number from {low:g} to {high:g}")
+    except ValueError as error:
+        raise MarketError(f"{name} is {shown(value)}: {error}") from None
+    return number
+
+
 def _as_whole(value: Any) -> int:
     number = as_number(value)
     if not number.is_integer():

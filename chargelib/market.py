@@ -1,6 +1,6 @@
 """What a market is, and what makes one valid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -78,6 +78,11 @@ class Market(Section):
     def owners(self) -> list[str]:
         return [station.owner for station in self.stations]
 
+    def drawn_at(self, places: Iterable[Place]) -> list[Place | None]:
+        """The places with coordinates: a node's come from `roads.nodes`, if they are there."""
+        nodes = {node.name: node for node in self.roads.nodes} if self.roads else {}
+        return [nodes.get(place.node) if place.node else place for place in places]
+
     def __repr__(self) -> str:
         return (
             f"Market of {len(self.stations):,} stations and {len(set(self.owners)):,} operators, "
@@ -116,12 +121,11 @@ class Market(Section):
             yield f"demand.trips row {row}", trip.destination
 
     def _check_kinds(self) -> None:
+        kind, first = self.stations[0].kind, f"station {self.stations[0].name}"
         if self.demand.line:
             kind, first = LINE, "demand.line"
         elif self.demand.rectangle:
             kind, first = PLANE, "demand.rectangle"
-        else:
-            kind, first = self.stations[0].kind, f"station {self.stations[0].name}"
         if odd := {name: place.kind for name, place in self._places() if place.kind != kind}:
             raise ValueError(
                 f"mixed kinds of places: {first} has {' and '.join(kind)}, but {listed(odd)} "
@@ -132,7 +136,9 @@ class Market(Section):
         if self.roads is None:
             raise ValueError(f"{listed(self.names)} stand at nodes, but roads is missing; add it")
         if self.stations[0].kind != NODE:
-            raise ValueError(f"there are roads, but {listed(self.names)} have no node; give them one")
+            raise ValueError(
+                f"there are roads, but {listed(self.names)} have no node; give them one"
+            )
         known = set(self.roads.names)
         unknown = [f"{p.node!r} ({name})" for name, p in self._places() if p.node not in known]
         unknown += [f"{name!r} (no_through)" for name in self.roads.no_through if name not in known]

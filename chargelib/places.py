@@ -57,7 +57,9 @@ def coordinates(places: Sequence[Place]) -> Floats:
 def on_sphere(degrees: Floats) -> Floats:
     """Rows of latitude and longitude as unit vectors."""
     north, east = np.radians(degrees).T
-    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    return np.column_stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    )
 
 
 def arc_km(chord: Floats) -> Floats:

@@ -17,6 +17,24 @@ def small(value: float) -> str:
     return "< 1e-9" if value < 1e-9 else f"{value:.2g}"
 
 
+def by_operator(stations: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """A table of stations, summed by their operators' names."""
+    owners = pd.Index(names, name="operator")
+    table = stations.set_axis(owners)
+    rates = table["arrival_rate"]
+    weights = rates.where(rates.groupby(owners).transform("sum") > 0, 1.0)
+    weights /= weights.groupby(owners).transform("sum")
+    parts = {
+        "stations": 1,
+        "price": weights * table["price"],
+        "wait": weights * table["wait"],
+        "arrival_rate": rates,
+        "share": rates / rates.sum(),
+        "profit": table["profit"],
+    }
+    return pd.DataFrame(parts).groupby(owners, sort=False).sum()
+
+
 class Displayed:
     """A few lines of text above a table, in a terminal or in Jupyter."""
 
@@ -68,20 +86,7 @@ class Result(Displayed):
     @property
     def operators(self) -> pd.DataFrame:
         """Totals by operator. Price and wait are means over its drivers."""
-        owners = pd.Index(self.market.owners, name="operator")
-        table = self.stations.set_axis(owners)
-        rates = table["arrival_rate"]
-        weights = rates.where(rates.groupby(owners).transform("sum") > 0, 1.0)
-        weights /= weights.groupby(owners).transform("sum")
-        parts = {
-            "stations": 1,
-            "price": weights * table["price"],
-            "wait": weights * table["wait"],
-            "arrival_rate": rates,
-            "share": rates / rates.sum(),
-            "profit": table["profit"],
-        }
-        return pd.DataFrame(parts).groupby(owners, sort=False).sum()
+        return by_operator(self.stations, self.market.owners)
 
     def _demand_lines(self) -> list[str]:
         lines, total = [], self.market.demand.total_rate

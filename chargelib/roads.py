@@ -1,15 +1,16 @@
 """A road network, and the lengths of shortest paths on it."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from chargelib.errors import repeated
 from chargelib.fields import Name, NonNegative, Positive, Section, at_most
-from chargelib.places import Place
+from chargelib.places import NODE, Place
 from chargelib.queueing import Floats
 
 MAX_LINKS = 1_000_000
@@ -35,6 +36,15 @@ class Roads(Section):
     nodes: Annotated[tuple[Node, ...], at_most(MAX_LINKS)] = ()
     no_through: tuple[Name, ...] = ()  # paths may start or end at these nodes, but not pass them
     scale: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _drawable(self) -> Self:
+        kinds = {node.kind for node in self.nodes}
+        if len(kinds) > 1 or NODE in kinds:
+            raise ValueError("give all nodes x and y, or all latitude and longitude")
+        if twice := repeated(node.name for node in self.nodes):
+            raise ValueError(f"the node {twice} is repeated; keep one")
+        return self
 
     @property
     def names(self) -> list[str]:

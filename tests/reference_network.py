@@ -12,7 +12,9 @@ from tests.reference import wait
 
 def distances(market):
     """Straight lines, a row per demand point."""
-    homes, sites = (np.array([[p.x, p.y] for p in ps]) for ps in (market.demand.points, market.stations))
+    homes, sites = (
+        np.array([[p.x, p.y] for p in ps]) for ps in (market.demand.points, market.stations)
+    )
     return np.linalg.norm(homes[:, None] - sites, axis=2)
 
 

@@ -55,7 +55,10 @@ def city(stations=1000, points=4000, operators=50, area_each=2.0, load=0.5, seed
     """Random sites on a square, operators of uneven size, and demand of `load` times capacity."""
     rng = np.random.default_rng(seed)
     side, sizes = np.sqrt(stations * area_each), 1 / np.arange(1, operators + 1)
-    owners = [*range(operators), *rng.choice(operators, stations - operators, p=sizes / sizes.sum())]
+    owners = [
+        *range(operators),
+        *rng.choice(operators, stations - operators, p=sizes / sizes.sum()),
+    ]
     sites = pd.DataFrame(rng.uniform(0, side, (stations, 2)), columns=["x", "y"]).assign(
         name=[f"S{i}" for i in range(stations)],
         operator=[f"O{owner}" for owner in owners],

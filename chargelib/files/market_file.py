@@ -92,7 +92,9 @@ def _parse_json(text: str) -> Mapping[str, Any] | None:
         return entries
 
     try:
-        content = json.loads(text, parse_float=str, parse_int=str, object_pairs_hook=without_repeats)
+        content = json.loads(
+            text, parse_float=str, parse_int=str, object_pairs_hook=without_repeats
+        )
     except (ValueError, RecursionError):
         return None
     return content if isinstance(content, dict) else None

@@ -44,8 +44,13 @@ def cell_number(cell: Any, marks: set[str]) -> float:
     return float(text)
 
 
-def number_column(table: pd.DataFrame, name: str, source: object, small: bool = False) -> pd.Series:
-    """A column as numbers. In a `small` one, such as a latitude, no mark means thousands."""
+def number_column(
+    table: pd.DataFrame, name: str, source: object, small: bool = False, lenient: bool = False
+) -> pd.Series:
+    """A column as numbers. In a `small` one, such as a latitude, no mark means thousands.
+
+    If `lenient`, a cell that is no number becomes NaN; an ambiguous one is still an error.
+    """
     cells, marks = table[name], {".", ","}
     distinct = cells.drop_duplicates()
     if not small and any(_AMBIGUOUS.fullmatch(cell) for cell in distinct if isinstance(cell, str)):
@@ -55,5 +60,8 @@ def number_column(table: pd.DataFrame, name: str, source: object, small: bool = 
         try:
             values[cell] = cell_number(cell, marks)
         except ValueError as error:
+            if lenient and not _AMBIGUOUS.fullmatch(str(cell)):
+                values[cell] = math.nan
+                continue
             raise MarketError(f"{source}, line {line}: {name} is {shown(cell)}: {error}") from None
     return cells.map(values).astype(float)

@@ -1,6 +1,7 @@
 """A market's stations, points, trips, links or nodes, from a DataFrame or a table in a file."""
 
 import difflib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,11 @@ _TEXT = {"name", "operator", "node", "start", "end", "one_way", *_ENDS}
 
 
 def read_rows(
-    kind: type[AnySection], given: pd.DataFrame | Path, field: str, most: int
+    kind: type[AnySection],
+    given: pd.DataFrame | Path,
+    field: str,
+    most: int,
+    defaults: Mapping[str, Any] | None = None,
 ) -> list[AnySection]:
     """An empty cell takes its default, and a column that means nothing here is left out."""
     keys = list(kind.model_fields)
@@ -44,8 +49,11 @@ def read_rows(
     names, absent = list(table), (table.isna() | table.isin([""])).to_numpy().tolist()
     rows = []
     for line, cells, blanks in zip(table.index, table.to_numpy(object), absent, strict=True):
-        row = {key: cell for key, cell, blank in zip(names, cells, blanks, strict=True) if not blank}
+        row = {
+            key: cell for key, cell, blank in zip(names, cells, blanks, strict=True) if not blank
+        }
         if row:
+            row = {**(defaults or {}), **row}
             where = f"{source}, {unit} {line}" + (f" ({row['name']})" if "name" in row else "")
             rows.append(checked(kind, _with_ends(row) if kind is Trip else row, where))
     return rows

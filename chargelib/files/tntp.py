@@ -31,7 +31,9 @@ def _read(path: Path) -> tuple[dict[str, float], list[tuple[str, str]]]:
 
 def _node(text: str, where: str) -> str:
     if not text.isdecimal():
-        raise MarketError(f"{where}: {shown(text)} is no node's number; is this the right TNTP file?")
+        raise MarketError(
+            f"{where}: {shown(text)} is no node's number; is this the right TNTP file?"
+        )
     return str(int(text))
 
 
@@ -60,7 +62,7 @@ def read_network(path: Path) -> dict[str, Any]:
 
 def read_nodes(path: Path) -> list[dict[str, Any]]:
     """Rows of node, X and Y, below any title and header."""
-    nodes = []
+    nodes: list[dict[str, Any]] = []
     for where, line in _read(path)[1]:
         if not (cells := line.split())[0].isdecimal() and not nodes:
             continue

@@ -30,7 +30,10 @@ def climb_to_replies(logit: Logit, tolls: Floats, operators: Ints) -> Replies:
             movers = operators[first : first + _AT_ONCE]
             trials = Trials(logit, tolls, movers)
             trials.run(tolls, movers, np.full(earned.size, 1e-3))
-            starts = [*_single_moves(logit, trials, tolls, costs, rates), *_broad_moves(game, tolls)]
+            starts = [
+                *_single_moves(logit, trials, tolls, costs, rates),
+                *_broad_moves(game, tolls),
+            ]
             for start in [tolls, *starts]:
                 moved = game.max_by_operator(np.abs(start - tolls))[movers] > 0
                 climbers = movers if start is tolls else movers[moved]

@@ -8,11 +8,6 @@ from chargelib.network.scans import Exact
 from chargelib.queueing import Floats
 
 
-def own_losses(game: Game, response: Floats) -> Floats:
-    """G with only the entries between stations of one operator."""
-    return response * (game.owner[:, None] == game.owner)
-
-
 def stationary_tolls(game: Game, exact: Exact, start: Floats) -> tuple[Floats, bool]:
     """Damped steps on each station's own condition, then Powell's method; and if it was reached."""
     scale = float(np.abs([start, game.unit_cost]).max()) or 1.0
@@ -21,11 +16,11 @@ def stationary_tolls(game: Game, exact: Exact, start: Floats) -> tuple[Floats, b
         inside = game.bounded(tolls)
         rates, response = exact.response(inside)
         margins, own = inside - game.unit_cost, np.diagonal(response)
-        gradient = rates - own_losses(game, response) @ margins
+        gradient = rates - (response * (game.owner[:, None] == game.owner)) @ margins
         curvature = own * (2 + own * game.queues.costs(rates)[2])
         furthest = (game.high - game.low) / 4
         steps = gradient / np.maximum(curvature, np.abs(gradient) / (furthest + 1e-300) + 1e-300)
-        # A station without drivers has no gradient. It asks its operator's mean margin, or its cost.
+        # A station without drivers has no gradient. It asks its operator's mean margin.
         usual = game.sum_by_operator(margins * rates) / (game.sum_by_operator(rates) + 1e-300)
         steps = np.where(rates > 0, steps, (np.maximum(usual, 0)[game.owner] - margins) / 2)
         return (game.bounded(inside + steps) - tolls) / scale
@@ -42,7 +37,9 @@ def stationary_tolls(game: Game, exact: Exact, start: Floats) -> tuple[Floats, b
             break
         tolls = tolls + damping * scale * step
     options = {"xtol": 1e-13, "maxfev": 60 + 4 * game.size}
-    polished = game.bounded(scale * root(lambda x: move(scale * x), best / scale, options=options).x)
+    polished = game.bounded(
+        scale * root(lambda x: move(scale * x), best / scale, options=options).x
+    )
     if (size := np.abs(move(polished)).max()) < least:
         best, least = polished, size
     return best, bool(least < 1e-8)

@@ -70,7 +70,7 @@ def _along(queues: Queues, tolls: Floats, expected: Floats, step: Floats, share:
 
 @compiled
 def _climb(rows: Floats, rates: Floats, first: Floats) -> float:
-    """The dual's slope. A queue that empties keeps its `first` speed, or an overshoot would hide."""
+    """The dual's slope. A shrinking queue keeps its `first` speed, lest an overshoot hide."""
     slope = 0.0
     for j in range(rates.size):
         slope += (rates[j] - rows[0, j]) * (first[j] if first[j] < 0.0 else rows[3, j])

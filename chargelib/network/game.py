@@ -30,7 +30,8 @@ class Queues(NamedTuple):
         return self.ports * self.service_rate
 
     def of(self, stations: Ints) -> "Queues":
-        return Queues(*(column[stations] for column in self[:3]), self.weight)  # type: ignore[call-arg]
+        ports, service_rate, service_std = (column[stations] for column in self[:3])
+        return Queues(ports, service_rate, service_std, self.weight)
 
     def costs(self, rates: Floats) -> Floats:
         """`wait_cost` of every station, as three rows."""

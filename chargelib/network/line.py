@@ -40,7 +40,7 @@ def _extra(road: Road, tolls: Floats, waits: Floats, left: int, right: int, pass
 
 @compiled
 def _survey(road: Road, tolls: Floats, rates: Floats, used: Ints) -> tuple[Floats, Floats]:
-    """Each station's wait cost; and rows of `_extra` and travel's curvature by border, and of v′."""
+    """Each station's wait cost; and rows of `_extra`, of travel's curvature, and of v′."""
     # A trace of congestion splits exact ties evenly, and keeps the Hessian regular.
     trace = 1e-18 * (abs(tolls[used[0]]) + road.travel * road.total / road.density + 1e-100)
     waits, rows, passed = np.zeros(rates.size), np.zeros((3, used.size)), 0.0
@@ -97,7 +97,9 @@ def _best_entrant(road: Road, tolls: Floats, rates: Floats, waits: Floats) -> in
 
 
 @compiled
-def _advance(road: Road, tolls: Floats, rates: Floats, used: Ints, shifts: Floats, slope: float) -> bool:
+def _advance(
+    road: Road, tolls: Floats, rates: Floats, used: Ints, shifts: Floats, slope: float
+) -> bool:
     """Move the borders while that lowers the potential, or until a station is empty."""
     step, emptied, trial = 1.0, -1, rates.copy()
     for k in range(used.size):
@@ -136,7 +138,7 @@ def _settle(road: Road, tolls: Floats, rates: Floats) -> None:
             if rates[j] > 0.0 or j == entrant:
                 listed[count], count = j, count + 1
         used = listed[:count]
-        waits, rows = _survey(road, tolls, rates, used)
+        rows = _survey(road, tolls, rates, used)[1]
         shifts, largest, slope = _shifts(rows[0], rows[1], rows[2]), 0.0, 0.0
         for k in range(count - 1):
             largest, slope = max(largest, abs(shifts[k + 1])), slope + rows[0, k] * shifts[k + 1]

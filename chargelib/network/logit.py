@@ -99,8 +99,14 @@ class Logit:
             raise UnsettledError
         return Choice(rates, self.tiles.drivers_cost(costs), game.dispersion * float(missed))
 
+    def response(self, tolls: Floats) -> tuple[Floats, Floats]:
+        """The rates, and G = −∂rates/∂tolls = (I + HQ)⁻¹H."""
+        rates, costs = self.settle(tolls)
+        substitution, slopes = self.tiles.substitution(costs), self.game.queues.costs(rates)[1]
+        return rates, np.linalg.solve(np.eye(rates.size) + substitution * slopes, substitution)
+
     def own_reply(self, before: Floats, after: Floats, movers: Ints) -> tuple[Floats, Floats]:
-        """Without queues, for each mover alone at `after`: rates, and the tolls that they call for."""
+        """Without queues, for each mover alone at `after`: rates, and the tolls called for."""
         game, level = self.game, self.tiles.level(np.minimum(before, after))
         old, new = self.tiles.weights(before, level), self.tiles.weights(after, level)
         pull, alternative = self.tiles.own_pull(old, new, after - game.unit_cost, movers)
@@ -121,7 +127,9 @@ class Logit:
             state, reached = fixed_point(step, start[None] / game.dispersion, TIGHT, MOST_STEPS)
             return game.bounded(step(state)[0] * game.dispersion), reached
 
-    def _stationary_with_queues(self, start: Floats, tick: Callable[[], Any]) -> tuple[Floats, bool]:
+    def _stationary_with_queues(
+        self, start: Floats, tick: Callable[[], Any]
+    ) -> tuple[Floats, bool]:
         game, size, scale = self.game, self.game.size, self.game.dispersion
         free = np.unique(game.owner[game.low < game.high])
         if not free.size:

@@ -9,7 +9,7 @@ from chargelib.errors import MarketError
 from chargelib.network.ascent import climb_to_replies
 from chargelib.network.conditions import stationary_tolls
 from chargelib.network.dense import Dense, has_sharp_line
-from chargelib.network.game import Choice, Game, Ints, Replies, UnsettledError
+from chargelib.network.game import Choice, Game, Replies, UnsettledError
 from chargelib.network.line import ExactLine
 from chargelib.network.logit import Logit, suits_logit
 from chargelib.network.scans import Exact, scan_for_replies
@@ -79,6 +79,19 @@ class Methods:
             self.logit = None
         return self.exact.choice(tolls)
 
+    def response(self, tolls: Floats) -> tuple[Floats, Floats]:
+        if self.game.size > MAX_EXACT_STATIONS:
+            raise MarketError(
+                f"a table of {self.game.size:,} stations by stations is over the limit of "
+                f"{MAX_EXACT_STATIONS:,}; use a part of the market"
+            )
+        try:
+            if self.logit:
+                return self.logit.response(tolls)
+        except UnsettledError:
+            self.logit = None
+        return self.exact.response(tolls)
+
     def stationary(self, start: Floats) -> tuple[Floats, bool]:
         try:
             if self.logit:
@@ -96,7 +109,7 @@ class Methods:
         exact = None if self.logit else self._scannable()
         if not isinstance(exact, Dense) or exact.smooth:
             return [self.stationary(tolls)[0]]
-        guesses = []
+        guesses: list[Floats] = []
         for share in (0.3, 0.1, 0.03):
             smoothed = dataclasses.replace(game, dispersion=share * exact.reach)
             tolls = stationary_tolls(smoothed, Dense(smoothed, Travel(smoothed)), tolls)[0]
@@ -104,11 +117,10 @@ class Methods:
         sharp, reached = self.stationary(tolls)
         return [sharp, *guesses] if reached or game.market.demand.line else guesses
 
-    def replies(self, tolls: Floats, quick: bool = False, operators: Ints | None = None) -> Replies:
-        """The best that each operator, or each of these, can do alone."""
+    def replies(self, tolls: Floats, quick: bool = False) -> Replies:
+        """The best that each operator can do alone."""
         game, found = self.game, []
         free = np.unique(game.owner[game.low < game.high])
-        free = free if operators is None else np.intersect1d(free, operators)
         try:
             if self.logit and not (quick and self.is_scanned):
                 found.append(climb_to_replies(self.logit, tolls, free))

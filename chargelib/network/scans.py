@@ -24,7 +24,9 @@ class Exact(Protocol):
     def choice(self, tolls: Floats) -> Choice: ...
 
 
-def scan_for_replies(game: Game, exact: Exact, tolls: Floats, operators: Ints, quick: bool) -> Replies:
+def scan_for_replies(
+    game: Game, exact: Exact, tolls: Floats, operators: Ints, quick: bool
+) -> Replies:
     """A `quick` search only scans; it serves to find candidates, never to certify one."""
     earned = game.sum_by_operator((tolls - game.unit_cost) * exact.rates(tolls[None])[0])
     best, better = earned.copy(), tolls.copy()
@@ -40,7 +42,9 @@ def scan_for_replies(game: Game, exact: Exact, tolls: Floats, operators: Ints, q
 class _Search:
     """One operator's search, which remembers the best tolls that it has tried."""
 
-    def __init__(self, game: Game, exact: Exact, tolls: Floats, operator: int, earned: float) -> None:
+    def __init__(
+        self, game: Game, exact: Exact, tolls: Floats, operator: int, earned: float
+    ) -> None:
         self.game, self.exact, self.tolls, self.owned = game, exact, tolls, game.owner == operator
         self.free = np.flatnonzero(self.owned & (game.low < game.high))
         self.low, self.high = game.low[self.free], game.high[self.free]

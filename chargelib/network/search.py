@@ -33,7 +33,9 @@ def verified_tolls(methods: Methods) -> tuple[Floats, Replies]:
         return checked[-1][1]
 
     def is_new(tolls: Floats) -> bool:
-        return not any(np.allclose(tolls, seen, rtol=1e-7, atol=0) for seen, _ in checked + screened)
+        return not any(
+            np.allclose(tolls, seen, rtol=1e-7, atol=0) for seen, _ in checked + screened
+        )
 
     tolls, replies = min([checked[0], *((g, examine(g)) for g in guesses[1:])], key=_regret)
     damping = 1.0

@@ -67,7 +67,9 @@ def points_of(crowd: Crowd, costs: Floats, dispersion: float) -> tuple[Floats, F
 
 
 @compiled
-def _log_sum_with(least: float, total: float, cost: float, dispersion: float) -> tuple[float, float]:
+def _log_sum_with(
+    least: float, total: float, cost: float, dispersion: float
+) -> tuple[float, float]:
     if cost < least:
         return cost, 1.0 + total * math.exp((cost - least) / dispersion)
     return least, total + math.exp((least - cost) / dispersion)
@@ -75,7 +77,7 @@ def _log_sum_with(least: float, total: float, cost: float, dispersion: float) ->
 
 @compiled
 def choose(crowd: Crowd, costs: Floats, dispersion: float, overlap: Floats) -> Floats:
-    """Arrival rates. Unless empty, `overlap` gets Σ Λ·Sⱼ·Sₖ, with the outside option as last row."""
+    """Arrival rates. Unless empty, `overlap` gets Σ Λ·Sⱼ·Sₖ, the outside option in its last row."""
     travel, demand = points_of(crowd, costs, dispersion)
     size = costs.size
     rates, shares, near = np.zeros(size), np.empty(size), np.empty(size, dtype=np.intp)
@@ -104,7 +106,9 @@ def choose(crowd: Crowd, costs: Floats, dispersion: float, overlap: Floats) -> F
     return rates
 
 
-def shares_and_log_sums(options: Floats, outside: float, dispersion: float) -> tuple[Floats, Floats]:
+def shares_and_log_sums(
+    options: Floats, outside: float, dispersion: float
+) -> tuple[Floats, Floats]:
     """From each point's cost of each station; the outside option is the last column of shares."""
     options = np.column_stack([options, np.full(len(options), outside)])
     least = options.min(axis=1)

@@ -35,7 +35,9 @@ class Tiles:
         for rows, least in travel.tiles():
             groups.append((rows, np.flatnonzero(least + lowest < limit)))
             self.pairs += rows.size * groups[-1][1].size
-            remedy = "use fewer points, or a drivers.outside_cost that puts far stations out of reach"
+            remedy = (
+                "use fewer points, or a drivers.outside_cost that puts far stations out of reach"
+            )
             refuse_pairs(self.pairs, MAX_PAIRS, remedy)
         self._tiles, headroom = [], game.outside - self._floor
         for rows, stations in groups:
@@ -93,8 +95,20 @@ class Tiles:
         weights = self.weights(costs, level)
         for stations, closeness, demand, outside, nearest in self._tiles:
             log_sums = np.log(weights[stations] @ closeness + outside)
-            total += demand @ (level + nearest - self._game.dispersion * log_sums)
-        return float(total)
+            total += float(demand @ (level + nearest - self._game.dispersion * log_sums))
+        return total
+
+    def substitution(self, costs: Floats) -> Floats:
+        """H = −∂rates/∂costs, as a full matrix."""
+        weights = self.weights(costs, self.level(costs))
+        overlap, staying = np.zeros((costs.size, costs.size)), np.zeros(costs.size)
+        for stations, closeness, demand, outside, _ in self._tiles:
+            totals = weights[stations] @ closeness + outside
+            shares = weights[stations, None] * closeness / totals
+            overlap[np.ix_(stations, stations)] += (shares * demand) @ shares.T
+            staying[stations] += shares @ (demand * outside / totals)
+        np.fill_diagonal(overlap, 0.0)
+        return (np.diag(overlap.sum(axis=0) + staying) - overlap) / self._game.dispersion
 
     def single_moves(self, costs: Floats, values: Floats, column: Ints, moved: Floats) -> Floats:
         """If one station alone takes each cost in its row of `moved`: its rate, and the value lost

@@ -60,7 +60,7 @@ class Travel:
             places, lengths = gauss_points(edges)
             self.places, rates = places[:, None], lengths * demand.line.density
         elif demand.rectangle:
-            self.places, rates = _cells(demand.rectangle)
+            self.places, rates = cells_of(demand.rectangle)
         else:
             rates = np.array([row.rate for row in demand.points or demand.trips])
         self.rows = np.flatnonzero(rates)
@@ -103,7 +103,9 @@ class Travel:
             direct[through] = np.nan_to_num(via.min(axis=1), posinf=0.0)
             self._direct = direct
 
-    def costs(self, rows: Ints | slice = slice(None), stations: Ints | slice = slice(None)) -> Floats:
+    def costs(
+        self, rows: Ints | slice = slice(None), stations: Ints | slice = slice(None)
+    ) -> Floats:
         """k_l times the distance or detour, a row per point; infinite where no road leads."""
         if self._by_road is None:
             lengths = self._length(cdist(self._starts[rows], self._stations[stations]))
@@ -143,7 +145,8 @@ def _neighbourhoods(places: Floats, rows: Ints) -> Iterator[Ints]:
     yield from _neighbourhoods(places, rows[middle:])
 
 
-def _cells(area: Rectangle) -> tuple[Floats, Floats]:
+def cells_of(area: Rectangle) -> tuple[Floats, Floats]:
+    """The cells' centres, row by row, and their rates."""
     width, height = area.x_max - area.x_min, area.y_max - area.y_min
     across = min(max(round(math.sqrt(area.cells * width / height)), 1), area.cells)
     up = max(round(area.cells / across), 1)

@@ -1,4 +1,4 @@
-"""What several operators would each earn by changing their tolls alone, with Stage II solved again."""
+"""What operators would each earn by changing their tolls alone, with Stage II solved again."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from chargelib.queueing import Floats
 
 
 class Trials:
-    """With queues, each operator has its own copy of all waits, which its next trial starts from."""
+    """With queues, each operator has its own copy of all waits, where its next trial starts."""
 
     def __init__(self, logit: Logit, tolls: Floats, operators: Ints) -> None:
         self._logit, self._tolls, game = logit, tolls, logit.game

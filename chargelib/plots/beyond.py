@@ -67,7 +67,7 @@ def best_response_cycle(market: Market, rounds: int = 30, ax: Axes | None = None
 def price_distributions(result: Equilibrium, ax: Axes | None = None) -> Axes:
     """Each station's cumulative distribution of prices in a duopoly; a jump is an atom."""
     ax = axes(ax)
-    order = sorted(result.market.stations, key=lambda station: station.x)
+    order = sorted(result.market.stations, key=lambda station: station.x or 0.0)
     for station, colour, line in zip(order, STATION_COLOURS, STATION_LINES, strict=True):
         strategy = result.strategies[station.name]
         label = f"{literal(station.name)}, mean {strategy.index.to_numpy() @ strategy:.4f}"

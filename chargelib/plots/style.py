@@ -66,10 +66,17 @@ def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -
     return plt.subplots(rows, columns, figsize=size, **options)[1]
 
 
-def literal(text: object) -> str:
+def literal(text: object, most: int = 10_000) -> str:
     """A user's text as a label: no mathematics, and no hiding behind a leading underscore."""
-    escaped = str(text).replace("$", r"\$")
+    text = str(text)
+    escaped = (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
     return f"\u200b{escaped}" if escaped.startswith("_") else escaped
+
+
+@styled
+def footnote(ax: Axes, text: str) -> None:
+    """A line under the whole figure, such as the credit for its data."""
+    cast(Figure, ax.figure).supxlabel(literal(text), size=7.5, color="#555555")
 
 
 @styled

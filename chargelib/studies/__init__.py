@@ -1,4 +1,4 @@
-"""Questions that take many equilibria or simulations to answer. Each returns a DataFrame."""
+"""Questions that take many equilibria or simulations to answer."""
 
 from chargelib.studies.accuracy import price_error, wait_error
 from chargelib.studies.existence import existence_map, location_premium

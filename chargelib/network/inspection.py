@@ -1,0 +1,90 @@
+"""What given prices imply: how demand would respond, who could gain, and who goes where."""
+
+import dataclasses
+from collections.abc import Collection
+
+import numpy as np
+
+from chargelib.errors import MarketError
+from chargelib.market import Market
+from chargelib.network.dense import Dense
+from chargelib.network.game import game_of
+from chargelib.network.methods import Methods
+from chargelib.network.reach import unreachable_rows
+from chargelib.network.shares import shares_and_log_sums
+from chargelib.network.solver import prices_of
+from chargelib.network.travel import Travel
+from chargelib.places import coordinates
+from chargelib.queueing import Floats
+from chargelib.threads import one_blas_thread
+
+
+def demand_slopes(market: Market, prices: Floats) -> tuple[Floats, Floats]:
+    """Arrival rates, and ∂rateⱼ/∂priceₖ once the queues have adjusted."""
+    game = game_of(market)
+    tolls = game.per_price * prices[game.order]
+    with one_blas_thread():
+        methods = Methods(game, tolls, tolls)
+        unreachable_rows(game, methods.travel)
+        rates, response = methods.response(tolls)
+    slopes = -game.per_price * game.in_market_order(game.in_market_order(response).T).T
+    return game.in_market_order(rates), slopes
+
+
+def best_replies(
+    market: Market, prices: Floats, operators: Collection[str]
+) -> tuple[Floats, dict[str, tuple[float, float]]]:
+    """Each of these operators' best prices against `prices`; and by operator, gain and regret."""
+    game = game_of(market)
+    tolls, is_fixed = game.per_price * prices[game.order], game.low == game.high
+    numbers = np.flatnonzero([name in operators for name in game.operators])
+    if (beyond := np.isin(game.owner, numbers) & ~is_fixed & (game.bounded(tolls) != tolls)).any():
+        row = game.order[beyond.argmax()]
+        raise MarketError(
+            f"the price of {market.names[row]} ({prices[row]:g}) is outside the market's range, "
+            f"{market.prices.min:g} to {market.prices.max:g}; widen prices.min or prices.max"
+        )
+    stays = is_fixed | ~np.isin(game.owner, numbers)
+    low, high = np.where(stays, tolls, game.low), np.where(stays, tolls, game.high)
+    game = dataclasses.replace(game, low=low, high=high)
+    with one_blas_thread():
+        methods = Methods(game, low, high)
+        unreachable_rows(game, methods.travel)
+        replies = methods.replies(tolls)
+    moved = game.in_market_order(replies.tolls != tolls)
+    gains = replies.gains / market.drivers.price_weight
+    found = {game.operators[i]: (float(gains[i]), float(replies.regrets[i])) for i in numbers}
+    return np.where(moved, prices_of(game, replies.tolls), prices), found
+
+
+def option_costs(market: Market, prices: Floats, waits: Floats) -> Floats:
+    """What each station costs a driver, before travel."""
+    drivers = market.drivers
+    waiting = drivers.wait_weight * waits if drivers.wait_weight else 0.0
+    return drivers.price_weight * drivers.energy * prices + waiting
+
+
+def favourites(market: Market, costs: Floats) -> tuple[Floats, np.ndarray, Floats]:
+    """For each demand point with drivers: its rate, its cheapest station or −1 for the outside
+    option, and by how much that beats the next best."""
+    game = game_of(market)
+    travel, ordered = Travel(game), costs[game.order]
+    best, lead = np.empty(travel.rates.size, dtype=int), np.empty(travel.rates.size)
+    for rows in np.array_split(np.arange(best.size), best.size // 256 + 1):
+        outside = np.full(rows.size, game.outside)
+        options = np.column_stack([outside, travel.costs(rows) + ordered])
+        best[rows] = np.append(-1, game.order)[options.argmin(axis=1)]
+        lead[rows] = np.diff(np.partition(options, 1, axis=1)[:, :2])[:, 0]
+    return travel.rates, best, lead
+
+
+def line_shares(market: Market, prices: Floats, x: Floats) -> Floats:
+    """Who goes where from each place on the line; the outside option is the last column.
+
+    Where a stretch is indifferent, every driver on it mixes in the same way, as in the paper.
+    """
+    game = game_of(market)
+    dense = Dense(game, Travel(game))
+    costs = game.in_market_order(dense.costs(game.per_price * prices[game.order]))
+    travel = market.drivers.travel_weight * np.abs(x[:, None] - coordinates(market.stations).T)
+    return shares_and_log_sums(travel + costs, game.outside, dense.dispersion)[0]

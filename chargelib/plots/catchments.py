@@ -1,0 +1,133 @@
+"""Who goes where: Figs. 17 to 20, and the same on roads."""
+
+from typing import cast
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, to_rgba_array
+from matplotlib.patches import Patch
+
+from chargelib.changes import changed
+from chargelib.demand import Rectangle
+from chargelib.market import Market
+from chargelib.network.inspection import favourites, line_shares, option_costs
+from chargelib.network.travel import cells_of
+from chargelib.places import Place, coordinates
+from chargelib.plots.maps import HALO, MOST_NAMES, draw_ground, positions
+from chargelib.plots.style import GREY, INK, PALETTE, axes, literal, styled
+from chargelib.queueing import Floats
+from chargelib.results import Result
+
+
+def _colours(result: Result) -> tuple[Floats, dict[str, str]]:
+    """A colour per station, with the outside option's last; and a legend if they go by operator."""
+    market, legend = result.market, {}
+    if len(market.stations) <= len(PALETTE):
+        colours = list(PALETTE[: len(market.stations)])
+    else:
+        largest = result.operators["arrival_rate"].nlargest(len(PALETTE)).index
+        legend = dict(zip(largest, PALETTE, strict=False))
+        colours = [legend.get(owner, GREY) for owner in market.owners]
+        legend |= {"other operators": GREY} if GREY in colours else {}
+    return to_rgba_array([*colours, "#DDDDDD"]), legend
+
+
+def _costs(result: Result) -> Floats:
+    return option_costs(result.market, *result.stations[["price", "wait"]].to_numpy().T)
+
+
+@styled
+def catchments(result: Result, *, title: str = "", ax: Axes | None = None) -> Axes:
+    """On a line, each station's share of the drivers at each place; elsewhere, their cheapest."""
+    market, (colours, legend) = result.market, _colours(result)
+    ax = axes(ax, (6.2, 2.4) if market.demand.line else (4.8, 4.4))
+    if line := market.demand.line:
+        x = np.linspace(line.start, line.end, 2001)
+        shares = line_shares(market, result.stations["price"].to_numpy(), x)
+        sites = np.column_stack([coordinates(market.stations), np.ones(len(market.stations))])
+        order = [*np.argsort(sites[:, 0], kind="stable"), -1]
+        ax.stackplot(x, shares.T[order], colors=colours[order], alpha=0.55, linewidth=0)
+        ax.plot(x, shares[:, order].cumsum(axis=1), color="white", linewidth=0.6)
+        ax.set(xlabel="place on the line, $x$", ylabel="share of drivers", ylim=(0, 1.22))
+        ax.set(
+            xlim=(min(x[0], sites[:, 0].min()), max(x[-1], sites[:, 0].max())), yticks=[0, 0.5, 1]
+        )
+        for name, site in zip(market.names, sites, strict=True) if len(sites) <= MOST_NAMES else ():
+            ax.annotate(
+                literal(name, 22),
+                site,
+                (0, 7),
+                textcoords="offset points",
+                ha="center",
+                size=7.5,
+                path_effects=HALO,
+            )
+        has_outside = shares[:, -1].max() > 0.01
+    else:
+        sites = draw_ground(ax, market)
+        draw = _draw_area if market.demand.rectangle else _draw_points
+        has_outside = draw(ax, market, _costs(result), colours)
+    ax.scatter(
+        sites[:, 0],
+        sites[:, 1],
+        s=55,
+        c=colours[:-1],
+        marker="s",
+        edgecolors=INK,
+        zorder=4,
+        clip_on=False,
+    )
+    if legend := legend | ({"outside option": "#DDDDDD"} if has_outside else {}):
+        keys = [Patch(color=colour, label=literal(name, 30)) for name, colour in legend.items()]
+        ax.legend(
+            handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4, ncols=4
+        )
+    ax.set_title(literal(title))
+    return ax
+
+
+def _draw_area(ax: Axes, market: Market, costs: Floats, colours: Floats) -> bool:
+    """Finer than the market's own cells; a border is where the cheapest option's lead is zero."""
+    fine = changed(market, {"demand.rectangle.cells": 40_000})
+    area = cast(Rectangle, fine.demand.rectangle)
+    (_, best, lead), places = favourites(fine, costs), cells_of(area)[0]
+    x, y = np.unique(places[:, 0]), np.unique(places[:, 1])
+    best, lead = best.reshape(y.size, x.size), np.minimum(lead, 1e100).reshape(y.size, x.size)
+    extent = (area.x_min, area.x_max, area.y_min, area.y_max)
+    ax.imshow(
+        best % len(colours), ListedColormap(colours), vmin=0, vmax=len(colours) - 1,
+        alpha=0.4, extent=extent, origin="lower", interpolation="nearest",
+    )  # fmt: skip
+    for option in np.unique(best)[1:][:100] if min(best.shape) > 1 else ():
+        ax.contour(x, y, np.where(best == option, lead, -lead), [0], colors=INK, linewidths=1.2)
+    return bool((best < 0).any())
+
+
+def _draw_points(ax: Axes, market: Market, costs: Floats, colours: Floats) -> bool:
+    """A trip is drawn at its origin, and the largest from each origin lies on top."""
+    rates, best, _ = favourites(market, costs)
+    starts: list[Place] = [point for point in market.demand.points if point.rate]
+    starts += [trip.origin for trip in market.demand.trips if trip.rate]
+    order, spots = np.argsort(rates, kind="stable"), positions(market, starts)[0]
+    sizes = np.clip(5000 / len(rates), 2, 60) * np.sqrt(rates / np.median(rates)).clip(0.3, 3)
+    x, y = spots[order].T
+    ax.scatter(x, y, s=sizes[order], c=colours[best[order]], linewidths=0, alpha=0.75)
+    return bool((best < 0).any())
+
+
+@styled
+def line_costs(result: Result, *, title: str = "", ax: Axes | None = None) -> Axes:
+    """What each station on a line costs a driver from each place: eq. (2), with the waits found."""
+    market, ax = result.market, axes(ax, (6.2, 3.0))
+    sites, ends = coordinates(market.stations)[:, 0], market.demand.line
+    x = np.union1d(np.linspace(ends.start, ends.end, 801) if ends else sites, sites)
+    costs = _costs(result) + market.drivers.travel_weight * np.abs(x[:, None] - sites)
+    ax.plot(x, costs.min(axis=1), color="#DDDDDD", linewidth=7, label="the cheapest", zorder=1)
+    for i, (name, colour) in enumerate(zip(market.names, _colours(result)[0], strict=False)):
+        label = literal(name, 22) if len(sites) <= len(PALETTE) else None
+        ax.plot(x, costs[:, i], ("-", "--", ":")[i % 3], color=colour, label=label)
+    ax.set(xlabel="place on the line, $x$", ylabel="a driver's cost", xlim=(x[0], x[-1]))
+    ax.set_title(literal(title))
+    ax.legend(loc="upper center", ncols=4)
+    ax.margins(y=0.15)
+    return ax

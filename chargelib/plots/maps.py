@@ -1,0 +1,177 @@
+"""Stations on a map, drawn from the market alone: no tiles, and so no network."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+
+from chargelib.errors import MarketError, listed, require_known
+from chargelib.market import Market
+from chargelib.places import GLOBE, LINE, Place, PlaceKind, coordinates
+from chargelib.plots.style import INK, axes, literal, styled
+from chargelib.queueing import Floats
+from chargelib.results import Result
+from chargelib.studies.comparison import Comparison, Periods
+
+MOST_NAMES = 15
+HALO = [withStroke(linewidth=2.5, foreground="white")]
+
+
+def positions(market: Market, places: list[Place]) -> tuple[Floats, PlaceKind]:
+    """Rows of horizontal and vertical coordinates, and their kind."""
+    spots = market.drawn_at(places)
+    if lost := [place.node for place, spot in zip(places, spots, strict=True) if spot is None]:
+        raise MarketError(f"node {listed(lost)} has no coordinates to draw; give roads.nodes")
+    found = [spot for spot in spots if spot is not None]
+    kind, rows = found[0].kind, coordinates(found)
+    if kind == LINE:
+        return np.column_stack([rows, np.zeros(len(rows))]), kind
+    return rows[:, ::-1] if kind == GLOBE else rows, kind
+
+
+def draw_ground(ax: Axes, market: Market) -> Floats:
+    """Roads, axes and the names of a few stations. Returns the stations' positions."""
+    sites, kind = positions(market, list(market.stations))
+    if roads := market.roads:
+        at = dict(
+            zip((n.name for n in roads.nodes), positions(market, list(roads.nodes))[0], strict=True)
+        )
+        links = [(at[k.start], at[k.end]) for k in roads.links if k.start in at and k.end in at]
+        width = 1.2 if len(links) < 500 else 0.5
+        ax.add_collection(LineCollection(links, colors="#BBBBBB", linewidths=width, zorder=0.5))
+    if kind == GLOBE:
+        ax.set(xlabel="longitude", ylabel="latitude")
+        ax.set_aspect(1 / max(math.cos(math.radians(np.median(sites[:, 1]))), 0.05), "datalim")
+    elif kind == LINE:
+        ax.set(xlabel="x", yticks=[])
+    else:
+        ax.set(xlabel="x", ylabel="y")
+        ax.set_aspect("equal", "box" if market.demand.rectangle else "datalim")
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.ticklabel_format(useOffset=False)
+    ax.margins(0.07)
+    for name, site in zip(market.names, sites, strict=True) if len(sites) <= MOST_NAMES else ():
+        ax.annotate(
+            literal(name, 22), site, (0, 8), textcoords="offset points", ha="center", size=7.5,
+            path_effects=HALO, zorder=5,
+        )  # fmt: skip
+    return sites
+
+
+def _dots(ax: Axes, market: Market, values: pd.Series, label: str, is_change: bool) -> None:
+    sites, ports = draw_ground(ax, market), np.array([s.ports for s in market.stations])
+    values = values.reindex(market.names).to_numpy(float)
+    finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    # In a crowd, a few extremes would leave all other dots one colour.
+    low, high = np.quantile(finite, (0.02, 0.98) if len(sites) > 50 else (0, 1))
+    norm = CenteredNorm(0, max(-low, high) or 1e-9) if is_change else Normalize(low, high)
+    beyond = (
+        values[~np.isnan(values)] < (norm.vmin or 0),
+        values[~np.isnan(values)] > (norm.vmax or 0),
+    )
+    extend = ("neither", "min", "max", "both")[beyond[0].any() + 2 * beyond[1].any()]
+    unit = np.clip(7000 / len(sites), 5, 70) / np.median(ports) ** 0.6
+    order = np.argsort(-ports, kind="stable")  # small dots on top, so that none is hidden
+    dots = ax.scatter(
+        sites[order, 0],
+        sites[order, 1],
+        s=unit * ports[order] ** 0.6,
+        c=np.clip(values, finite.min(), finite.max() + abs(high))[order],
+        cmap="RdBu_r" if is_change else "viridis",
+        norm=norm,
+        edgecolors=INK,
+        linewidths=0.25,
+        plotnonfinite=True,
+        zorder=3,
+    )
+    ax.figure.colorbar(dots, ax=ax, label=literal(label), extend=extend, shrink=0.8, aspect=28)
+    keys = [
+        ax.scatter(
+            [], [], s=unit * count**0.6, c="white", edgecolors=INK, linewidths=0.5, label=count
+        )
+        for count in sorted({ports.min(), ports.max()})
+    ]
+    ax.legend(
+        handles=keys, title="ports", loc="lower right", bbox_to_anchor=(1, 1), ncols=2,
+        borderpad=0, handletextpad=0.1, columnspacing=0.6, title_fontsize=8,
+    )  # fmt: skip
+
+
+@styled
+def market_map(
+    result: Result,
+    column: str = "price",
+    *,
+    label: str = "",
+    scale: float = 1.0,
+    title: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """A dot per station, sized by ports and coloured by `scale` times a column of `.stations`."""
+    require_known([column], list(result.stations), "column")
+    ax = axes(ax, (6.0, 4.6))
+    _dots(ax, result.market, scale * result.stations[column], label or column, False)
+    ax.set_title(literal(title))
+    return ax
+
+
+@styled
+def change_map(
+    comparison: Comparison | Periods,
+    column: str = "price",
+    *,
+    label: str = "",
+    scale: float = 1.0,
+    title: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """The same for a what-if's change. A new station has no change in price, and is empty."""
+    require_known([column], list(comparison.before.stations), "column")
+    ax = axes(ax, (6.0, 4.6))
+    after = comparison.after if isinstance(comparison, Comparison) else comparison.before
+    changes = scale * comparison.stations[f"{column}_change"]
+    _dots(ax, after.market, changes, label or f"change in {column}", True)
+    ax.set_title(literal(title))
+    return ax
+
+
+@styled
+def before_after(
+    comparison: Comparison | Periods,
+    column: str = "price",
+    *,
+    label: str = "",
+    scale: float = 1.0,
+    title: str = "",
+    most: int = 12,
+    ax: Axes | None = None,
+) -> Axes:
+    """A column of `.operators` before and after, for the `most` that serve the most drivers."""
+    require_known([column], list(comparison.before.operators), "column")
+    ax, table = axes(ax), comparison.operators
+    size = table[["arrival_rate_before", "arrival_rate_after"]].max(axis=1)
+    shown = table.loc[size.sort_values(ascending=False, kind="stable").index[:most]]
+    before, after = (scale * shown[f"{column}_{side}"] for side in ("before", "after"))
+    rows = np.arange(len(shown))
+    ax.hlines(rows, before, after, color="#BBBBBB", zorder=1)
+    ax.plot(before, rows, "o", color="white", markeredgecolor=INK, markersize=7, label="before")
+    ax.plot(after, rows, "o", markersize=4.5, label="after")
+    ax.set_yticks(rows, [literal(name, 30) for name in shown.index])
+    ax.set(xlabel=literal(label or column), ylim=(len(shown) - 0.5, -0.5), title=literal(title))
+    if len(shown) < len(table):
+        ax.set_ylabel(f"the {len(shown)} largest of {len(table)} operators")
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=2,
+        borderpad=0,
+        handletextpad=0.1,
+        columnspacing=0.6,
+    )
+    return ax

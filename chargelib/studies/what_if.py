@@ -1,0 +1,223 @@
+"""What-ifs. Each solves the changed market, rivals' responses included, beside the present one.
+
+`base` is a market, or its equilibrium, which saves solving it again.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from chargelib.changes import changed
+from chargelib.equilibrium import solve
+from chargelib.errors import MarketError, listed, require_known, shown
+from chargelib.fields import Number, Positive, Section, checked, number_argument, with_plain_keys
+from chargelib.files.atomic import as_path
+from chargelib.files.market_file import MarketLike, load_market
+from chargelib.files.rows import read_rows
+from chargelib.market import Market, Station
+from chargelib.progress import progress_bar
+from chargelib.results import Equilibrium, Result
+from chargelib.studies.comparison import Comparison, Periods
+
+__all__ = [
+    "add_ports",
+    "close_station",
+    "compare",
+    "cost_change",
+    "merger",
+    "open_station",
+    "periods",
+    "price_cap",
+    "rank_sites",
+    "tax",
+]
+
+MAX_CANDIDATES = 10_000
+
+Base = MarketLike | Result
+
+
+def _market(base: Base) -> Market:
+    return base.market if isinstance(base, Result) else load_market(base)
+
+
+def _solved(base: Base) -> Result:
+    return base if isinstance(base, Result) else solve(base)
+
+
+def _names(given: str | Iterable[str], known: list[str], what: str) -> list[str]:
+    names = [
+        str(name)
+        for name in ([given] if isinstance(given, str) or not np.iterable(given) else given)
+    ]
+    require_known(names, known, what)
+    return list(dict.fromkeys(names))
+
+
+def _with_each(market: Market, change: Callable[[Station], dict[str, Any]]) -> Market:
+    return changed(market, {"stations": [dict(s) | change(s) for s in market.stations]})
+
+
+def _with_cost(market: Market, rise: float) -> Market:
+    return _with_each(market, lambda station: {"unit_cost": station.unit_cost + rise})
+
+
+def compare(base: Base, after: Base, title: str = "A changed market") -> Comparison:
+    """Any two markets or results."""
+    return Comparison(title, _solved(base), _solved(after))
+
+
+def price_cap(base: Base, cap: float) -> Comparison:
+    """No price above `cap`, fixed prices included."""
+    market, cap = _market(base), number_argument("cap", cap)
+    market = changed(market, {"prices": {"min": min(market.prices.min, cap), "max": cap}})
+    market = _with_each(
+        market,
+        lambda s: {"fixed_price": cap} if s.fixed_price is not None and s.fixed_price > cap else {},
+    )
+    return compare(base, market, f"A price cap of {cap:g}")
+
+
+def tax(base: Base, per_energy: float) -> Comparison:
+    """A tax per unit of energy that operators pay; below 0, a subsidy. Revenue is welfare."""
+    rate = number_argument("per_energy", per_energy)
+    taxed = _with_cost(_market(base), rate)
+    return Comparison(f"A tax of {rate:g}", _solved(base), solve(taxed), rate)
+
+
+def cost_change(base: Base, per_energy: float) -> Comparison:
+    """Electricity costs every station this much more."""
+    rise = number_argument("per_energy", per_energy)
+    return compare(base, _with_cost(_market(base), rise), f"Unit costs change by {rise:+g}")
+
+
+def _usual_station(market: Market) -> dict[str, float]:
+    keys = ("service_rate", "service_std", "unit_cost")
+    return {key: float(np.median([getattr(s, key) for s in market.stations])) for key in keys}
+
+
+def _new_station(market: Market, given: Any) -> Station:
+    if isinstance(given, Station):
+        station = given
+    else:
+        try:
+            station = checked(
+                Station, _usual_station(market) | with_plain_keys(given), "new station"
+            )
+        except (AttributeError, ValueError) as error:
+            remedy = (
+                error if isinstance(error, ValueError) else f"give a mapping, not {shown(given)}"
+            )
+            raise MarketError(str(remedy)) from None
+    if "fixed_cost" in station.model_fields_set:
+        return station
+    per_port = float(np.median([s.fixed_cost / s.ports for s in market.stations]))
+    return station.model_copy(update={"fixed_cost": per_port * station.ports})
+
+
+def open_station(base: Base, station: Mapping[str, Any] | Station) -> Comparison:
+    """A station with a name, a place and ports. Its other keys default to the market's medians."""
+    market = _market(base)
+    new = _new_station(market, station)
+    return compare(
+        base, changed(market, {"stations": [*market.stations, new]}), f"{new.name} opens"
+    )
+
+
+def close_station(base: Base, names: str | Iterable[str]) -> Comparison:
+    """One station or several close, and save their fixed cost."""
+    market = _market(base)
+    closed = _names(names, market.names, "station")
+    rest = [station for station in market.stations if station.name not in closed]
+    return compare(base, changed(market, {"stations": rest}), f"Without {listed(closed, 4)}")
+
+
+def add_ports(base: Base, ports: Mapping[str, int]) -> Comparison:
+    """More ports, by station name. A station's fixed cost grows in proportion."""
+    market = _market(base)
+    if not isinstance(ports, Mapping):
+        raise MarketError(f"ports is {shown(ports)}; give a mapping such as {{'S1': 2}}")
+    added = {str(name): number_argument(f"ports of {name}", count) for name, count in ports.items()}
+    require_known(added, market.names, "station")
+
+    def enlarged(station: Station) -> dict[str, Any]:
+        count = station.ports + added.get(station.name, 0)
+        return {"ports": count, "fixed_cost": station.fixed_cost * (count / station.ports)}
+
+    return compare(base, _with_each(market, enlarged), f"More ports at {listed(added, 4)}")
+
+
+def merger(base: Base, operators: Iterable[str]) -> Comparison:
+    """The operators set their prices together. Costs stay as they are."""
+    market = _market(base)
+    if len(partners := _names(operators, list(dict.fromkeys(market.owners)), "operator")) < 2:
+        raise MarketError(f"a merger needs two operators or more, not {shown(operators)}")
+    name = " + ".join(partners)
+    while name in market.owners:
+        name += " (merged)"
+    merged = _with_each(market, lambda s: {"operator": name} if s.owner in partners else {})
+    return compare(base, merged, f"A merger of {listed(partners, 4)}")
+
+
+class _Period(Section):
+    hours: Positive = 1.0
+    demand: Positive = 1.0
+    cost_change: Number = 0.0
+
+
+def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
+    """Each period has its `hours`, its `demand` as a multiple, and a `cost_change` per energy.
+
+    Each is a steady state of its own: no driver moves to another period.
+    """
+    if not isinstance(periods, Mapping) or not periods:
+        raise MarketError(f"periods is {shown(periods)}; give such as {{'peak': {{'demand': 2}}}}")
+    market, markets = _market(base), {}
+    given = {name: checked(_Period, keys, f"period {name}") for name, keys in periods.items()}
+    for name, period in given.items():
+        scaled = changed(market, {"demand.scale": market.demand.scale * period.demand})
+        markets[name] = _with_cost(scaled, period.cost_change)
+    before = _solved(base)
+    comparisons = {name: compare(before, after, str(name)) for name, after in markets.items()}
+    return Periods(comparisons, {name: period.hours for name, period in given.items()})
+
+
+def rank_sites(base: Base, candidates: Any) -> pd.DataFrame:
+    """Each candidate opened alone, best first by what its operator gains once rivals respond.
+
+    `candidates` is a list, a DataFrame or a file of stations, as for `open_station`.
+    """
+    market = _market(base)
+    if isinstance(candidates, pd.DataFrame | str | os.PathLike):
+        table = candidates if isinstance(candidates, pd.DataFrame) else as_path(candidates)
+        candidates = read_rows(Station, table, "candidates", MAX_CANDIDATES, _usual_station(market))
+    if not isinstance(candidates, list | tuple) or not 0 < len(candidates) <= MAX_CANDIDATES:
+        raise MarketError(
+            f"candidates is {shown(candidates)}; list 1 to {MAX_CANDIDATES:,} stations"
+        )
+    sites = [_new_station(market, candidate) for candidate in candidates]
+    markets = [changed(market, {"stations": [*market.stations, site]}) for site in sites]
+    before, rows = _solved(base), []
+    with progress_bar("candidates", len(sites)) as bar:
+        for site, with_site in zip(sites, markets, strict=True):
+            after: Equilibrium = solve(with_site)
+            comparison, own = compare(before, after), after.stations.loc[site.name]
+            change, gain = (
+                comparison.summary["change"],
+                comparison.operators["profit_change"][site.owner],
+            )
+            rows.append(
+                {"operator": site.owner, "operator_gain": gain}
+                | own[["profit", "price", "arrival_rate", "wait"]].to_dict()
+                | {
+                    "rivals_gain": change["profit"] - gain,
+                    "drivers_gain": change["drivers_surplus"],
+                }
+                | {"welfare_gain": change["welfare"], "kind": after.kind, "regret": after.regret}
+            )
+            bar.update()
+    table = pd.DataFrame(rows, index=pd.Index([site.name for site in sites], name="station"))
+    return table.sort_values("operator_gain", ascending=False, kind="stable")
