@@ -4,14 +4,15 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 INSTALLED := .venv/installed
 
-.PHONY: all test lint lab bench pins
+.PHONY: all test lint lab bench berlin pins
 
 # A fresh clone's dvc.lock is up to date, so without --force nothing would run.
 all: $(INSTALLED)
 	"$(BIN)/dvc" repro --force
 
+# `make test DATA=FOLDER` also runs the tests on real files.
 test: lint
-	"$(BIN)/pytest" -n auto --dist loadfile --nbval tests notebooks
+	$(if $(DATA),CHARGELIB_DATA="$(DATA)") "$(BIN)/pytest" -n auto --dist loadfile --nbval tests notebooks
 
 lint: $(INSTALLED)
 	"$(BIN)/ruff" check .
@@ -23,6 +24,12 @@ lab: $(INSTALLED)
 
 bench: $(INSTALLED)
 	"$(BIN)/python" -m benchmarks $(ONLY)
+
+# `make berlin DATA=FOLDER`; see berlin/README.md. The link keeps your path out of what is committed.
+berlin: $(INSTALLED)
+	$(if $(DATA),ln -sfn "$$(cd "$(DATA)" && pwd)" berlin/data)
+	@test -e berlin/data/. || { echo "Name the register's folder: make berlin DATA=FOLDER"; exit 1; }
+	"$(BIN)/dvc" repro --force berlin/dvc.yaml
 
 # Rewrites requirements.txt after a change to the dependencies in pyproject.toml.
 pins: $(INSTALLED)

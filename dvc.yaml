@@ -176,3 +176,48 @@ stages:
     deps: [chargelib, pipeline, requirements.txt]
     outs:
       - notebooks/09_explorer.ipynb: *in_place
+
+  many_stations:
+    cmd: python -m pipeline.run many_stations
+    deps: [chargelib, pipeline, requirements.txt]
+    params: [many_stations]
+    outs:
+      - notebooks/10_many_stations.ipynb: *in_place
+      - figures/fig17_two_indifference_points.png: *in_git
+      - figures/fig17_two_indifference_points.pdf: *in_git
+      - figures/fig18_shared_stretch.png: *in_git
+      - figures/fig18_shared_stretch.pdf: *in_git
+      - figures/fig19_indifference_line.png: *in_git
+      - figures/fig19_indifference_line.pdf: *in_git
+      - figures/fig20_indifference_curve.png: *in_git
+      - figures/fig20_indifference_curve.pdf: *in_git
+
+  corridor:
+    cmd: python -m pipeline.run corridor
+    deps: [chargelib, pipeline, requirements.txt]
+    params: [corridor]
+    outs:
+      - notebooks/11_corridor.ipynb: *in_place
+      - figures/fig28_corridor_entry.png: *in_git
+      - figures/fig28_corridor_entry.pdf: *in_git
+      - figures/fig29_corridor_shares.png: *in_git
+      - figures/fig29_corridor_shares.pdf: *in_git
+
+  town:
+    cmd: python -m pipeline.run town
+    deps: [chargelib, pipeline, requirements.txt, markets/town]
+    outs:
+      - notebooks/12_town.ipynb: *in_place
+      - figures/fig30_town.png: *in_git
+      - figures/fig30_town.pdf: *in_git
+
+  your_market:
+    cmd: python -m pipeline.run your_market
+    deps: [chargelib, pipeline, requirements.txt, markets/example]
+    params: [your_market]
+    outs:
+      - notebooks/13_your_market.ipynb: *in_place
+      - figures/fig31_your_market_map.png: *in_git
+      - figures/fig31_your_market_map.pdf: *in_git
+      - figures/fig32_your_market_what_if.png: *in_git
+      - figures/fig32_your_market_what_if.pdf: *in_git

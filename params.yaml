@@ -38,3 +38,12 @@ report:  # always at the paper's own locations and service rates
 existence: {p_min: 0.15, p_max: 0.3, points: 50, x1: -8, x2: 3, sigma: 0.0}
 wait_formula: {arrivals: 2000000, seed: 0}
 welfare: {x1: -8, x2: 5, sigma: 0.4}
+
+many_stations:  # Figs. 17 to 20; the paper gives no values, so these are ours
+  places: [-7, 1, 6]
+  even_prices: [0.26, 0.27, 0.26]
+  uneven_prices: [0.26, 0.283, 0.235]
+  square_prices: [0.24, 0.275]
+corridor: {length: 200, density: 0.3}
+your_market:  # a path is relative to notebooks/
+  stations_file: ../markets/example/stations.csv

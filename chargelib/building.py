@@ -83,7 +83,7 @@ def build_market(
         raise MarketError("stations: the column ports is missing; give read_stations' table")
     if table.loc["service_rate", "basis"] == _EPFL and "service_rate" not in stations:
         power = pd.to_numeric(stations.get("power_kw", pd.Series()), errors="coerce")
-        if slow := int((power < FAST_KW).sum()):
+        if (slow := int((power < FAST_KW).sum())) > len(stations) / 10:
             message = (
                 f"{slow:,} sites are below {FAST_KW} kW, but the service rate is that of fast "
                 "chargers; read them with fast_only=True, or give sessions or service_rate"

@@ -87,7 +87,7 @@ def read_sessions(
 ) -> Calibration:
     """Calibrate on the sessions of `shortest` to `longest` minutes; the others are counted.
 
-    `where={"Model": "rapid"}` keeps the rows whose column holds that text. `columns` names the
+    `where={"Model": "rapid"}` keeps the rows whose column holds that word. `columns` names the
     log's columns by role, such as `{"minutes": "Stay"}`.
     """
     shortest, longest = (

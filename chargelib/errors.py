@@ -33,6 +33,10 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def repeated(names: Iterable[str]) -> str:
     """The names that occur more than once, for a message; empty if none does."""
     return listed(repr(name) for name, count in Counter(names).items() if count > 1)

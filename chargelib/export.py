@@ -10,7 +10,7 @@ from chargelib.files.atomic import as_path, write_whole
 from chargelib.files.writers import as_csv, as_geojson, as_xlsx
 from chargelib.market import Market
 from chargelib.results import Equilibrium, Result
-from chargelib.studies.comparison import Comparison, Periods, totals
+from chargelib.studies.comparison import Comparison, Periods
 
 Savable: TypeAlias = Result | Comparison | Periods | pd.DataFrame | pd.Series
 
@@ -62,7 +62,7 @@ def _tables(result: Savable) -> dict[str, pd.DataFrame]:
         sites, standing, summary = (
             _sites(result.market),
             _standing(result),
-            totals(result).to_frame("value"),
+            result.totals.to_frame(),
         )
     elif isinstance(result, Comparison | Periods):
         afters = {"after": result} if isinstance(result, Comparison) else result.comparisons

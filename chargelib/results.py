@@ -88,6 +88,17 @@ class Result(Displayed):
         """Totals by operator. Price and wait are means over its drivers."""
         return by_operator(self.stations, self.market.owners)
 
+    @property
+    def totals(self) -> pd.Series:
+        """Price and wait are means over the drivers served. Drivers' surplus is what they save
+        against the outside option or, without one, minus their cost."""
+        whole, drivers = by_operator(self.stations, [""] * len(self.stations)), self.market.drivers
+        elsewhere = (drivers.outside_cost or 0) * self.market.demand.total_rate
+        totals = whole.iloc[0][["price", "wait", "arrival_rate", "profit"]].rename("total")
+        totals["drivers_surplus"] = elsewhere / drivers.price_weight - self.drivers_cost
+        totals["welfare"] = totals["profit"] + totals["drivers_surplus"]
+        return totals
+
     def _demand_lines(self) -> list[str]:
         lines, total = [], self.market.demand.total_rate
         if self.market.drivers.outside_cost is not None:

@@ -57,7 +57,8 @@ def run(stage: Stage) -> None:
         if name not in known:
             raise StageError(f"{stage.source.name} has no parameter {name!r}; it takes {known}")
 
-    os.environ["CHARGELIB_FIGURES"] = "\n".join(str(path.resolve()) for path in stage.outputs)
+    figures = (str(path.resolve()) for path in stage.outputs if path.suffix in (".png", ".pdf"))
+    os.environ["CHARGELIB_FIGURES"] = "\n".join(figures)
     os.environ.pop("MPLBACKEND", None)  # the notebook's pictures need the inline backend
     for path in (stage.executed, *stage.outputs):
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from chargelib.errors import counted
 from chargelib.files.numbers import number_column
-from chargelib.files.tables import folded, text_of
+from chargelib.files.roles import text_of
+from chargelib.files.tables import folded
 
 FAST_KW = 50
 _WATTS_FROM = 2_000  # no port has that many kW, but some operators enter watts
@@ -44,7 +46,7 @@ class Reading:
         power = self.numbers("power_kw")
         if count := (power >= _WATTS_FROM).sum():
             self.notes.append(
-                f"{count:,} rows give a power of {_WATTS_FROM:,} or more, read as watts"
+                f"a power of {_WATTS_FROM:,} or more is read as watts, in {counted(count, 'row')}"
             )
         return power.where(power < _WATTS_FROM, power / 1000).where(power > 0)
 

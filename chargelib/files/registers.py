@@ -10,21 +10,22 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from chargelib.errors import DataWarning, MarketError, listed
+from chargelib.errors import DataWarning, MarketError, counted, listed
 from chargelib.fields import number_argument
 from chargelib.files.atomic import as_path
 from chargelib.files.layouts import LAYOUTS, OWN, Layout, Reading
 from chargelib.files.positions import check_positions
-from chargelib.files.tables import by_role, read_table, wanted_names
+from chargelib.files.roles import by_role, rows_where, wanted_names
+from chargelib.files.tables import read_table
 from chargelib.places import EARTH_RADIUS_KM, on_sphere
 from chargelib.queueing import MAX_PORTS
 
 _POSITION = ["latitude", "longitude"]
 _DROPPED = {"missing": "coordinates are missing", "impossible": "coordinates are impossible"}
 _KEPT = {
-    "swapped": "had latitude and longitude swapped, and were swapped back",
-    "mirrored": "lie at sea or in a desert; if latitude and longitude are swapped, give columns",
-    "far": "lie far from the rest; check their coordinates",
+    "swapped": "latitude and longitude were swapped, and are put right",
+    "mirrored": "at sea or in a desert; if latitude and longitude are swapped, give columns",
+    "far": "far from the rest; check the coordinates",
 }
 _BAD_PORTS, _NO_POWER = "the number of ports is missing or impossible", "the power is missing"
 
@@ -34,20 +35,23 @@ def read_stations(
     fast_only: bool = False,
     *,
     columns: Mapping[str, str] | None = None,
+    where: Mapping[str, str] | None = None,
     merge_metres: float = 0.0,
 ) -> pd.DataFrame:
     """Open, public sites: `name, operator, latitude, longitude, ports, power_kw`.
 
     `.attrs["report"]` says what was dropped or merged, and why. `columns` names your own table's
-    columns by role, such as `{"ports": "Stalls"}`. One operator's ports form a site if they have
-    the same coordinates, or lie within `merge_metres` of each other.
+    columns by role, such as `{"ports": "Stalls"}`. `where={"Ort": "Berlin"}` keeps the rows whose
+    column holds that word. One operator's ports form a site if they have the same coordinates, or
+    lie within `merge_metres` of each other.
     """
     path, metres = as_path(path), number_argument("merge_metres", merge_metres, 0, 1000)
-    own = wanted_names(OWN.columns, columns)
-    known = [*own, *(name for layout in LAYOUTS for name in wanted_names(layout.columns, None))]
+    own = wanted_names(OWN.columns, columns, where)
+    known = [*own, *(name for layout in LAYOUTS for name in wanted_names(layout.columns))]
     table = read_table(path, known)
     layout = _layout_of(table) if not columns else OWN
     reading = Reading(by_role(table, layout.columns, columns, path), str(path))
+    reading.drop(~rows_where(table, where, path), "not chosen by where")
     ports = layout.ports(reading)
     if absent := [role for role in _POSITION if role not in reading.table]:
         raise MarketError(
@@ -139,17 +143,17 @@ def _report(
     """The whole account, and the part of it that deserves a warning."""
 
     def which(lines: pd.Index) -> str:
-        return f"{len(lines):,} rows (line {listed(lines, 5)})"
+        return f"{counted(len(lines), 'row')} (line {listed(lines, 5)})"
 
-    lines, doubts = [f"Read {len(reading.table):,} rows of {layout.title}."], []
+    lines, doubts = [f"Read {counted(len(reading.table), 'row')} of {layout.title}."], []
     for reason, group in reading.dropped[reading.dropped != ""].groupby(reading.dropped):
         lines.append(f"Dropped {which(group.index)}: {reason}.")
         if reason in (*_DROPPED.values(), _BAD_PORTS, _NO_POWER):
             doubts.append(f"dropped {which(group.index)}: {reason}")
     for fault, remark in _KEPT.items():
         if (faults == fault).any():
-            doubts.append(f"{which(faults.index[faults == fault])} {remark}")
-            lines.append(f"{doubts[-1]}.")
+            doubts.append(f"{which(faults.index[faults == fault])}: {remark}")
+            lines.append(f"Check {doubts[-1]}.")
     lines += [f"Note: {note}." for note in reading.notes]
     if "free" in reading.table:
         free = int(reading.table["free"][rows.index].sum())
@@ -158,9 +162,14 @@ def _report(
             "Accès réservé means a barrier or a badge, as on toll motorways, not a private site."
         )
     if merged := len(rows) - len(sites):
-        lines.append(f"Merged {merged:,} rows into another of the same operator at the same place.")
-    lines.append(
-        f"Kept {len(rows):,} rows: {len(sites):,} sites, {int(sites['ports'].sum()):,} ports, "
-        f"{sites['operator'].nunique():,} operators."
-    )
+        lines.append(
+            f"Merged {counted(merged, 'row')} into another of the same operator at the same place."
+        )
+    kept = {
+        "site": len(sites),
+        "port": sites["ports"].sum(),
+        "operator": sites["operator"].nunique(),
+    }
+    totals = listed(counted(int(number), noun) for noun, number in kept.items())
+    lines.append(f"Kept {counted(len(rows), 'row')}: {totals}.")
     return "\n".join(lines), doubts + reading.notes

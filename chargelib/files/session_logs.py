@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from chargelib.errors import MarketError, listed, shown
+from chargelib.errors import MarketError, listed
 from chargelib.files.numbers import number_column
-from chargelib.files.tables import by_role, folded, read_table, text_of, wanted_names
+from chargelib.files.roles import by_role, rows_where, wanted_names
+from chargelib.files.tables import read_table
 from chargelib.files.times import clock_minutes, is_clock, is_day_first, moments, on_day, time_text
 
 
@@ -44,21 +45,8 @@ def read_log(
     day_first: bool | None,
 ) -> pd.DataFrame:
     """Indexed by line. What cannot be read is NaN, and `chosen` marks the rows that fit `where`."""
-    if where is not None and not isinstance(where, Mapping):
-        raise MarketError(f"where is {shown(where)}; give a mapping such as {{'Model': 'rapid'}}")
-    whole = read_table(path, [*wanted_names(_COLUMNS, columns), *(where or {})])
-    table = by_role(whole, _COLUMNS, columns, path)
-    chosen = pd.Series(True, index=table.index)
-    for name, part in (where or {}).items():
-        if folded(name) not in whole:
-            raise MarketError(f"{path}: where names the column {name!r}, but there is none")
-        texts = whole[folded(name)].map(text_of)
-        chosen &= texts.str.casefold().str.contains(text_of(part).casefold(), regex=False)
-        if not chosen.any():
-            raise MarketError(
-                f"{path}: no session is left with {shown(part)} in {name}; it holds "
-                f"{listed(texts.unique())}"
-            )
+    whole = read_table(path, wanted_names(_COLUMNS, columns, where))
+    table, chosen = by_role(whole, _COLUMNS, columns, path), rows_where(whole, where, path)
 
     def times(role: str) -> pd.Series:
         return table[role].map(time_text) if role in table else pd.Series("", table.index, object)

@@ -7,13 +7,13 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from chargelib.errors import MarketError, listed, repeated, require_known, shown
+from chargelib.errors import MarketError, listed, repeated, shown
 from chargelib.files.text import decode, read_bytes
 
 MAX_MEGABYTES = 500
@@ -71,38 +71,6 @@ def read_table(path: Path, known: Collection[str], only_known: bool = True) -> p
     if not records:
         raise MarketError(f"{path}: there are no rows under the header; give at least one")
     return pd.DataFrame(records, index=lines, columns=list(kept), dtype=object)
-
-
-def wanted_names(roles: Mapping[str, str], chosen: Mapping[str, str] | None) -> list[str]:
-    """The column names that a user has `chosen` for some roles, and those usual for each role."""
-    if chosen is not None and not isinstance(chosen, Mapping):
-        raise MarketError(f"columns is {shown(chosen)}; give a mapping from {listed(roles, 16)}")
-    require_known(chosen or {}, list(roles), "role for a column called")
-    choices = [names.split("|") for names in roles.values()]
-    firsts, others = [names[0] for names in choices], [n for names in choices for n in names[1:]]
-    return [*map(str, (chosen or {}).values()), *firsts, *others]
-
-
-def by_role(
-    table: pd.DataFrame, roles: Mapping[str, str], chosen: Mapping[str, str] | None, source: object
-) -> pd.DataFrame:
-    """The table's columns under their roles. A chosen column plays no other role."""
-    found = {role: folded(name) for role, name in (chosen or {}).items()}
-    if absent := [repr(name) for name in (chosen or {}).values() if folded(name) not in table]:
-        raise MarketError(f"{source}: there is no column {listed(absent)}; check columns")
-    free = set(table) - set(found.values())
-    for role, names in roles.items():
-        if role not in found and (
-            present := [n for n in map(folded, names.split("|")) if n in free]
-        ):
-            found[role] = present[0]
-    return pd.DataFrame({role: table[name] for role, name in found.items()}, index=table.index)
-
-
-def text_of(cell: Any) -> str:
-    """A cell as text with single spaces; a workbook's 7.0 is 7."""
-    is_whole = isinstance(cell, float) and cell.is_integer()
-    return " ".join(str(int(cell) if is_whole else cell).split())
 
 
 def _cell(value: Any) -> Any:

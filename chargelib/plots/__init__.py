@@ -9,9 +9,10 @@ from chargelib.plots.pricing import best_offsets, best_responses, profits
 from chargelib.plots.search import dssa_iterations, dssa_mapping
 from chargelib.plots.selection import indifference_point, mixing_probability
 from chargelib.plots.style import footnote, panels, publish
-from chargelib.plots.tables import dots, intervals, lines
+from chargelib.plots.tables import bars, dots, intervals, lines
 
 __all__ = [
+    "bars",
     "before_after",
     "best_offsets",
     "best_response_cycle",

@@ -13,7 +13,7 @@ from chargelib.market import Market
 from chargelib.network.inspection import favourites, line_shares, option_costs
 from chargelib.network.travel import cells_of
 from chargelib.places import Place, coordinates
-from chargelib.plots.maps import HALO, MOST_NAMES, draw_ground, positions
+from chargelib.plots.maps import draw_ground, name_stations, positions
 from chargelib.plots.style import GREY, INK, PALETTE, axes, literal, styled
 from chargelib.queueing import Floats
 from chargelib.results import Result
@@ -52,21 +52,12 @@ def catchments(result: Result, *, title: str = "", ax: Axes | None = None) -> Ax
         ax.set(
             xlim=(min(x[0], sites[:, 0].min()), max(x[-1], sites[:, 0].max())), yticks=[0, 0.5, 1]
         )
-        for name, site in zip(market.names, sites, strict=True) if len(sites) <= MOST_NAMES else ():
-            ax.annotate(
-                literal(name, 22),
-                site,
-                (0, 7),
-                textcoords="offset points",
-                ha="center",
-                size=7.5,
-                path_effects=HALO,
-            )
+        name_stations(ax, market, sites)
         has_outside = shares[:, -1].max() > 0.01
     else:
-        sites = draw_ground(ax, market)
         draw = _draw_area if market.demand.rectangle else _draw_points
-        has_outside = draw(ax, market, _costs(result), colours)
+        corners, has_outside = draw(ax, market, _costs(result), colours)
+        sites = draw_ground(ax, market, corners)
     ax.scatter(
         sites[:, 0],
         sites[:, 1],
@@ -86,7 +77,7 @@ def catchments(result: Result, *, title: str = "", ax: Axes | None = None) -> Ax
     return ax
 
 
-def _draw_area(ax: Axes, market: Market, costs: Floats, colours: Floats) -> bool:
+def _draw_area(ax: Axes, market: Market, costs: Floats, colours: Floats) -> tuple[Floats, bool]:
     """Finer than the market's own cells; a border is where the cheapest option's lead is zero."""
     fine = changed(market, {"demand.rectangle.cells": 40_000})
     area = cast(Rectangle, fine.demand.rectangle)
@@ -100,10 +91,10 @@ def _draw_area(ax: Axes, market: Market, costs: Floats, colours: Floats) -> bool
     )  # fmt: skip
     for option in np.unique(best)[1:][:100] if min(best.shape) > 1 else ():
         ax.contour(x, y, np.where(best == option, lead, -lead), [0], colors=INK, linewidths=1.2)
-    return bool((best < 0).any())
+    return places, bool((best < 0).any())
 
 
-def _draw_points(ax: Axes, market: Market, costs: Floats, colours: Floats) -> bool:
+def _draw_points(ax: Axes, market: Market, costs: Floats, colours: Floats) -> tuple[Floats, bool]:
     """A trip is drawn at its origin, and the largest from each origin lies on top."""
     rates, best, _ = favourites(market, costs)
     starts: list[Place] = [point for point in market.demand.points if point.rate]
@@ -112,7 +103,7 @@ def _draw_points(ax: Axes, market: Market, costs: Floats, colours: Floats) -> bo
     sizes = np.clip(5000 / len(rates), 2, 60) * np.sqrt(rates / np.median(rates)).clip(0.3, 3)
     x, y = spots[order].T
     ax.scatter(x, y, s=sizes[order], c=colours[best[order]], linewidths=0, alpha=0.75)
-    return bool((best < 0).any())
+    return spots, bool((best < 0).any())
 
 
 @styled
@@ -120,14 +111,29 @@ def line_costs(result: Result, *, title: str = "", ax: Axes | None = None) -> Ax
     """What each station on a line costs a driver from each place: eq. (2), with the waits found."""
     market, ax = result.market, axes(ax, (6.2, 3.0))
     sites, ends = coordinates(market.stations)[:, 0], market.demand.line
-    x = np.union1d(np.linspace(ends.start, ends.end, 801) if ends else sites, sites)
+    x = np.union1d(np.linspace(ends.start, ends.end, 8001) if ends else sites, sites)
     costs = _costs(result) + market.drivers.travel_weight * np.abs(x[:, None] - sites)
     ax.plot(x, costs.min(axis=1), color="#DDDDDD", linewidth=7, label="the cheapest", zorder=1)
     for i, (name, colour) in enumerate(zip(market.names, _colours(result)[0], strict=False)):
         label = literal(name, 22) if len(sites) <= len(PALETTE) else None
         ax.plot(x, costs[:, i], ("-", "--", ":")[i % 3], color=colour, label=label)
+    if len(sites) <= len(PALETTE) and not market.drivers.dispersion:
+        _mark_borders(ax, x, costs)
     ax.set(xlabel="place on the line, $x$", ylabel="a driver's cost", xlim=(x[0], x[-1]))
     ax.set_title(literal(title))
     ax.legend(loc="upper center", ncols=4)
     ax.margins(y=0.15)
     return ax
+
+
+def _mark_borders(ax: Axes, x: Floats, costs: Floats) -> None:
+    """Where the set of cheapest stations changes."""
+    least = costs.min(axis=1)
+    is_cheapest = costs < least[:, None] + 1e-9 * np.ptp(least)
+    changes = np.flatnonzero(np.diff(is_cheapest, axis=0).any(axis=1))
+    for i in changes[np.diff(changes, prepend=-9) > 2]:
+        ax.plot(x[i], least[i], "o", color="white", markeredgecolor=INK, markersize=5)
+        label = f"{x[i]:.2f}".replace("-", "−")
+        ax.annotate(
+            label, (x[i], least[i]), (0, -17), textcoords="offset points", ha="center", size=8
+        )

@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from chargelib.errors import MarketError, listed, require_known
 from chargelib.market import Market
 from chargelib.places import GLOBE, LINE, Place, PlaceKind, coordinates
-from chargelib.plots.style import INK, axes, literal, styled
+from chargelib.plots.style import GREY, INK, axes, literal, styled
 from chargelib.queueing import Floats
 from chargelib.results import Result
+from chargelib.roads import Roads
 from chargelib.studies.comparison import Comparison, Periods
 
-MOST_NAMES = 15
-HALO = [withStroke(linewidth=2.5, foreground="white")]
+_MOST_NAMES = 15
 
 
 def positions(market: Market, places: list[Place]) -> tuple[Floats, PlaceKind]:
@@ -34,62 +34,79 @@ def positions(market: Market, places: list[Place]) -> tuple[Floats, PlaceKind]:
     return rows[:, ::-1] if kind == GLOBE else rows, kind
 
 
-def draw_ground(ax: Axes, market: Market) -> Floats:
-    """Roads, axes and the names of a few stations. Returns the stations' positions."""
+def name_stations(ax: Axes, market: Market, sites: Floats) -> None:
+    """Only if there are few enough to read."""
+    for name, site in zip(market.names, sites, strict=True) if len(sites) <= _MOST_NAMES else ():
+        label = ax.annotate(literal(name, 22), site, (0, 8), textcoords="offset points", size=7.5)
+        label.set(ha="center", zorder=5, path_effects=[withStroke(linewidth=2.5, foreground="w")])
+
+
+def _draw_roads(ax: Axes, market: Market, roads: Roads) -> Floats:
+    nodes = positions(market, list(roads.nodes))[0]
+    at = {node.name: spot for node, spot in zip(roads.nodes, nodes, strict=True)}
+    links = [link for link in roads.links if link.start in at and link.end in at]
+    ends, is_small = [(at[link.start], at[link.end]) for link in links], len(links) < 500
+    width = 1.2 if is_small else 0.5
+    ax.add_collection(LineCollection(ends, colors="#BBBBBB", linewidths=width, zorder=0.5))
+    pairs = {(link.start, link.end) for link in links}
+    arrow = {"arrowstyle": "-|>", "color": GREY, "mutation_scale": 7, "linewidth": 0}
+    for link, (start, end) in zip(links, ends, strict=True) if is_small else ():
+        if link.one_way and (link.end, link.start) not in pairs:
+            ax.annotate("", 0.25 * start + 0.75 * end, start, arrowprops=arrow, zorder=0.6)
+    return nodes
+
+
+def draw_ground(ax: Axes, market: Market, others: Floats | None = None) -> Floats:
+    """Roads, names, and a frame that holds the `others` too. Returns the stations' positions."""
     sites, kind = positions(market, list(market.stations))
-    if roads := market.roads:
-        at = dict(
-            zip((n.name for n in roads.nodes), positions(market, list(roads.nodes))[0], strict=True)
-        )
-        links = [(at[k.start], at[k.end]) for k in roads.links if k.start in at and k.end in at]
-        width = 1.2 if len(links) < 500 else 0.5
-        ax.add_collection(LineCollection(links, colors="#BBBBBB", linewidths=width, zorder=0.5))
+    shown = [sites] if others is None else [sites, others]
+    if market.roads:
+        shown.append(_draw_roads(ax, market, market.roads))
+    name_stations(ax, market, sites)
+    stretch = 1.0
     if kind == GLOBE:
-        ax.set(xlabel="longitude", ylabel="latitude")
-        ax.set_aspect(1 / max(math.cos(math.radians(np.median(sites[:, 1]))), 0.05), "datalim")
-    elif kind == LINE:
-        ax.set(xlabel="x", yticks=[])
-    else:
-        ax.set(xlabel="x", ylabel="y")
-        ax.set_aspect("equal", "box" if market.demand.rectangle else "datalim")
-    ax.xaxis.set_major_locator(MaxNLocator(5))
-    ax.ticklabel_format(useOffset=False)
-    ax.margins(0.07)
-    for name, site in zip(market.names, sites, strict=True) if len(sites) <= MOST_NAMES else ():
-        ax.annotate(
-            literal(name, 22), site, (0, 8), textcoords="offset points", ha="center", size=7.5,
-            path_effects=HALO, zorder=5,
-        )  # fmt: skip
+        stretch = 1 / max(math.cos(math.radians(np.median(sites[:, 1]))), 0.05)
+    low, high = np.vstack(shown).min(axis=0), np.vstack(shown).max(axis=0)
+    spans = (high - low) * (1, stretch)
+    # A long corridor still gets a frame wide enough for its labels.
+    half = 0.56 * np.maximum(spans, 0.6 * spans.max() or 0.01) / (1, stretch)
+    xlim, ylim = np.column_stack([(low + high) / 2 - half, (low + high) / 2 + half])
+    labels = ("longitude", "latitude") if kind == GLOBE else ("x", "y")
+    ax.set(xlabel=labels[0], ylabel=labels[1], xlim=xlim, ylim=ylim, aspect=stretch)
+    if kind == LINE:
+        ax.set(ylabel="", yticks=[])
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    ax.ticklabel_format(axis="x" if kind == LINE else "both", useOffset=False)
     return sites
 
 
-def _dots(ax: Axes, market: Market, values: pd.Series, label: str, is_change: bool) -> None:
+def _dots(ax: Axes, market: Market, column: pd.Series, label: str, is_change: bool) -> None:
     sites, ports = draw_ground(ax, market), np.array([s.ports for s in market.stations])
-    values = values.reindex(market.names).to_numpy(float)
+    values = column.reindex(market.names).to_numpy(float)
     finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     # In a crowd, a few extremes would leave all other dots one colour.
     low, high = np.quantile(finite, (0.02, 0.98) if len(sites) > 50 else (0, 1))
-    norm = CenteredNorm(0, max(-low, high) or 1e-9) if is_change else Normalize(low, high)
-    beyond = (
-        values[~np.isnan(values)] < (norm.vmin or 0),
-        values[~np.isnan(values)] > (norm.vmax or 0),
-    )
-    extend = ("neither", "min", "max", "both")[beyond[0].any() + 2 * beyond[1].any()]
+    if is_change:
+        low, high = np.array([-1, 1]) * (max(-low, high) or 1e-9)
+    slack = 0.01 * (high - low) or 1e-9
+    below, above = (values < low - slack).any(), (values > high + slack).any()
+    extend = ("neither", "min", "max", "both")[below + 2 * above]
     unit = np.clip(7000 / len(sites), 5, 70) / np.median(ports) ** 0.6
     order = np.argsort(-ports, kind="stable")  # small dots on top, so that none is hidden
     dots = ax.scatter(
         sites[order, 0],
         sites[order, 1],
         s=unit * ports[order] ** 0.6,
-        c=np.clip(values, finite.min(), finite.max() + abs(high))[order],
+        c=np.clip(values, low, high)[order],
         cmap="RdBu_r" if is_change else "viridis",
-        norm=norm,
+        norm=Normalize(low, high),
         edgecolors=INK,
         linewidths=0.25,
         plotnonfinite=True,
         zorder=3,
     )
-    ax.figure.colorbar(dots, ax=ax, label=literal(label), extend=extend, shrink=0.8, aspect=28)
+    bar = ax.inset_axes((1.02, 0, 0.03, 1))
+    ax.figure.colorbar(dots, cax=bar, label=literal(label), extend=extend)
     keys = [
         ax.scatter(
             [], [], s=unit * count**0.6, c="white", edgecolors=INK, linewidths=0.5, label=count
@@ -165,13 +182,6 @@ def before_after(
     ax.set(xlabel=literal(label or column), ylim=(len(shown) - 0.5, -0.5), title=literal(title))
     if len(shown) < len(table):
         ax.set_ylabel(f"the {len(shown)} largest of {len(table)} operators")
-    ax.xaxis.set_major_locator(MaxNLocator(5))
-    ax.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=2,
-        borderpad=0,
-        handletextpad=0.1,
-        columnspacing=0.6,
-    )
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    ax.legend(frameon=True, handletextpad=0.1)
     return ax

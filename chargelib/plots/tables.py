@@ -4,9 +4,9 @@ from itertools import cycle
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from chargelib.plots.style import GREY, axes, literal, styled
+from chargelib.plots.style import BLUE, GREY, INK, VERMILION, axes, literal, styled
 
 _MARKERS = "os^Dv"
 
@@ -71,4 +71,17 @@ def dots(
         ax.plot(group[x], group[y], marker, markersize=3.5, alpha=0.8, label=literal(name))
     ax.set(xlabel=literal(labels[0]), ylabel=literal(labels[1]))
     ax.legend()
+    return ax
+
+
+@styled
+def bars(values: pd.Series, xlabel: str, title: str = "", ax: Axes | None = None) -> Axes:
+    """A bar per value. The first is the reference, and a dotted line carries it across the rest."""
+    ax, rows = axes(ax), range(len(values))
+    ax.barh(rows, values, height=0.7, color=[VERMILION] + [BLUE] * (len(values) - 1))
+    ax.axvline(0, color=GREY, linewidth=0.7)
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.axvline(values.iloc[0], color=INK, linewidth=0.8, linestyle=":")
+    ax.set_yticks(rows, [literal(name, 30) for name in values.index])
+    ax.set(xlabel=literal(xlabel), ylim=(len(values) - 0.5, -0.5), title=literal(title))
     return ax

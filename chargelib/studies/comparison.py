@@ -9,26 +9,6 @@ import pandas as pd
 from chargelib.results import Displayed, Equilibrium, Result, by_operator, small
 
 
-def totals(result: Result, tax: float = 0.0) -> pd.Series:
-    """Rates and money are per unit of time. `tax` is per unit of energy."""
-    stations, drivers = result.stations, result.market.drivers
-    rates, outside = stations["arrival_rate"], drivers.outside_cost or 0.0
-    served, profit = rates.sum(), stations["profit"].sum()
-    surplus = outside * result.market.demand.total_rate / drivers.price_weight - result.drivers_cost
-    revenue = tax * drivers.energy * served
-    weights = rates / served if served else np.nan
-    rows = {
-        "price": (weights * stations["price"]).sum(skipna=False),
-        "wait": (weights * stations["wait"]).sum(skipna=False),
-        "arrival_rate": served,
-        "profit": profit,
-        "drivers_surplus": surplus,
-        "tax_revenue": revenue,
-        "welfare": profit + surplus + revenue,
-    }
-    return pd.Series(rows, dtype=float)
-
-
 def standing(result: Result) -> str:
     """What may be claimed for these prices."""
     if not isinstance(result, Equilibrium):
@@ -59,9 +39,12 @@ class Comparison(Displayed):
 
     @property
     def summary(self) -> pd.DataFrame:
-        """Price and wait are means over the drivers served. Their surplus is what they save against
-        the outside option or, without one, minus their cost."""
-        before, after = totals(self.before), totals(self.after, self.tax)
+        """`Result.totals` on both sides. A tax's revenue counts as welfare."""
+        before, after = self.before.totals, self.after.totals
+        if self.tax:
+            revenue = self.tax * self.after.market.drivers.energy * after["arrival_rate"]
+            before["tax_revenue"], after["tax_revenue"] = 0.0, revenue
+            after["welfare"] += revenue
         return pd.DataFrame({"before": before, "after": after, "change": after - before})
 
     @property
@@ -106,13 +89,13 @@ class Periods(Displayed):
 
     @property
     def by_period(self) -> pd.DataFrame:
-        rows = {name: totals(one.after) for name, one in self.comparisons.items()}
+        rows = {name: one.after.totals for name, one in self.comparisons.items()}
         return pd.DataFrame(rows).T.rename_axis("period")
 
     @property
     def summary(self) -> pd.DataFrame:
-        tables = [totals(one.after).to_frame().T for one in self.comparisons.values()]
-        before, after = totals(self.before), self._over_the_day(tables).iloc[0]
+        tables = [one.after.totals.to_frame().T for one in self.comparisons.values()]
+        before, after = self.before.totals, self._over_the_day(tables).iloc[0]
         return pd.DataFrame({"before": before, "after": after, "change": after - before})
 
     @property

@@ -11,12 +11,7 @@ from chargelib.duopoly.selection import rate_at_gap
 from chargelib.equilibrium import select, solve
 from chargelib.market import Market
 from chargelib.queueing import Floats, wait_terms
-from chargelib.results import Equilibrium, Selection
-
-
-def welfare(result: Selection | Equilibrium) -> float:
-    """Profit minus drivers' cost. Payments cancel, so this is minus the real cost of charging."""
-    return float(result.stations["profit"].sum()) - result.drivers_cost
+from chargelib.results import Result
 
 
 def _best_of(loss: Callable[[float], float], low: float, high: float) -> float:
@@ -68,13 +63,13 @@ def compare_regimes(market: Market) -> pd.DataFrame:
     has a kind and a regret.
     """
     game, order, competition = game_of(market), left_to_right(market), solve(market)
-    results: dict[str, Selection | Equilibrium] = {
+    results: dict[str, Result] = {
         "competition": competition,
         "one owner": select(market, _owner_prices(game)[order]),
         "social optimum": select(market, _planner_prices(game)[order]),
     }
     table = pd.DataFrame(
-        [(r.drivers_cost, r.stations["profit"].sum(), welfare(r)) for r in results.values()],
+        [(r.drivers_cost, r.totals["profit"], r.totals["welfare"]) for r in results.values()],
         index=pd.Index(results, name="regime"),
         columns=["drivers_cost", "profit", "welfare"],
     )

@@ -1,0 +1,17 @@
+stages:
+  berlin:
+    cmd: cd .. && python -m pipeline.run berlin berlin
+    deps:
+      - ../chargelib
+      - ../pipeline
+      - ../requirements.txt
+      - ${berlin.data_folder}/${berlin.register}
+    params: [berlin]
+    outs:
+      - berlin.ipynb: {cache: false, persist: true}
+      - figures/map.png: &in_git {cache: false}
+      - figures/what_if.png: *in_git
+      - figures/sensitivity.png: *in_git
+      - tables/operators.csv: *in_git
+      - tables/scenarios.csv: *in_git
+      - tables/sensitivity.csv: *in_git
