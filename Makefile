@@ -3,6 +3,10 @@ BIN := $(CURDIR)/.venv/bin
 # DVC's stages call plain `python`.
 export PATH := $(BIN):$(PATH)
 INSTALLED := .venv/installed
+# With DATA=FOLDER, test and bench also use the real files that docs/data.md lists.
+ifdef DATA
+export CHARGELIB_DATA := $(DATA)
+endif
 
 .PHONY: all test lint lab bench berlin pins
 
@@ -10,9 +14,8 @@ INSTALLED := .venv/installed
 all: $(INSTALLED)
 	"$(BIN)/dvc" repro --force
 
-# `make test DATA=FOLDER` also runs the tests on real files.
 test: lint
-	$(if $(DATA),CHARGELIB_DATA="$(DATA)") "$(BIN)/pytest" -n auto --dist loadfile --nbval tests notebooks
+	"$(BIN)/pytest" -n auto --dist loadfile --nbval tests notebooks
 
 lint: $(INSTALLED)
 	"$(BIN)/ruff" check .

@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
@@ -9,3 +12,20 @@ matplotlib.use("Agg")
 def _close_figures():
     yield
     plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real files that docs/data.md describes."""
+    if not (folder := os.environ.get("CHARGELIB_DATA")):
+        pytest.skip("needs real files: make test DATA=FOLDER (see docs/data.md)")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(name, text, encoding="utf-8"):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return tmp_path / name
+
+    return write_file

@@ -19,13 +19,13 @@ NOTEBOOKS = [
 
 
 def stale_stages(folder):
-    command = [sys.executable, "-m", "dvc", "status", "--json"]
+    command = [sys.executable, "-m", "dvc", "status", "--json", "dvc.yaml"]
     return set(json.loads(subprocess.check_output(command, cwd=folder)))
 
 
 @pytest.fixture
 def copy(tmp_path):
-    skipped = shutil.ignore_patterns(".venv", ".git", ".*_cache", "__pycache__", "tmp")
+    skipped = shutil.ignore_patterns(".venv", ".git", ".*_cache", "__pycache__", "tmp", "data")
     return shutil.copytree(ROOT, tmp_path / "project", ignore=skipped)
 
 

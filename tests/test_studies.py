@@ -33,7 +33,7 @@ def test_no_pair_of_prices_beats_the_owner_or_the_planner(seed):
     )
     assert 0 <= table.profit["one owner"] - (60 * joint.max() - 2) + 1e-9 < 0.01 * 60 * joint.max()
     others = [select(market, [0.3 + gap, 0.3]) for gap in np.linspace(-0.3, 0.3, 201)]
-    assert table.welfare["social optimum"] >= max(map(studies.regimes.welfare, others)) - 1e-9
+    assert table.welfare["social optimum"] >= max(o.totals["welfare"] for o in others) - 1e-9
 
 
 def test_without_waits_the_premium_is_hotellings():

@@ -20,7 +20,7 @@ MAX_EXACT_STATIONS = 5_000
 MAX_EXACT_PAIRS = 50_000_000
 MAX_SCANNED_STATIONS = 200
 MAX_SCANNED_PAIRS = 2_000_000
-_SMALL = 200_000  # stations × pairs, up to which a logit market is scanned as well
+_SMALL = 50_000  # stations × pairs, up to which a logit market is scanned as well
 
 _REMEDY = (
     "give a drivers.dispersion of at least 1/300 of the cost between the lowest and the highest "

@@ -1,0 +1,121 @@
+from datetime import datetime, timedelta
+
+import pandas as pd
+import pytest
+
+from chargelib import DataWarning, MarketError, assumptions, read_sessions
+from tests.samples import ROOT
+
+# Start, minutes, kWh. The second runs past midnight; the last two have no length, or are stuck.
+VISITS = [(datetime(2024, 3, 2, 8, 10), 20, 10.5), (datetime(2024, 3, 4, 23, 50), 40, 30.5)] * 3
+VISITS += [
+    (datetime(2024, 3, 25, 8, 0), 30, 20.5),
+    (datetime(2024, 3, 5, 9, 0), 0, 0),
+    (datetime(2024, 3, 6, 9, 0), 3000, 5),
+]
+
+
+def log(header, pattern, separator=",", visits=VISITS):
+    lines = [
+        f"{start:{pattern}}|{start + timedelta(minutes=minutes):{pattern}}|{kwh}"
+        for start, minutes, kwh in visits
+    ]
+    return "\n".join([header, *lines]).replace("|", separator)
+
+
+def figures(found):
+    return [60 / found.service_rate, 60 * found.service_std, found.energy, *found.by_hour[[8, 23]]]
+
+
+EXPECTED = pytest.approx([30, 10, 20.5, 24 * 4 / 7, 24 * 3 / 7])
+
+
+@pytest.mark.parametrize(
+    ("header", "pattern"),
+    [
+        ("start|end|kWh", "%Y-%m-%d %H:%M"),
+        ("Arrival|Departure|Energy (kWh)", "%Y-%m-%dT%H:%M:%S.000+01:00"),
+        ("START TIME|END TIME|TOTAL KWH", "%d.%m.%Y %H:%M:%S"),
+        ("start|end|kWh", "%d/%m/%y %H:%M"),
+        ("start|end|kWh", "%m/%d/%Y %I:%M %p"),
+        ("start|end|kWh", "%Y/%m/%d %H:%MZ"),
+        ("start|end|kWh", "%d %b %Y %H:%M"),
+        ("start|end|kWh", "%B %d, %Y %I:%M %p PST"),
+        ("Start Date|Start Time|End Date|End Time|kWh", "%Y-%m-%dT00:00:00|%H:%M"),
+        ("Start Date|Start Time|End Date|End Time|kWh", "%d-%b-%y|%I:%M %p"),
+        ("Date|Start Time|ignored|End Time|kWh", "%d/%m/%Y|%H:%M"),
+    ],
+)
+def test_dates_as_people_write_them(write, header, pattern):
+    visits = VISITS[:-1] if "ignored" in header else VISITS
+    found = read_sessions(
+        write("log.csv", "Our log\n\n" + log(header, pattern, ";", visits), "utf-16")
+    )
+    assert figures(found) == EXPECTED
+    assert len(found.set_aside) == len(visits) - 7
+
+
+def test_a_workbook_with_durations_and_watt_hours(tmp_path):
+    table = pd.DataFrame(VISITS, columns=["Arrival", "Stay (min)", "Energy (Wh)"])
+    table["Energy (Wh)"] *= 1000
+    table.to_excel(tmp_path / "log.xlsx", index=False)
+    found = read_sessions(tmp_path / "log.xlsx")
+    assert figures(found) == EXPECTED
+    assert found.set_aside.to_dict() == {9: "under 1 min, or no length", 10: "stuck, over 180 min"}
+    assert found.periods({"late": [22, 23]}) == {
+        "late": {"hours": 2, "demand": pytest.approx(12 * 3 / 7)}
+    }
+    assert assumptions(found).value["energy"] == 20.5
+
+
+def test_a_stay_across_the_change_to_summer_time(write):
+    row = "2024-03-31T01:50+01:00,2024-03-31T03:20+02:00\n"
+    assert read_sessions(write("log.csv", "start,end\n" + 2 * row)).durations.tolist() == [0.5, 0.5]
+
+
+def test_ambiguous_dates_are_refused(write):
+    path = write("log.csv", log("start|end|kWh", "%d/%m/%Y %H:%M", visits=VISITS[:6]))
+    with pytest.raises(MarketError, match=r"line 2: '02/03/2024 08:10' could start with the day"):
+        read_sessions(path)
+    assert read_sessions(path, day_first=True).sessions.start.dt.month.unique().tolist() == [3]
+
+
+def test_durations_need_a_unit(write):
+    path = write("log.csv", "Duration,kWh\n20,5\n40,7\n")
+    with pytest.raises(MarketError, match="by its unit"):
+        read_sessions(path)
+    assert read_sessions(path, columns={"minutes": "Duration"}).service_rate == 2
+    assert read_sessions(write("log.csv", "Duration\n0:20:00\n00:40\n")).service_rate == 2
+
+
+def test_losing_many_sessions_is_not_silent(write):
+    with pytest.warns(DataWarning, match="4 set aside: stuck"):
+        read_sessions(write("log.csv", log("start|end|kWh", "%Y-%m-%d %H:%M")), longest=30)
+
+
+def test_the_wrong_kind_of_file():
+    with pytest.raises(MarketError, match=r"stations\.csv"):
+        read_sessions(ROOT / "markets/example/stations.csv")
+
+
+def test_epfl(data):
+    found = read_sessions(data / "sessions/epfl.xlsx")
+    assert len(found.sessions) == 1878
+    assert figures(found)[:3] == pytest.approx([32.9, 17.6, 32.2], abs=0.05)
+    assert (found.service_std * found.service_rate) ** 2 == pytest.approx(0.285, abs=5e-4)
+    keys = ["energy", "service_rate", "service_std"]
+    assert assumptions().value[keys].tolist() == pytest.approx(
+        assumptions(found).value[keys].tolist(), rel=2e-3
+    )
+
+
+def test_perth(data):
+    path, rapid = data / "sessions/perth_kinross.csv", {"Model": "rapid"}
+    clean, raw = (
+        read_sessions(path, where=rapid),
+        read_sessions(path, where=rapid, shortest=0, longest=1e9),
+    )
+    variations = [(found.service_std * found.service_rate) ** 2 for found in (clean, raw)]
+    assert 60 / clean.service_rate == pytest.approx(31.0, abs=0.051)
+    assert (round(variations[0], 2), round(variations[1])) == (0.55, 248)
+    assert (1 + variations[1]) / (1 + variations[0]) == pytest.approx(160, abs=1)
