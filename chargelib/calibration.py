@@ -14,7 +14,7 @@ from chargelib.files.atomic import as_path
 from chargelib.files.session_logs import read_log
 from chargelib.results import Displayed
 
-_MOST_KWH = 2000  # above any vehicle's battery
+_LEAST_KWH, _MOST_KWH = 0.1, 2000  # below any real visit, and above any battery
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,6 +63,8 @@ class Calibration(Displayed):
     def _headline(self) -> list[str]:
         counts = self.set_aside.value_counts().sort_index()
         aside = [f"{count:,} set aside: {reason}" for reason, count in counts.items()]
+        if unknown := self.sessions["kwh"].isna().sum():
+            aside.append(f"{unknown:,} of those kept have no usable energy")
         return [f"{len(self.sessions):,} sessions kept", *aside]
 
     def _table(self) -> pd.DataFrame:
@@ -111,13 +113,13 @@ def read_sessions(
     account = "; ".join(result._headline())
     if len(kept) < 2:
         raise MarketError(f"{path}: {account}. Two are needed; check shortest and longest")
-    if kept["kwh"].median() > _MOST_KWH / 2:
-        raise MarketError(f"{path}: the energies are too large for kWh; give columns={{'wh': ...}}")
-    if (odd := (kept["kwh"] < 0) | (kept["kwh"] > _MOST_KWH)).any():
-        kept.loc[odd, "kwh"] = np.nan
-        warnings.warn(
-            f"{path.name}: left out {odd.sum()} impossible energies", DataWarning, stacklevel=2
+    energies = kept["kwh"].dropna()
+    if len(energies) and not _LEAST_KWH < (typical := energies.median()) < _MOST_KWH / 2:
+        raise MarketError(
+            f"{path}: a typical session would take {typical:g} kWh; check the column's unit, which "
+            "columns={'wh': ...} or {'kwh': ...} sets, and its thousands marks"
         )
+    kept["kwh"] = kept["kwh"].where(kept["kwh"].between(0, _MOST_KWH))
     if len(kept) < 0.75 * log["chosen"].sum():
         warnings.warn(
             f"{path.name}: only {account}. Slow chargers need a higher longest",

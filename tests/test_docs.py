@@ -1,11 +1,12 @@
 import re
+import shutil
 
 import matplotlib.pyplot as plt
 import pytest
 
 from tests.samples import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "figures/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("[bf]*/README.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):
@@ -18,6 +19,15 @@ def test_the_readme_example_solves_and_draws_fig_11(tmp_path, monkeypatch):
     exec(blocks(ROOT / "README.md", "python")[0], names)
     assert names["result"].stations.price.round(3).tolist() == [0.269, 0.282]
     assert plt.imread("fig11.png").std() > 0
+
+
+def test_the_guides_example_runs(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "markets", tmp_path / "markets")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(blocks(ROOT / "docs/your-market.md", "python")[0], names)
+    assert names["merger"].summary.change["price"] > 0
+    assert {"prices.png", "merger.xlsx"} < {path.name for path in tmp_path.iterdir()}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -68,6 +68,14 @@ def test_bad_tables(load, old, new, cause):
         load(STATIONS.replace(old, new))
 
 
+def test_garbled_text_is_refused(load, tmp_path):
+    with pytest.raises(MarketError, match="line 2: the text is neither UTF-8 nor a Western"):
+        load(STATIONS.replace("Süd", "Заправка"), "cp1251")
+    (tmp_path / "sites.csv").write_bytes(STATIONS.encode().replace(b"NO", b"N\xe9"))
+    with pytest.raises(MarketError, match="line 3: the text is UTF-8, but"):
+        load_market(tmp_path / "market.yaml")
+
+
 def test_a_mark_that_may_mean_thousands_is_settled_by_the_other_cells(load):
     german = STATIONS.replace(",", ";").replace(".", ",")
     assert load(german.replace("1,5", "1,500")).stations[0].x == 1.5

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from chargelib import load_market, select, simulate
+from chargelib import duopoly, load_market, select, simulate
 from chargelib.changes import changed
 from chargelib.network.inspection import line_shares
 from chargelib.network.solver import select_network
@@ -43,7 +43,8 @@ def test_a_population_of_single_drivers_agrees(seed):
 
 def test_drivers_on_a_shared_stretch_mix_as_the_paper_says():
     market = changed(load_market(fig11()), {"stations.*.service_std": 0.4})
-    result = select(market, [0.3, 0.3 - 0.11])
+    gap = np.mean(duopoly.thresholds(duopoly.game_of(market))[2:])
+    result = select(market, [0.3, 0.3 - gap])
     assert 0 < result.split.mixing_probability < 1
     shares = line_shares(market, result.stations.price.to_numpy(), np.array([-9.5, -8.5, 0]))
     assert shares[:, 0] == pytest.approx([result.split.mixing_probability] * 2 + [0], abs=1e-6)

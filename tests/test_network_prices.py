@@ -86,6 +86,16 @@ def test_on_a_line_brute_force_finds_no_more_than_the_regret(seed, count, operat
     assert brute_force_regret(result) <= result.regret + 1e-8
 
 
+def test_a_distant_cap_does_not_blunt_the_search():
+    # Each operator's rivals can serve everyone, so no price near either cap sells anything.
+    market = changed(corridor(0, 4, 2), {"stations.*.ports": 30, "prices.max": 0.6})
+    game, wrong = game_of(market), select(market, [0.2, 0.3, 0.22, 0.25])
+    tolls = 240 * wrong.stations.price.to_numpy()[game.order]
+    far = game_of(changed(market, {"prices.max": 1e7, "prices.min": -1e7}))
+    regret = Methods(far, far.low, far.high).replies(tolls).regret
+    assert regret >= brute_force_regret(wrong) - 1e-7 > 0
+
+
 def test_an_approximate_result_names_a_move_that_really_gains():
     # Stations this close undercut each other for ever, as d'Aspremont and others showed for two.
     market = changed(

@@ -88,6 +88,14 @@ def test_durations_need_a_unit(write):
     assert read_sessions(write("log.csv", "Duration\n0:20:00\n00:40\n")).service_rate == 2
 
 
+def test_energies_with_units_gaps_and_thousands_marks(write):
+    found = read_sessions(write("log.csv", "minutes,kWh\n20 min,５ kWh\n40,n/a\n30,7\n"))
+    assert (found.service_rate, found.energy) == (2, 6)
+    assert "1 of those kept have no usable energy" in repr(found)
+    with pytest.raises(MarketError, match="thousands marks"):
+        read_sessions(write("log.csv", "minutes;Wh\n20;9.632\n40;21.500\n"))
+
+
 def test_losing_many_sessions_is_not_silent(write):
     with pytest.warns(DataWarning, match="4 set aside: stuck"):
         read_sessions(write("log.csv", log("start|end|kWh", "%Y-%m-%d %H:%M")), longest=30)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from chargelib.errors import counted
-from chargelib.files.numbers import number_column
+from chargelib.files.numbers import number_column, without_unit
 from chargelib.files.roles import text_of
 from chargelib.files.tables import folded
 
@@ -42,7 +42,7 @@ class Reading:
     def power(self) -> pd.Series:
         """In kW, whether or not the cells say so."""
         if "power_kw" in self.table:
-            self.table["power_kw"] = self.table["power_kw"].replace(r"(?i)\s*kw$", "", regex=True)
+            self.table["power_kw"] = without_unit(self.table["power_kw"], "kw")
         power = self.numbers("power_kw")
         if count := (power >= _WATTS_FROM).sum():
             self.notes.append(

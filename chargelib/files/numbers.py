@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -29,7 +30,7 @@ def cell_number(cell: Any, marks: set[str]) -> float:
         if isinstance(cell, bool) or not isinstance(cell, int | float):
             raise ValueError("give a number")
         return float(cell)
-    text = re.sub(r"\s", " ", cell).replace("−", "-")
+    text = re.sub(r"\s", " ", unicodedata.normalize("NFKC", cell)).replace("−", "-")
     if text.lower() in _BLANK:
         return math.nan
     if ambiguous := _AMBIGUOUS.fullmatch(text):
@@ -42,6 +43,14 @@ def cell_number(cell: Any, marks: set[str]) -> float:
     if not _NUMBER.fullmatch(text := text.replace(",", ".")):
         raise ValueError("give a plain number, such as 0.25")
     return float(text)
+
+
+def without_unit(cells: pd.Series, unit: str) -> pd.Series:
+    """`150 kW` becomes `150`. `unit` is a pattern."""
+    ending = re.compile(rf"(?i)(?<=\d)\s*({unit})\.?$")
+    return cells.map(lambda cell: ending.sub("", cell) if isinstance(cell, str) else cell).astype(
+        object
+    )
 
 
 def number_column(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from chargelib.errors import MarketError, listed
-from chargelib.files.numbers import number_column
+from chargelib.files.numbers import number_column, without_unit
 from chargelib.files.roles import by_role, rows_where, wanted_names
 from chargelib.files.tables import read_table
 from chargelib.files.times import clock_minutes, is_clock, is_day_first, moments, on_day, time_text
@@ -35,6 +35,13 @@ _COLUMNS = {
     "kwh": _joined(_ENERGIES, "kWh") + "|kWh delivered|kWh total|energy",
     "wh": _joined(_ENERGIES, "Wh"),
 }
+_UNITS = {
+    "minutes": "mins?|minutes",
+    "hours": "h|hrs|hours",
+    "seconds": "s|sec",
+    "kwh": "kwh",
+    "wh": "wh",
+}
 _MINUTES_IN = {"minutes": 1, "hours": 60, "seconds": 1 / 60}
 
 
@@ -47,6 +54,9 @@ def read_log(
     """Indexed by line. What cannot be read is NaN, and `chosen` marks the rows that fit `where`."""
     whole = read_table(path, wanted_names(_COLUMNS, columns, where))
     table, chosen = by_role(whole, _COLUMNS, columns, path), rows_where(whole, where, path)
+
+    for role in _UNITS.keys() & set(table):
+        table[role] = without_unit(table[role], _UNITS[role])
 
     def times(role: str) -> pd.Series:
         return table[role].map(time_text) if role in table else pd.Series("", table.index, object)

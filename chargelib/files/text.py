@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -38,9 +39,27 @@ def decode(content: bytes, source: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                _refuse_garbled(content, text, source)
             text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
             return unicodedata.normalize("NFC", text)
     raise MarketError(f"{source}: not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8 text")
+
+
+def _refuse_garbled(content: bytes, text: str, source: Path) -> None:
+    """Windows-1252 accepts nearly any bytes, so damaged UTF-8 and other alphabets would pass."""
+    lenient = content.decode("utf-8", errors="replace")
+    broken = lenient.count("\ufffd")
+    if len(lenient) - len(lenient.encode("ascii", errors="ignore")) >= 2 * broken:
+        position, cause = lenient.index("\ufffd"), "UTF-8, but with a byte that is not"
+        text = lenient
+    else:
+        runs = re.finditer(r"[^\x00-\x7f]{5,}", text)
+        position = next((run.start() for run in runs if len(set(run[0])) > 3), -1)
+        cause = "neither UTF-8 nor a Western code page"
+    if position >= 0:
+        line = text.count("\n", 0, position) + 1
+        raise MarketError(f"{source}, line {line}: the text is {cause}; save it as UTF-8")
 
 
 def _likely_encodings(content: bytes) -> tuple[str, ...]:

@@ -61,7 +61,7 @@ def _broad_moves(game: Game, tolls: Floats) -> Iterator[Floats]:
 
 def _useful_range(game: Game, tolls: Floats) -> tuple[Floats, Floats]:
     highest = np.maximum(game.outside, tolls) + 4 * game.dispersion
-    return game.bounded(game.unit_cost), game.bounded(highest)
+    return game.lowest_sensible(), game.bounded(highest)
 
 
 def _single_moves(

@@ -130,7 +130,8 @@ def _settle_each(
         for j in range(size):
             change = max(change, abs(tolls[row, j] - last[0, j]))
         typical = abs(tolls[row].min()) + reach + 1e-100
-        now = min(0.05 * change, typical)
+        # Among many stations a wide dispersion fills the Hessian, so they start narrower.
+        now = min(0.05 * change, typical * min(1.0, 10 / size))
         while True:
             waiting, total = 0.0, 1e-300
             for j in range(size):

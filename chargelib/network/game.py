@@ -84,6 +84,11 @@ class Game:
     def bounded(self, tolls: Floats) -> Floats:
         return np.clip(tolls, self.low, self.high)
 
+    def lowest_sensible(self) -> Floats:
+        """Nobody gains by selling below cost, unless to spare a station that is forced to."""
+        is_forced = self.max_by_operator(self.unit_cost - self.high) > 0
+        return np.where(is_forced[self.owner], self.low, self.bounded(self.unit_cost))
+
     def sum_by_operator(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.first)
 

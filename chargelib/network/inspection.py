@@ -48,7 +48,7 @@ def best_replies(
     low, high = np.where(stays, tolls, game.low), np.where(stays, tolls, game.high)
     game = dataclasses.replace(game, low=low, high=high)
     with one_blas_thread():
-        methods = Methods(game, low, high)
+        methods = Methods(game, np.minimum(game.lowest_sensible(), tolls), high)
         unreachable_rows(game, methods.travel)
         replies = methods.replies(tolls)
     moved = game.in_market_order(replies.tolls != tolls)

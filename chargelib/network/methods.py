@@ -23,8 +23,8 @@ MAX_SCANNED_PAIRS = 2_000_000
 _SMALL = 50_000  # stations × pairs, up to which a logit market is scanned as well
 
 _REMEDY = (
-    "give a drivers.dispersion of at least 1/300 of the cost between the lowest and the highest "
-    "price, and a drivers.outside_cost"
+    "give a drivers.dispersion of at least 1/300 of the cost between the unit cost and the highest "
+    "price or the drivers.outside_cost"
 )
 
 

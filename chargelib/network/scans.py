@@ -47,12 +47,18 @@ class _Search:
     ) -> None:
         self.game, self.exact, self.tolls, self.owned = game, exact, tolls, game.owner == operator
         self.free = np.flatnonzero(self.owned & (game.low < game.high))
-        self.low, self.high = game.low[self.free], game.high[self.free]
         self.best, self.best_tolls = earned, tolls[self.free]
+        self.low = np.minimum(game.lowest_sensible(), tolls)[self.free]
+        self.high = game.high[self.free]
         self.peaks: list[Floats] = []
-        # Nobody pays far more than the outside cost, so a distant cap would only thin the scans.
+        # A distant cap would only thin the scans, so they end where the last driver leaves.
         self.high = np.clip(game.outside + 40 * game.dispersion, self.best_tolls, self.high)
-        self.low = np.minimum(self.low, self.high)
+        for k in np.flatnonzero(self.high > 4 * np.abs(tolls).max()):
+            ladder = np.repeat(self.high[None], 50, axis=0)
+            start = tolls[self.free[k]]
+            ladder[:, k] = start + (self.high[k] - start) / 2.0 ** np.arange(50)
+            is_empty = self._measure(ladder)[1][:, self.free[k]] == 0
+            self.high[k] = ladder[is_empty, k].min(initial=self.high[k])
 
     def run(self, quick: bool) -> None:
         self._scan_all(33 if quick else 129, quick)

@@ -58,7 +58,7 @@ def solve_network(market: Market, verify: bool) -> Outcome:
     """Stage I."""
     game = game_of(market)
     with one_blas_thread():
-        methods = Methods(game, game.low, game.high)
+        methods = Methods(game, game.lowest_sensible(), game.high)
         unreachable = unreachable_rows(game, methods.travel)
         if not verify:
             prices = prices_of(game, methods.first_guesses()[0])
