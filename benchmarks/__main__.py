@@ -5,7 +5,7 @@ import sys
 
 import chargelib
 
-NAMES = ["duopoly", "sweep", "simulation", "network", "scale", "berlin", "mixed"]
+NAMES = ["duopoly", "sweep", "simulation", "network", "scale", "berlin", "regret", "mixed"]
 
 chargelib.show_progress(False)
 missed = 0

@@ -19,7 +19,7 @@ from chargelib.queueing import Floats
 MAX_EXACT_STATIONS = 5_000
 MAX_EXACT_PAIRS = 50_000_000
 MAX_SCANNED_STATIONS = 200
-MAX_SCANNED_PAIRS = 2_000_000
+MAX_SCANNED_WORK = 10_000_000  # stations × pairs
 _SMALL = 50_000  # stations × pairs, up to which a logit market is scanned as well
 
 _REMEDY = (
@@ -64,7 +64,7 @@ class Methods:
             refuse_pairs(self._pairs, pairs, remedy)
 
     def _scannable(self) -> Exact:
-        self._refuse_past(MAX_SCANNED_STATIONS, MAX_SCANNED_PAIRS)
+        self._refuse_past(MAX_SCANNED_STATIONS, MAX_SCANNED_WORK // self.game.size)
         return self.exact
 
     @property

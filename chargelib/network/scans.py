@@ -11,6 +11,7 @@ from chargelib.queueing import Floats
 
 _PROVEN = 2e-3
 _EVOLUTION_WORK = 6e8
+_COSTLY = 3e7  # stations × the work of one Stage II
 
 
 class Exact(Protocol):
@@ -30,7 +31,7 @@ def scan_for_replies(
     """A `quick` search only scans; it serves to find candidates, never to certify one."""
     earned = game.sum_by_operator((tolls - game.unit_cost) * exact.rates(tolls[None])[0])
     best, better = earned.copy(), tolls.copy()
-    with progress_bar("verifying operators", operators.size, shown=not quick) as bar:
+    with progress_bar("searching operators' prices", operators.size) as bar:
         for operator in operators:
             search = _Search(game, exact, tolls, operator, earned[operator])
             search.run(quick)
@@ -47,7 +48,8 @@ class _Search:
     ) -> None:
         self.game, self.exact, self.tolls, self.owned = game, exact, tolls, game.owner == operator
         self.free = np.flatnonzero(self.owned & (game.low < game.high))
-        self.best, self.best_tolls = earned, tolls[self.free]
+        self.earned, self.best, self.best_tolls = earned, earned, tolls[self.free]
+        self.is_costly = game.size * exact.work > _COSTLY
         self.low = np.minimum(game.lowest_sensible(), tolls)[self.free]
         self.high = game.high[self.free]
         self.peaks: list[Floats] = []
@@ -61,6 +63,11 @@ class _Search:
             self.high[k] = ladder[is_empty, k].min(initial=self.high[k])
 
     def run(self, quick: bool) -> None:
+        if self.is_costly and not quick:
+            # A gain already rules out an equilibrium; only finding none calls for the full search.
+            self._scan_all(17, quick=self.owned.sum() > 1)
+            if self.best - self.earned > 1e-4 * abs(self.best):
+                return
         self._scan_all(33 if quick else 129, quick)
         if quick or self.free.size == 1:
             return
@@ -119,6 +126,8 @@ class _Search:
                 k = 2 if heights[2] == heights.max() else int(heights.argmax())
                 left, top, right, height = *near[k : k + 3], heights[k]
                 if height + 2 * np.ptp(heights) < self.best - 10 * _PROVEN * abs(self.best):
+                    break
+                if self.is_costly and np.ptp(heights) < 0.01 * (self.best - self.earned):
                     break
             self.peaks.append(np.clip(centre + top * direction, self.low, self.high))
 

@@ -22,7 +22,8 @@ def verified_tolls(methods: Methods) -> tuple[Floats, Replies]:
     rounds, screened = _LARGE_ROUNDS, []
     if quick := methods.is_scanned:
         affordable = _ROUNDS_WORK / (150 * game.size * methods.exact.work)
-        rounds = int(np.clip(affordable, 2, _MOST_ROUNDS))
+        if not (rounds := int(min(affordable, _MOST_ROUNDS))):
+            return checked[0]
 
     def examine(tolls: Floats) -> Replies:
         replies = methods.replies(tolls, quick)
