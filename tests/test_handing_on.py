@@ -104,6 +104,7 @@ def test_names_stay_text_in_plots_and_html(answer):
     [city(500, 500, 20), city(1, 1, 1), corridor(1, 9, 3), ROOT / "markets/town/market.yaml"],
     ids=["crowd", "alone", "line", "roads"],
 )
+@pytest.mark.filterwarnings("error:constrained_layout")
 def test_a_map_shows_every_stations_value(market):
     count = len(chargelib.load_market(market).stations)
     result = select(market, np.linspace(0.3, 0.31, count))

@@ -40,7 +40,10 @@ def _costs(result: Result) -> Floats:
 def catchments(result: Result, *, title: str = "", ax: Axes | None = None) -> Axes:
     """On a line, each station's share of the drivers at each place; elsewhere, their cheapest."""
     market, (colours, legend) = result.market, _colours(result)
-    ax = axes(ax, (6.2, 2.4) if market.demand.line else (4.8, 4.4))
+    ax = axes(
+        ax,
+        (6.2, 2.4 + bool(legend)) if market.demand.line else (6.4, 6.2) if legend else (4.8, 4.4),
+    )
     if line := market.demand.line:
         x = np.linspace(line.start, line.end, 2001)
         shares = line_shares(market, result.stations["price"].to_numpy(), x)
@@ -58,20 +61,13 @@ def catchments(result: Result, *, title: str = "", ax: Axes | None = None) -> Ax
         draw = _draw_area if market.demand.rectangle else _draw_points
         corners, has_outside = draw(ax, market, _costs(result), colours)
         sites = draw_ground(ax, market, corners)
-    ax.scatter(
-        sites[:, 0],
-        sites[:, 1],
-        s=55,
-        c=colours[:-1],
-        marker="s",
-        edgecolors=INK,
-        zorder=4,
-        clip_on=False,
-    )
+    size = float(np.clip(3000 / len(sites), 4, 55))
+    squares = ax.scatter(sites[:, 0], sites[:, 1], s=size, c=colours[:-1], marker="s")
+    squares.set(edgecolor=INK, linewidth=max(size / 55, 0.3), zorder=4, clip_on=False)
     if legend := legend | ({"outside option": "#DDDDDD"} if has_outside else {}):
         keys = [Patch(color=colour, label=literal(name, 30)) for name, colour in legend.items()]
         ax.legend(
-            handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4, ncols=4
+            handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4, ncols=2
         )
     ax.set_title(literal(title))
     return ax

@@ -89,5 +89,5 @@ def publish(ax: Axes, what: str) -> None:
     for name in os.environ.get("CHARGELIB_FIGURES", "").splitlines():
         if what in (path := Path(name)).stem:
             undated = {"CreationDate": None} if path.suffix == ".pdf" else {"Software": None}
-            figure.savefig(path, dpi=220, metadata=undated)
+            figure.savefig(path, dpi=220, metadata=undated, bbox_inches="tight")
     plt.show()
