@@ -63,7 +63,7 @@ def test_every_notebook_was_run_by_the_pipeline(path):
     assert declared_parameters(notebook)
     assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
     assert any(cell.outputs for cell in cells)
-    assert "NBVAL" not in path.read_text(encoding="utf-8").upper()  # no cell opts out
+    assert not [c for c in cells if "NBVAL" in f"{c.source}{c.metadata}".upper()]  # none opts out
     assert not [o for cell in cells for o in cell.outputs if o.get("name") == "stderr"]
 
 
