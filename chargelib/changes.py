@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from chargelib.errors import MarketError, shown, suggestion
+from chargelib.errors import MarketError, require_known, shown, suggestion
 from chargelib.estimate import with_estimate_spread
 from chargelib.fields import Section, checked
 from chargelib.market import Market, Station
@@ -16,10 +16,8 @@ def resolve(market: Market, path: str) -> list[Steps]:
     steps = str(path).split(".")
     if steps[0] == "stations" and len(steps) > 2:
         name, key, names = ".".join(steps[1:-1]), steps[-1], market.names
-        if name not in (*names, "*"):
-            raise MarketError(
-                f"{path}: there is no station {shown(name)}; {suggestion(name, names)}"
-            )
+        if name != "*":
+            require_known([name], names, "station", path)
         _require(path, key, Station)
         rows = [names.index(name)] if name in names else range(len(names))
         return [("stations", row, key) for row in rows]

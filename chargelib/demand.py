@@ -90,6 +90,12 @@ class Demand(Section):
             return self.scale * self.rectangle.density * self.rectangle.area
         return self.scale * math.fsum(row.rate for row in self.points or self.trips)
 
+    @property
+    def starts(self) -> list[Place]:
+        """Where each point or trip that has drivers sets out."""
+        origins = [trip.origin for trip in self.trips if trip.rate]
+        return [*(point for point in self.points if point.rate), *origins]
+
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         kinds = (self.line, self.rectangle, self.points, self.trips, self.estimate)

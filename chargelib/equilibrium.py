@@ -34,11 +34,10 @@ def select(market: MarketLike, prices: PricesLike) -> Selection:
     market = load_market(market)
     vector, split = price_vector(market, prices), None
     if has_papers_drivers(market):
-        flows, gap, split = select_duopoly(market, vector)
+        flows, split = select_duopoly(market, vector)
     else:
         flows = select_network(market, vector)
-        gap = flows.gap
-    return Selection(market, _stations(market, flows), flows, gap, split)
+    return Selection(market, _stations(market, flows), flows, split)
 
 
 def find_outcome(market: Market, verify: bool = True, mixed: bool = True) -> Outcome | None:

@@ -42,12 +42,13 @@ def repeated(names: Iterable[str]) -> str:
     return listed(repr(name) for name, count in Counter(names).items() if count > 1)
 
 
-def require_known(names: Iterable[str], known: list[str], what: str) -> None:
+def require_known(names: Iterable[str], known: list[str], what: str, field: str = "") -> None:
     """Raises for the first name that is not known."""
     present = set(known)
     for name in names:
         if name not in present:
-            raise MarketError(f"there is no {what} {shown(name)}; {suggestion(str(name), known)}")
+            fault = f"there is no {what} {shown(name)}; {suggestion(str(name), known)}"
+            raise MarketError(f"{field}: {fault}" if field else fault)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

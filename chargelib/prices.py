@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from chargelib.errors import MarketError, listed, shown, suggestion
+from chargelib.errors import MarketError, listed, require_known, shown
 from chargelib.fields import as_number
 from chargelib.market import Market
 from chargelib.queueing import Floats
@@ -23,9 +23,7 @@ def price_vector(market: Market, prices: PricesLike) -> Floats:
         by_name = {str(name): price for name, price in prices.items()}
         if len(by_name) < len(prices):
             raise MarketError("prices: a station's name is repeated; give one price each")
-        if unknown := sorted(by_name.keys() - set(names)):
-            hint = suggestion(unknown[0], names)
-            raise MarketError(f"prices: there is no station {shown(unknown[0])}; {hint}")
+        require_known(sorted(by_name), names, "station", "prices")
         if missing := [name for name in names if name not in by_name]:
             raise MarketError(f"prices: no price for {listed(missing)}; give one for each station")
         values = [by_name[name] for name in names]

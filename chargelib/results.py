@@ -115,8 +115,12 @@ class Result(Displayed):
 class Selection(Result):
     """Stage II: where drivers go at given prices."""
 
-    gap: float  # the mean cost by which drivers miss their equilibrium
     split: Split | None  # the same in the paper's terms
+
+    @property
+    def gap(self) -> float:
+        """The mean cost by which drivers miss their equilibrium."""
+        return self._flows.gap
 
     def _headline(self) -> list[str]:
         lines = [f"Drivers' equilibrium, gap {small(self.gap)}"]

@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 
 from chargelib.compiled import compiled
 from chargelib.equilibrium import select
-from chargelib.errors import ApproximateWarning, MarketError, listed, shown, suggestion
+from chargelib.errors import ApproximateWarning, MarketError, listed, require_known, shown
 from chargelib.files.market_file import MarketLike
 from chargelib.market import Market
 from chargelib.prices import PricesLike
@@ -165,9 +165,7 @@ def _samples(market: Market, durations: Any) -> dict[str, Floats]:
         return {}
     if not isinstance(durations, Mapping):
         return dict.fromkeys(market.names, _sample("durations", durations))
-    for name in durations.keys() - set(market.names):
-        hint = suggestion(str(name), market.names)
-        raise MarketError(f"durations: there is no station {shown(name)}; {hint}")
+    require_known(durations, market.names, "station", "durations")
     return {name: _sample(f"durations of {name}", values) for name, values in durations.items()}
 
 

@@ -22,14 +22,14 @@ def _flows(market: Market, game: Game, first: Strategy, second: Strategy) -> Flo
     return Flows(table, cost * market.drivers.energy)
 
 
-def select_duopoly(market: Market, prices: Floats) -> tuple[Flows, float, Split]:
-    """Stage II, its gap, and its description in the paper's terms."""
+def select_duopoly(market: Market, prices: Floats) -> tuple[Flows, Split]:
+    """Stage II, and its description in the paper's terms."""
     game, order = game_of(market), left_to_right(market)
     price1, price2 = prices[order]
     flows = _flows(market, game, certain(price1), certain(price2))
     missed = selection_gap(game, price1 - price2, flows.table[order[0], 1])
     per_price = market.drivers.price_weight * market.drivers.energy
-    return flows, missed * per_price, split_at_gap(game, price1 - price2)
+    return flows._replace(gap=missed * per_price), split_at_gap(game, price1 - price2)
 
 
 def solve_duopoly(market: Market, verify: bool, mixed: bool) -> Outcome | None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from chargelib.errors import counted
 from chargelib.files.numbers import number_column, without_unit
+from chargelib.files.positions import Region
 from chargelib.files.roles import text_of
 from chargelib.files.tables import folded
 
@@ -35,6 +36,10 @@ class Reading:
         if role not in self.table:
             return pd.Series(np.nan, index=self.table.index)
         return number_column(self.table, role, self.source, small, lenient=True)
+
+    def counts(self, role: str) -> pd.Series:
+        """Numbers, where an empty cell means none."""
+        return self.numbers(role).where(self.text(role) != "", 0.0)
 
     def drop(self, rows: pd.Series, reason: str) -> None:
         self.dropped[rows & (self.dropped == "")] = reason
@@ -82,10 +87,7 @@ def _united_states(reading: Reading) -> Ports:
     access = reading.words("access").where(reading.words("access") != "", reading.words("groups"))
     reading.drop(access.str.contains("private"), "private")
     reading.drop(access.str.contains("planned|temporarily"), "planned or unavailable")
-    level1, level2, fast = (
-        reading.numbers(role).where(reading.text(role) != "", 0.0)
-        for role in ("level1", "level2", "fast_ports")
-    )
+    level1, level2, fast = map(reading.counts, ("level1", "level2", "fast_ports"))
     return Ports(level1 + level2 + fast, fast, reading.power())
 
 
@@ -102,17 +104,16 @@ def _own(reading: Reading) -> Ports:
     closed = ["closed", "planned", "inactive", "removed", "outofservice", "unavailable"]
     reading.drop(reading.words("status").isin(closed), "not in service")
     reading.drop(reading.words("access").str.startswith("private"), "private")
-    ports = reading.numbers("ports")
-    if "ports" not in reading.table:
-        ports = reading.numbers("fast_ports") if "fast_ports" in reading.table else ports.fillna(1)
-        if "fast_ports" not in reading.table:
-            reading.notes.append("there is no column of ports, so each row counts as one")
+    has_fast = "fast_ports" in reading.table
+    if "ports" in reading.table:
+        ports = reading.numbers("ports")
+    elif has_fast:
+        ports = reading.numbers("fast_ports")
+    else:
+        ports = pd.Series(1.0, index=reading.table.index)
+        reading.notes.append("there is no column of ports, so each row counts as one")
     found = _by_power(ports, reading.power())
-    if "fast_ports" not in reading.table:
-        return found
-    return found._replace(
-        fast=reading.numbers("fast_ports").where(reading.text("fast_ports") != "", 0)
-    )
+    return found._replace(fast=reading.counts("fast_ports")) if has_fast else found
 
 
 class Layout(NamedTuple):
@@ -120,7 +121,7 @@ class Layout(NamedTuple):
     columns: Mapping[str, str]  # by role, its names in order of preference, between bars
     marks: tuple[str, ...]  # roles that together identify the layout
     ports: Callable[[Reading], Ports]
-    region: tuple[float, float, float, float] | None = None  # south, north, west, east
+    region: Region | None = None
 
 
 GERMANY = Layout(

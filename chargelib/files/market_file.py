@@ -16,13 +16,12 @@ from chargelib.estimate import with_estimate_spread
 from chargelib.fields import checked, plain_key
 from chargelib.files.atomic import as_path, write_whole
 from chargelib.files.linked import with_tables_read
-from chargelib.files.text import decode, read_bytes
+from chargelib.files.text import read_text
 from chargelib.market import Market
 
 MarketLike = Market | Mapping[str, Any] | str | os.PathLike[str]
 
 VERSION = 1
-MAX_MEGABYTES = 500
 MAX_YAML_MEGABYTES = 16  # parsing YAML is a hundred times slower than parsing JSON
 
 
@@ -43,7 +42,7 @@ def load_market(path_or_mapping: MarketLike) -> Market:
     if not isinstance(path_or_mapping, str | os.PathLike):
         raise MarketError(f"a market is a file's path or a mapping, not {shown(path_or_mapping)}")
     path = Path(path_or_mapping).expanduser()
-    text = decode(read_bytes(path, MAX_MEGABYTES), path)
+    text = read_text(path)
     return _market(_parse_json(text) or _parse_yaml(text, path), path.parent, str(path))
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from chargelib.places import arc_km, on_sphere
 from chargelib.queueing import Floats
 
-Region = tuple[float, float, float, float]
+Region = tuple[float, float, float, float]  # south, north, west, east
 
 # Open sea, desert and ice, where Europe and the Americas land when their coordinates are swapped.
 _MIRROR_REGIONS = ((-11, 22, 41.5, 71), (-90, -56, -60, 70))

@@ -9,8 +9,7 @@ from chargelib.errors import MarketError, shown
 from chargelib.fields import checked
 from chargelib.files import tntp
 from chargelib.files.rows import read_rows
-from chargelib.files.tables import MAX_MEGABYTES
-from chargelib.files.text import decode, read_bytes
+from chargelib.files.text import read_text
 from chargelib.roads import MAX_LINKS, Link, Node
 
 
@@ -32,7 +31,7 @@ def read_nodes(path: Path) -> list[Node]:
 
 
 def _geojson_nodes(path: Path) -> list[dict[str, Any]]:
-    text = decode(read_bytes(path, MAX_MEGABYTES), path)
+    text = read_text(path)
     try:
         return [
             {
@@ -51,7 +50,7 @@ def _read_graphml(path: Path) -> dict[str, Any]:
     import networkx  # slow to import, and seldom needed
 
     # Decoded here, since an editor may have changed the encoding but not its declaration.
-    text = re.sub(r"^\s*(<\?xml.*?\?>)?", "", decode(read_bytes(path, MAX_MEGABYTES), path))
+    text = re.sub(r"^\s*(<\?xml.*?\?>)?", "", read_text(path))
     try:
         graph = networkx.parse_graphml(text, force_multigraph=True)
     except Exception as error:  # NetworkX raises whatever its XML parser does

@@ -14,9 +14,8 @@ from typing import Any
 import pandas as pd
 
 from chargelib.errors import MarketError, listed, repeated, shown
-from chargelib.files.text import decode, read_bytes
+from chargelib.files.text import MAX_MEGABYTES, decode, read_bytes
 
-MAX_MEGABYTES = 500
 MAX_ROWS = 2_000_000
 _TITLE_ROWS = 60
 _SEPARATORS = ",;\t|"
@@ -36,7 +35,7 @@ def read_table(path: Path, known: Collection[str], only_known: bool = True) -> p
     Columns have folded names. Text is stripped, an empty cell is "", and a workbook's numbers and
     dates keep their types.
     """
-    content, wanted = read_bytes(path, MAX_MEGABYTES), {folded(name) for name in known}
+    content, wanted = read_bytes(path), {folded(name) for name in known}
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise MarketError(f"{path}: an old or protected Office file; save it as xlsx or CSV")
     if content.startswith(b"PK\3\4"):
@@ -87,7 +86,9 @@ def _text_rows(text: str, path: Path, wanted: set[str]) -> _Rows:
 
     def matches(start: tuple[int, str]) -> int:
         try:
-            reader = csv.reader(lines[start[0] :][:40], delimiter=start[1], skipinitialspace=True)
+            reader = csv.reader(
+                lines[start[0] : start[0] + 40], delimiter=start[1], skipinitialspace=True
+            )
             return _matches(next(reader), wanted)
         except csv.Error:
             return 0

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from chargelib.errors import MarketError
 
+MAX_MEGABYTES = 500
+
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,9 +18,13 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, most_megabytes: int) -> bytes:
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path)
+
+
+def read_bytes(path: Path) -> bytes:
     """The file's content, unless it is larger than the limit."""
-    limit = most_megabytes * 2**20
+    limit = MAX_MEGABYTES * 2**20
     try:
         too_large = path.stat().st_size > limit
         with path.open("rb") as file:
@@ -27,7 +33,7 @@ def read_bytes(path: Path, most_megabytes: int) -> bytes:
         reason = getattr(error, "strerror", None) or error
         raise MarketError(f"{path}: cannot be read ({reason}); check the path") from None
     if too_large or len(content) > limit:
-        raise MarketError(f"{path}: larger than the limit of {most_megabytes} MB; use an extract")
+        raise MarketError(f"{path}: larger than the limit of {MAX_MEGABYTES} MB; use an extract")
     return content
 
 

@@ -8,14 +8,13 @@ from typing import Any
 from chargelib.demand import Trip
 from chargelib.errors import MarketError, shown
 from chargelib.fields import checked, number_from_text
-from chargelib.files.tables import MAX_MEGABYTES
-from chargelib.files.text import decode, read_bytes
+from chargelib.files.text import read_text
 from chargelib.roads import MAX_LINKS, Link
 
 
 def _read(path: Path) -> tuple[dict[str, float], list[tuple[str, str]]]:
     """The `<TAG> number` lines, and the lines of data, each with where it stands."""
-    lines = decode(read_bytes(path, MAX_MEGABYTES), path).split("\n")
+    lines = read_text(path).split("\n")
     ends = (i for i, line in enumerate(lines) if "<END OF METADATA>" in line.upper())
     tags, data, first = {}, [], next(ends, 0)
     for index, line in enumerate(map(str.strip, lines)):

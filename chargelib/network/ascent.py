@@ -12,7 +12,7 @@ from chargelib.network.game import Game, Ints, Replies, replies_of
 from chargelib.network.logit import TIGHT, Logit
 from chargelib.network.trials import Trials
 from chargelib.progress import progress_bar
-from chargelib.queueing import Floats, wait_table
+from chargelib.queueing import Floats
 
 _AT_ONCE = 64
 _LEVELS = 24
@@ -75,10 +75,8 @@ def _single_moves(
     low, high = _useful_range(game, tolls)
     moved = np.linspace(low, high + costs - tolls, _LEVELS, axis=1)
     new_rates, lost = logit.tiles.single_moves(costs, trials.values, column, moved)
-    new_tolls = moved
-    if weight := game.queues.weight:
-        queues = (np.repeat(values, _LEVELS) for values in game.queues[:3])
-        new_tolls = moved - weight * wait_table(new_rates.ravel(), *queues)[0].reshape(moved.shape)
+    queues = game.queues.of(np.repeat(np.arange(game.size), _LEVELS))
+    new_tolls = moved - queues.costs(new_rates.ravel())[0].reshape(moved.shape)
     allowed = (new_tolls >= game.low[:, None]) & ((column >= 0) & (low < high))[:, None]
     new_tolls = np.clip(new_tolls, game.low[:, None], game.high[:, None])
     gains = (new_tolls - game.unit_cost[:, None]) * new_rates - lost

@@ -11,7 +11,7 @@ from chargelib.compiled import compiled
 from chargelib.network.bracket import MOST_TRIES, is_near_peak, next_try
 from chargelib.network.game import Choice, Game, Queues, wait_cost
 from chargelib.network.shares import Crowd, choose, points_of, shares_and_log_sums
-from chargelib.network.travel import Travel, line_panels
+from chargelib.network.travel import Travel, has_sharp_line
 from chargelib.places import coordinates
 from chargelib.queueing import Floats
 
@@ -149,14 +149,6 @@ def _settle_each(
         for j in range(size):
             last[0, j], last[1, j], found[row, j] = tolls[row, j], expected[j], expected[j]
     return found, final
-
-
-def has_sharp_line(game: Game) -> bool:
-    """Whether shares turn too quickly along the line for evenly spaced points."""
-    line = game.market.demand.line
-    if line is None or not game.market.drivers.travel_weight:
-        return False
-    return line_panels(game, line) > 40 * (game.size + 1)
 
 
 class Dense:

@@ -10,7 +10,6 @@ from chargelib.market import Market
 from chargelib.network.dense import Dense
 from chargelib.network.game import game_of
 from chargelib.network.methods import Methods
-from chargelib.network.reach import unreachable_rows
 from chargelib.network.shares import shares_and_log_sums
 from chargelib.network.solver import prices_of
 from chargelib.network.travel import Travel
@@ -24,9 +23,7 @@ def demand_slopes(market: Market, prices: Floats) -> tuple[Floats, Floats]:
     game = game_of(market)
     tolls = game.per_price * prices[game.order]
     with one_blas_thread():
-        methods = Methods(game, tolls, tolls)
-        unreachable_rows(game, methods.travel)
-        rates, response = methods.response(tolls)
+        rates, response = Methods(game, tolls, tolls).response(tolls)
     slopes = -game.per_price * game.in_market_order(game.in_market_order(response).T).T
     return game.in_market_order(rates), slopes
 
@@ -49,7 +46,6 @@ def best_replies(
     game = dataclasses.replace(game, low=low, high=high)
     with one_blas_thread():
         methods = Methods(game, np.minimum(game.lowest_sensible(), tolls), high)
-        unreachable_rows(game, methods.travel)
         replies = methods.replies(tolls)
     moved = game.in_market_order(replies.tolls != tolls)
     gains = replies.gains / market.drivers.price_weight
@@ -70,7 +66,7 @@ def favourites(market: Market, costs: Floats) -> tuple[Floats, np.ndarray, Float
     game = game_of(market)
     travel, ordered = Travel(game), costs[game.order]
     best, lead = np.empty(travel.rates.size, dtype=int), np.empty(travel.rates.size)
-    for rows in np.array_split(np.arange(best.size), best.size // 256 + 1):
+    for rows in travel.blocks():
         outside = np.full(rows.size, game.outside)
         options = np.column_stack([outside, travel.costs(rows) + ordered])
         best[rows] = np.append(-1, game.order)[options.argmin(axis=1)]

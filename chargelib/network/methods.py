@@ -1,6 +1,8 @@
 """Which method serves a market, and the sizes that each can take."""
 
 import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +10,13 @@ import numpy as np
 from chargelib.errors import MarketError
 from chargelib.network.ascent import climb_to_replies
 from chargelib.network.conditions import stationary_tolls
-from chargelib.network.dense import Dense, has_sharp_line
+from chargelib.network.dense import Dense
 from chargelib.network.game import Choice, Game, Replies, UnsettledError
 from chargelib.network.line import ExactLine
 from chargelib.network.logit import Logit, suits_logit
+from chargelib.network.reach import unreachable_rows
 from chargelib.network.scans import Exact, scan_for_replies
-from chargelib.network.travel import Travel, refuse_pairs
+from chargelib.network.travel import Travel, has_sharp_line, refuse_pairs
 from chargelib.queueing import Floats
 
 MAX_EXACT_STATIONS = 5_000
@@ -33,6 +36,7 @@ class Methods:
 
     def __init__(self, game: Game, low: Floats, high: Floats) -> None:
         self.game, self.travel = game, Travel(game)
+        self.unreachable = unreachable_rows(game, self.travel)
         self._pairs = self.travel.rates.size * game.size
         self._uses_logit = suits_logit(game, low, high) and not has_sharp_line(game)
         self._low = low
@@ -71,12 +75,17 @@ class Methods:
     def is_scanned(self) -> bool:
         return self.logit is None or self.game.size * self._pairs <= _SMALL
 
-    def choice(self, tolls: Floats) -> Choice:
+    @contextmanager
+    def _giving_up_logit_if_unsettled(self) -> Iterator[None]:
         try:
-            if self.logit:
-                return self.logit.choice(tolls)
+            yield
         except UnsettledError:
             self.logit = None
+
+    def choice(self, tolls: Floats) -> Choice:
+        with self._giving_up_logit_if_unsettled():
+            if self.logit:
+                return self.logit.choice(tolls)
         return self.exact.choice(tolls)
 
     def response(self, tolls: Floats) -> tuple[Floats, Floats]:
@@ -85,21 +94,17 @@ class Methods:
                 f"a table of {self.game.size:,} stations by stations is over the limit of "
                 f"{MAX_EXACT_STATIONS:,}; use a part of the market"
             )
-        try:
+        with self._giving_up_logit_if_unsettled():
             if self.logit:
                 return self.logit.response(tolls)
-        except UnsettledError:
-            self.logit = None
         return self.exact.response(tolls)
 
     def stationary(self, start: Floats) -> tuple[Floats, bool]:
-        try:
+        with self._giving_up_logit_if_unsettled():
             if self.logit:
                 start, reached = self.logit.stationary(start)
                 if reached or not self.is_scanned:
                     return start, reached
-        except UnsettledError:
-            self.logit = None
         return stationary_tolls(self.game, self._scannable(), start)
 
     def first_guesses(self) -> list[Floats]:
@@ -121,11 +126,9 @@ class Methods:
         """The best that each operator can do alone."""
         game, found = self.game, []
         free = np.unique(game.owner[game.low < game.high])
-        try:
+        with self._giving_up_logit_if_unsettled():
             if self.logit and not (quick and self.is_scanned):
                 found.append(climb_to_replies(self.logit, tolls, free))
-        except UnsettledError:
-            self.logit = None
         if self.is_scanned:
             found.append(scan_for_replies(game, self._scannable(), tolls, free, quick))
         one, other = found[0], found[-1]

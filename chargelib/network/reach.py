@@ -16,7 +16,7 @@ def unreachable_rows(game: Game, travel: Travel) -> Ints:
     if game.market.roads is None:
         return np.empty(0, dtype=int)
     packed = np.concatenate(
-        [np.packbits(np.isfinite(travel.costs(rows)), axis=1) for rows, _ in travel.tiles()]
+        [np.packbits(np.isfinite(travel.costs(rows)), axis=1) for rows in travel.blocks()]
     )
     cut_off = travel.rows[~packed.any(axis=1)]
     if np.isfinite(game.outside):

@@ -5,7 +5,6 @@ import numpy as np
 from chargelib.market import Market
 from chargelib.network.game import Game, Replies, game_of
 from chargelib.network.methods import Methods
-from chargelib.network.reach import unreachable_rows
 from chargelib.network.search import verified_tolls
 from chargelib.outcome import Deviation, Flows, Outcome
 from chargelib.queueing import Floats, wait_table
@@ -23,7 +22,7 @@ def prices_of(game: Game, tolls: Floats) -> Floats:
     return np.where(np.isnan(fixed), game.in_market_order(prices), fixed)
 
 
-def _flows(methods: Methods, prices: Floats, unreachable: np.ndarray) -> Flows:
+def _flows(methods: Methods, prices: Floats) -> Flows:
     game, market = methods.game, methods.game.market
     rates, drivers_cost, gap = methods.choice(game.per_price * prices[game.order])
     waits = wait_table(rates, *game.queues[:3])[0]
@@ -33,7 +32,7 @@ def _flows(methods: Methods, prices: Floats, unreachable: np.ndarray) -> Flows:
     table = np.column_stack([prices, flows, profit])
     typical = abs(drivers_cost) / game.total_rate + game.dispersion
     money, settled = drivers_cost / market.drivers.price_weight, bool(gap <= _SETTLED * typical)
-    return Flows(table, money, tuple(unreachable.tolist()), gap, settled)
+    return Flows(table, money, tuple(methods.unreachable.tolist()), gap, settled)
 
 
 def select_network(market: Market, prices: Floats) -> Flows:
@@ -41,8 +40,7 @@ def select_network(market: Market, prices: Floats) -> Flows:
     game = game_of(market)
     tolls = game.per_price * prices[game.order]
     with one_blas_thread():
-        methods = Methods(game, tolls, tolls)
-        return _flows(methods, prices, unreachable_rows(game, methods.travel))
+        return _flows(Methods(game, tolls, tolls), prices)
 
 
 def deviation_of(game: Game, tolls: Floats, replies: Replies, operator: int) -> Deviation:
@@ -59,12 +57,11 @@ def solve_network(market: Market, verify: bool) -> Outcome:
     game = game_of(market)
     with one_blas_thread():
         methods = Methods(game, game.lowest_sensible(), game.high)
-        unreachable = unreachable_rows(game, methods.travel)
         if not verify:
             prices = prices_of(game, methods.first_guesses()[0])
-            return Outcome(_flows(methods, prices, unreachable))
+            return Outcome(_flows(methods, prices))
         tolls, replies = verified_tolls(methods)
-        flows = _flows(methods, prices_of(game, tolls), unreachable)
+        flows = _flows(methods, prices_of(game, tolls))
     if not flows.settled:  # no regret can be trusted then
         return Outcome(flows)
     deviation = deviation_of(game, tolls, replies, int(replies.regrets.argmax()))

@@ -31,14 +31,14 @@ class Tiles:
         self._game, self._floor = game, min(float(lowest.min()), game.outside)
         is_small = travel.rates.size * game.size < 200_000
         limit = np.inf if is_small else game.outside + _BEYOND_REACH * game.dispersion
-        groups, self.pairs = [], 0
+        groups, pairs = [], 0
         for rows, least in travel.tiles():
             groups.append((rows, np.flatnonzero(least + lowest < limit)))
-            self.pairs += rows.size * groups[-1][1].size
+            pairs += rows.size * groups[-1][1].size
             remedy = (
                 "use fewer points, or a drivers.outside_cost that puts far stations out of reach"
             )
-            refuse_pairs(self.pairs, MAX_PAIRS, remedy)
+            refuse_pairs(pairs, MAX_PAIRS, remedy)
         self._tiles, headroom = [], game.outside - self._floor
         for rows, stations in groups:
             costs = travel.costs(rows, stations)

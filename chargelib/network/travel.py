@@ -30,10 +30,22 @@ def gauss_points(edges: Floats) -> tuple[Floats, Floats]:
     return places, weights
 
 
-def line_panels(game: Game, line: Line) -> float:
+def _panels_needed(game: Game, line: Line) -> float:
     """How many even panels follow logit shares along the line to about 1e-10."""
     span = (line.end - line.start) * game.market.drivers.travel_weight
     return span / game.dispersion if game.dispersion else math.inf
+
+
+def _most_panels(game: Game) -> int:
+    return 40 * (game.size + 1)
+
+
+def has_sharp_line(game: Game) -> bool:
+    """Whether shares turn too quickly along the line for evenly spaced points."""
+    line = game.market.demand.line
+    if line is None or not game.market.drivers.travel_weight:
+        return False
+    return _panels_needed(game, line) > _most_panels(game)
 
 
 def refuse_pairs(pairs: int, most: int, remedy: str) -> None:
@@ -54,7 +66,7 @@ class Travel:
         self._ends: Floats | None = None
         self._by_road: Floats | None = None
         if demand.line:
-            panels = math.ceil(min(line_panels(game, demand.line), 40 * (game.size + 1)))
+            panels = math.ceil(min(_panels_needed(game, demand.line), _most_panels(game)))
             x = np.clip(coordinates(stations)[:, 0], demand.line.start, demand.line.end)
             edges = np.union1d(np.linspace(demand.line.start, demand.line.end, panels + 2), x)
             places, lengths = gauss_points(edges)
@@ -65,8 +77,7 @@ class Travel:
             rates = np.array([row.rate for row in demand.points or demand.trips])
         self.rows = np.flatnonzero(rates)
         self.rates = demand.scale * rates[self.rows]
-        starts: list[Place] = [point for point in demand.points if point.rate]
-        starts += [trip.origin for trip in demand.trips if trip.rate]
+        starts = demand.starts
         ends = [trip.destination for trip in demand.trips if trip.rate]
         if market.roads:
             self._find_paths(Paths(market.roads), stations, starts, ends)
@@ -121,14 +132,17 @@ class Travel:
             return np.where(np.isinf(lengths), np.inf, 0.0)
         return np.multiply(lengths, self._weight, out=lengths)
 
+    def blocks(self) -> list[Ints]:
+        """All rows in order, few enough at a time that their costs fit in memory."""
+        return np.array_split(np.arange(self.rates.size), -(-self.rates.size // _TILE))
+
     def tiles(self) -> Iterator[tuple[Ints, Floats]]:
         """Groups of neighbouring points, each with a floor under its cost to every station."""
-        every = np.arange(self.rates.size)
         if self._by_road is not None or self._ends is not None:
-            for rows in np.array_split(every, -(-every.size // _TILE)):
+            for rows in self.blocks():
                 yield rows, self.costs(rows).min(axis=0)
             return
-        for rows in _neighbourhoods(self._starts, every):
+        for rows in _neighbourhoods(self._starts, np.arange(self.rates.size)):
             low, high = self._starts[rows].min(axis=0), self._starts[rows].max(axis=0)
             beyond = self._stations - np.clip(self._stations, low, high)
             yield rows, self._weight * self._length(np.linalg.norm(beyond, axis=1))

@@ -12,7 +12,7 @@ from chargelib.demand import Rectangle
 from chargelib.market import Market
 from chargelib.network.inspection import favourites, line_shares, option_costs
 from chargelib.network.travel import cells_of
-from chargelib.places import Place, coordinates
+from chargelib.places import coordinates
 from chargelib.plots.maps import draw_ground, name_stations, positions
 from chargelib.plots.style import GREY, INK, PALETTE, axes, literal, styled
 from chargelib.queueing import Floats
@@ -93,9 +93,7 @@ def _draw_area(ax: Axes, market: Market, costs: Floats, colours: Floats) -> tupl
 def _draw_points(ax: Axes, market: Market, costs: Floats, colours: Floats) -> tuple[Floats, bool]:
     """A trip is drawn at its origin, and the largest from each origin lies on top."""
     rates, best, _ = favourites(market, costs)
-    starts: list[Place] = [point for point in market.demand.points if point.rate]
-    starts += [trip.origin for trip in market.demand.trips if trip.rate]
-    order, spots = np.argsort(rates, kind="stable"), positions(market, starts)[0]
+    order, spots = np.argsort(rates, kind="stable"), positions(market, market.demand.starts)[0]
     sizes = np.clip(5000 / len(rates), 2, 60) * np.sqrt(rates / np.median(rates)).clip(0.3, 3)
     x, y = spots[order].T
     ax.scatter(x, y, s=sizes[order], c=colours[best[order]], linewidths=0, alpha=0.75)

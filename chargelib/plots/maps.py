@@ -80,7 +80,10 @@ def draw_ground(ax: Axes, market: Market, others: Floats | None = None) -> Float
     return sites
 
 
-def _dots(ax: Axes, market: Market, column: pd.Series, label: str, is_change: bool) -> None:
+def _dots(
+    ax: Axes | None, market: Market, column: pd.Series, label: str, title: str, is_change: bool
+) -> Axes:
+    ax = axes(ax, (6.0, 4.6))
     sites, ports = draw_ground(ax, market), np.array([s.ports for s in market.stations])
     values = column.reindex(market.names).to_numpy(float)
     finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
@@ -117,6 +120,8 @@ def _dots(ax: Axes, market: Market, column: pd.Series, label: str, is_change: bo
         handles=keys, title="ports", loc="lower right", bbox_to_anchor=(1, 1), ncols=2,
         borderpad=0, handletextpad=0.1, columnspacing=0.6, title_fontsize=8,
     )  # fmt: skip
+    ax.set_title(literal(title))
+    return ax
 
 
 @styled
@@ -131,10 +136,7 @@ def market_map(
 ) -> Axes:
     """A dot per station, sized by ports and coloured by `scale` times a column of `.stations`."""
     require_known([column], list(result.stations), "column")
-    ax = axes(ax, (6.0, 4.6))
-    _dots(ax, result.market, scale * result.stations[column], label or column, False)
-    ax.set_title(literal(title))
-    return ax
+    return _dots(ax, result.market, scale * result.stations[column], label or column, title, False)
 
 
 @styled
@@ -149,12 +151,9 @@ def change_map(
 ) -> Axes:
     """The same for a what-if's change. A new station has no change in price, and is empty."""
     require_known([column], list(comparison.before.stations), "column")
-    ax = axes(ax, (6.0, 4.6))
     after = comparison.after if isinstance(comparison, Comparison) else comparison.before
     changes = scale * comparison.stations[f"{column}_change"]
-    _dots(ax, after.market, changes, label or f"change in {column}", True)
-    ax.set_title(literal(title))
-    return ax
+    return _dots(ax, after.market, changes, label or f"change in {column}", title, True)
 
 
 @styled

@@ -69,7 +69,7 @@ def compare_regimes(market: Market) -> pd.DataFrame:
         "social optimum": select(market, _planner_prices(game)[order]),
     }
     table = pd.DataFrame(
-        [(r.drivers_cost, r.totals["profit"], r.totals["welfare"]) for r in results.values()],
+        [(r.drivers_cost, *r.totals[["profit", "welfare"]]) for r in results.values()],
         index=pd.Index(results, name="regime"),
         columns=["drivers_cost", "profit", "welfare"],
     )

@@ -40,8 +40,12 @@ MAX_CANDIDATES = 10_000
 Base = MarketLike | Result
 
 
-def _market(base: Base) -> Market:
-    return base.market if isinstance(base, Result) else load_market(base)
+def _loaded(base: Base) -> tuple[Market | Result, Market]:
+    """The base with its files read, so that solving it need not read them again; and its market."""
+    if isinstance(base, Result):
+        return base, base.market
+    market = load_market(base)
+    return market, market
 
 
 def _solved(base: Base) -> Result:
@@ -72,7 +76,8 @@ def compare(base: Base, after: Base, title: str = "A changed market") -> Compari
 
 def price_cap(base: Base, cap: float) -> Comparison:
     """No price above `cap`, fixed prices included."""
-    market, cap = _market(base), number_argument("cap", cap)
+    base, market = _loaded(base)
+    cap = number_argument("cap", cap)
     market = changed(market, {"prices": {"min": min(market.prices.min, cap), "max": cap}})
     market = _with_each(
         market,
@@ -84,14 +89,16 @@ def price_cap(base: Base, cap: float) -> Comparison:
 def tax(base: Base, per_energy: float) -> Comparison:
     """A tax per unit of energy that operators pay; below 0, a subsidy. Revenue is welfare."""
     rate = number_argument("per_energy", per_energy)
-    taxed = _with_cost(_market(base), rate)
+    base, market = _loaded(base)
+    taxed = _with_cost(market, rate)
     return Comparison(f"A tax of {rate:g}", _solved(base), solve(taxed), rate)
 
 
 def cost_change(base: Base, per_energy: float) -> Comparison:
     """Electricity costs every station this much more."""
     rise = number_argument("per_energy", per_energy)
-    return compare(base, _with_cost(_market(base), rise), f"Unit costs change by {rise:+g}")
+    base, market = _loaded(base)
+    return compare(base, _with_cost(market, rise), f"Unit costs change by {rise:+g}")
 
 
 def _usual_station(market: Market) -> dict[str, float]:
@@ -120,7 +127,7 @@ def _new_station(market: Market, given: Any) -> Station:
 
 def open_station(base: Base, station: Mapping[str, Any] | Station) -> Comparison:
     """A station with a name, a place and ports. Its other keys default to the market's medians."""
-    market = _market(base)
+    base, market = _loaded(base)
     new = _new_station(market, station)
     return compare(
         base, changed(market, {"stations": [*market.stations, new]}), f"{new.name} opens"
@@ -129,7 +136,7 @@ def open_station(base: Base, station: Mapping[str, Any] | Station) -> Comparison
 
 def close_station(base: Base, names: str | Iterable[str]) -> Comparison:
     """One station or several close, and save their fixed cost."""
-    market = _market(base)
+    base, market = _loaded(base)
     closed = _names(names, market.names, "station")
     rest = [station for station in market.stations if station.name not in closed]
     return compare(base, changed(market, {"stations": rest}), f"Without {listed(closed, 4)}")
@@ -137,7 +144,7 @@ def close_station(base: Base, names: str | Iterable[str]) -> Comparison:
 
 def add_ports(base: Base, ports: Mapping[str, int]) -> Comparison:
     """More ports, by station name. A station's fixed cost grows in proportion."""
-    market = _market(base)
+    base, market = _loaded(base)
     if not isinstance(ports, Mapping):
         raise MarketError(f"ports is {shown(ports)}; give a mapping such as {{'S1': 2}}")
     added = {str(name): number_argument(f"ports of {name}", count) for name, count in ports.items()}
@@ -152,7 +159,7 @@ def add_ports(base: Base, ports: Mapping[str, int]) -> Comparison:
 
 def merger(base: Base, operators: Iterable[str]) -> Comparison:
     """The operators set their prices together. Costs stay as they are."""
-    market = _market(base)
+    base, market = _loaded(base)
     if len(partners := _names(operators, list(dict.fromkeys(market.owners)), "operator")) < 2:
         raise MarketError(f"a merger needs two operators or more, not {shown(operators)}")
     name = " + ".join(partners)
@@ -175,7 +182,8 @@ def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
     """
     if not isinstance(periods, Mapping) or not periods:
         raise MarketError(f"periods is {shown(periods)}; give such as {{'peak': {{'demand': 2}}}}")
-    market, markets = _market(base), {}
+    base, market = _loaded(base)
+    markets = {}
     given = {name: checked(_Period, keys, f"period {name}") for name, keys in periods.items()}
     for name, period in given.items():
         scaled = changed(market, {"demand.scale": market.demand.scale * period.demand})
@@ -190,7 +198,7 @@ def rank_sites(base: Base, candidates: Any) -> pd.DataFrame:
 
     `candidates` is a list, a DataFrame or a file of stations, as for `open_station`.
     """
-    market = _market(base)
+    base, market = _loaded(base)
     if isinstance(candidates, pd.DataFrame | str | os.PathLike):
         table = candidates if isinstance(candidates, pd.DataFrame) else as_path(candidates)
         candidates = read_rows(Station, table, "candidates", MAX_CANDIDATES, _usual_station(market))
