@@ -21,6 +21,7 @@ lint: $(INSTALLED)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 
 lab: $(INSTALLED)
 	"$(BIN)/jupyter" lab notebooks

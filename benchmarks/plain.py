@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from chargelib.market import Market, Station
+from chargelib.model.market import Market, Station
 
 
 def _wait(rate: float, station: Station) -> float:

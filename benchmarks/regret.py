@@ -6,8 +6,8 @@ import numpy as np
 
 import chargelib
 from benchmarks.timing import Findings, timed
+from chargelib.network.choice.line_drivers import ExactLine
 from chargelib.network.game import game_of
-from chargelib.network.line import ExactLine
 from chargelib.results import Equilibrium
 from tests.samples import corridor
 

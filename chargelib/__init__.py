@@ -3,17 +3,17 @@
 import importlib
 from types import ModuleType
 
-from chargelib.building import assumptions, build_market
-from chargelib.calibration import read_sessions
 from chargelib.equilibrium import select, solve
-from chargelib.errors import ApproximateWarning, DataWarning, MarketError
-from chargelib.export import save_results
-from chargelib.files.market_file import load_market, save_market
-from chargelib.files.registers import read_stations
-from chargelib.progress import show_progress
-from chargelib.queueing import mean_wait
-from chargelib.simulation import simulate
+from chargelib.estimation.build import assumptions, build_market
+from chargelib.estimation.sessions import read_sessions
+from chargelib.files.markets import load_market, save_market
+from chargelib.files.registers.stations import read_stations
+from chargelib.model.errors import ApproximateWarning, DataWarning, MarketError
+from chargelib.model.queueing import mean_wait
+from chargelib.runtime.progress import show_progress
 from chargelib.studies import observed, what_if
+from chargelib.studies.export import save_results
+from chargelib.studies.simulation import simulate
 from chargelib.studies.sweeps import sweep
 
 __all__ = [

@@ -4,14 +4,14 @@ import warnings
 
 import pandas as pd
 
+from chargelib.duopoly.beyond.solver import select_duopoly, solve_duopoly
 from chargelib.duopoly.game import has_papers_drivers, is_papers_game
-from chargelib.duopoly.solver import select_duopoly, solve_duopoly
-from chargelib.errors import ApproximateWarning, DataWarning, listed
-from chargelib.files.market_file import MarketLike, load_market
-from chargelib.market import Market
+from chargelib.files.markets import MarketLike, load_market
+from chargelib.model.errors import ApproximateWarning, DataWarning, listed
+from chargelib.model.market import Market
+from chargelib.model.outcome import COLUMNS, Flows, Outcome
+from chargelib.model.prices import PricesLike, price_vector
 from chargelib.network.solver import select_network, solve_network
-from chargelib.outcome import COLUMNS, Flows, Outcome
-from chargelib.prices import PricesLike, price_vector
 from chargelib.results import Equilibrium, Selection
 
 _COLUMNS = pd.Index(COLUMNS)

@@ -8,8 +8,8 @@ from functools import cached_property
 import pandas as pd
 
 from chargelib.duopoly.selection import Split
-from chargelib.market import Market
-from chargelib.outcome import Deviation, Flows, Kind, Outcome, certain
+from chargelib.model.market import Market
+from chargelib.model.outcome import Deviation, Flows, Kind, Outcome, certain
 
 
 def small(value: float) -> str:

@@ -1,14 +1,14 @@
 """The paper: two stations on a line. Station 1 is the one further left.
 
-Read in this order: game, scenarios, selection (Stage II), pricing, conditions, search (DSSA),
-pure, verification. The other modules go beyond the paper.
+A file per section: game, scenarios, selection (Stage II), pricing (Stage I), conditions
+(Theorem 6) and dssa. May import `model` and `runtime`; DSSA alone asks `beyond` for its regret.
 """
 
 from chargelib.duopoly.conditions import check_conditions
+from chargelib.duopoly.dssa import alternate, dssa
 from chargelib.duopoly.game import game_of
 from chargelib.duopoly.pricing import best_offsets, best_responses, theta
 from chargelib.duopoly.scenarios import possible_types, scenario, thresholds
-from chargelib.duopoly.search import alternate, dssa
 from chargelib.duopoly.selection import example_splits, split_at_gap
 
 __all__ = [

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from chargelib.duopoly.game import Game
 from chargelib.duopoly.pricing import best_responses, theta
-from chargelib.errors import MarketError
-from chargelib.queueing import Floats
+from chargelib.model.errors import MarketError
+from chargelib.model.queueing import Floats
 
 _CONDITIONS = {
     1: "best responses never fall",

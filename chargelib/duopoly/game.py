@@ -6,10 +6,10 @@ Station 1 is the one further left. `rate` is always station 1's arrival rate, λ
 
 from typing import NamedTuple
 
-from chargelib.compiled import compiled
-from chargelib.errors import MarketError
-from chargelib.market import Market
-from chargelib.queueing import wait_terms
+from chargelib.model.errors import MarketError
+from chargelib.model.market import Market
+from chargelib.model.queueing import wait_terms
+from chargelib.runtime.compiled import compiled
 
 
 class Site(NamedTuple):

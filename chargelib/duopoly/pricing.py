@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chargelib.compiled import compiled
 from chargelib.duopoly.game import (
     BETWEEN,
     Game,
@@ -16,7 +15,8 @@ from chargelib.duopoly.game import (
     zone_edges,
 )
 from chargelib.duopoly.selection import edge_gaps, rate_at_gap, rate_given_edges
-from chargelib.queueing import Floats
+from chargelib.model.queueing import Floats
+from chargelib.runtime.compiled import compiled
 
 SCAN_STEPS = 48
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chargelib.compiled import compiled
 from chargelib.duopoly.game import (
     Game,
     clip,
@@ -16,7 +15,8 @@ from chargelib.duopoly.game import (
     zone_edges,
 )
 from chargelib.duopoly.scenarios import EquilibriumType, Thresholds, scenario, thresholds
-from chargelib.queueing import Floats
+from chargelib.model.queueing import Floats
+from chargelib.runtime.compiled import compiled
 
 
 @compiled

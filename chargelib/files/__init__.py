@@ -1,1 +1,4 @@
-"""Reading users' files. Nothing here knows how a market is solved."""
+"""Reading and writing users' files: markets, roads, registers, logs and results.
+
+May import `model` alone. Nothing here knows how a market is solved.
+"""

@@ -7,11 +7,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from chargelib.errors import MarketError, listed
-from chargelib.files.numbers import number_column, without_unit
-from chargelib.files.roles import by_role, rows_where, wanted_names
-from chargelib.files.tables import read_table
-from chargelib.files.times import clock_minutes, is_clock, is_day_first, moments, on_day, time_text
+from chargelib.files.tables.dates import (
+    clock_minutes,
+    is_clock,
+    is_day_first,
+    moments,
+    on_day,
+    time_text,
+)
+from chargelib.files.tables.numbers import number_column, without_unit
+from chargelib.files.tables.roles import by_role, rows_where, wanted_names
+from chargelib.files.tables.table import read_table
+from chargelib.model.errors import MarketError, listed
 
 
 def _joined(stems: str, endings: str) -> str:

@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from chargelib.demand import Trip
-from chargelib.errors import MarketError, shown
-from chargelib.fields import checked, number_from_text
-from chargelib.files.text import read_text
-from chargelib.roads import MAX_LINKS, Link
+from chargelib.files.tables.text import read_text
+from chargelib.model.demand import Trip
+from chargelib.model.errors import MarketError, shown
+from chargelib.model.fields import checked, number_from_text
+from chargelib.model.roads import MAX_LINKS, Link
 
 
 def _read(path: Path) -> tuple[dict[str, float], list[tuple[str, str]]]:

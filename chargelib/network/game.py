@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from chargelib.compiled import compiled
-from chargelib.market import Market
-from chargelib.queueing import Floats, wait_table, wait_terms
-from chargelib.regret import share_forgone
+from chargelib.model.market import Market
+from chargelib.model.queueing import Floats, wait_table, wait_terms
+from chargelib.model.regret import share_forgone
+from chargelib.runtime.compiled import compiled
 
 Ints = NDArray[np.intp]
 
@@ -57,6 +57,17 @@ class Choice(NamedTuple):
     rates: Floats
     drivers_cost: float
     gap: float
+
+
+class Exact(Protocol):
+    """A method for Stage II that also gives its derivatives."""
+
+    smooth: bool  # whether demand has no kinks, and nothing close to one
+    work: float  # of one solution, in operations, roughly
+
+    def rates(self, tolls: Floats) -> Floats: ...
+    def response(self, tolls: Floats) -> tuple[Floats, Floats]: ...
+    def choice(self, tolls: Floats) -> Choice: ...
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,17 @@ from collections.abc import Collection
 
 import numpy as np
 
-from chargelib.errors import MarketError
-from chargelib.market import Market
-from chargelib.network.dense import Dense
+from chargelib.model.errors import MarketError
+from chargelib.model.market import Market
+from chargelib.model.places import coordinates
+from chargelib.model.queueing import Floats
+from chargelib.network.choice.any_drivers import AnyDrivers
+from chargelib.network.choice.shares import shares_and_log_sums
 from chargelib.network.game import game_of
 from chargelib.network.methods import Methods
-from chargelib.network.shares import shares_and_log_sums
 from chargelib.network.solver import prices_of
 from chargelib.network.travel import Travel
-from chargelib.places import coordinates
-from chargelib.queueing import Floats
-from chargelib.threads import one_blas_thread
+from chargelib.runtime.threads import one_blas_thread
 
 
 def demand_slopes(market: Market, prices: Floats) -> tuple[Floats, Floats]:
@@ -80,7 +80,7 @@ def line_shares(market: Market, prices: Floats, x: Floats) -> Floats:
     Where a stretch is indifferent, every driver on it mixes in the same way, as in the paper.
     """
     game = game_of(market)
-    dense = Dense(game, Travel(game))
-    costs = game.in_market_order(dense.costs(game.per_price * prices[game.order]))
+    drivers = AnyDrivers(game, Travel(game))
+    costs = game.in_market_order(drivers.costs(game.per_price * prices[game.order]))
     travel = market.drivers.travel_weight * np.abs(x[:, None] - coordinates(market.stations).T)
-    return shares_and_log_sums(travel + costs, game.outside, dense.dispersion)[0]
+    return shares_and_log_sums(travel + costs, game.outside, drivers.dispersion)[0]

@@ -7,17 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from chargelib.errors import MarketError
-from chargelib.network.ascent import climb_to_replies
-from chargelib.network.conditions import stationary_tolls
-from chargelib.network.dense import Dense
-from chargelib.network.game import Choice, Game, Replies, UnsettledError
-from chargelib.network.line import ExactLine
-from chargelib.network.logit import Logit, suits_logit
+from chargelib.model.errors import MarketError
+from chargelib.model.queueing import Floats
+from chargelib.network.choice.any_drivers import AnyDrivers
+from chargelib.network.choice.line_drivers import ExactLine
+from chargelib.network.choice.logit_drivers import Logit, suits_logit
+from chargelib.network.game import Choice, Exact, Game, Replies, UnsettledError
+from chargelib.network.pricing.conditions import stationary_tolls
+from chargelib.network.pricing.logit_conditions import stationary_logit_tolls
 from chargelib.network.reach import unreachable_rows
-from chargelib.network.scans import Exact, scan_for_replies
 from chargelib.network.travel import Travel, has_sharp_line, refuse_pairs
-from chargelib.queueing import Floats
+from chargelib.network.verification.global_search import scan_for_replies
+from chargelib.network.verification.local_search import climb_to_replies
 
 MAX_EXACT_STATIONS = 5_000
 MAX_EXACT_PAIRS = 50_000_000
@@ -53,7 +54,7 @@ class Methods:
         self._refuse_past(MAX_EXACT_STATIONS, MAX_EXACT_PAIRS)
         if (line := self.game.market.demand.line) and self._is_exact_line:
             return ExactLine(self.game, line)
-        return Dense(self.game, self.travel)
+        return AnyDrivers(self.game, self.travel)
 
     def _refuse_past(self, stations: int, pairs: int) -> None:
         remedy = _REMEDY
@@ -102,7 +103,7 @@ class Methods:
     def stationary(self, start: Floats) -> tuple[Floats, bool]:
         with self._giving_up_logit_if_unsettled():
             if self.logit:
-                start, reached = self.logit.stationary(start)
+                start, reached = stationary_logit_tolls(self.logit, start)
                 if reached or not self.is_scanned:
                     return start, reached
         return stationary_tolls(self.game, self._scannable(), start)
@@ -112,12 +113,12 @@ class Methods:
         game = self.game
         tolls = game.bounded(game.unit_cost + game.dispersion)
         exact = None if self.logit else self._scannable()
-        if not isinstance(exact, Dense) or exact.smooth:
+        if not isinstance(exact, AnyDrivers) or exact.smooth:
             return [self.stationary(tolls)[0]]
         guesses: list[Floats] = []
         for share in (0.3, 0.1, 0.03):
             smoothed = dataclasses.replace(game, dispersion=share * exact.reach)
-            tolls = stationary_tolls(smoothed, Dense(smoothed, Travel(smoothed)), tolls)[0]
+            tolls = stationary_tolls(smoothed, AnyDrivers(smoothed, Travel(smoothed)), tolls)[0]
             guesses.insert(0, tolls)
         sharp, reached = self.stationary(tolls)
         return [sharp, *guesses] if reached or game.market.demand.line else guesses

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from chargelib.errors import MarketError, listed
+from chargelib.model.errors import MarketError, listed
 from chargelib.network.game import Game, Ints
 from chargelib.network.travel import Travel
 

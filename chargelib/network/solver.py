@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from chargelib.market import Market
+from chargelib.model.market import Market
+from chargelib.model.outcome import Deviation, Flows, Outcome
+from chargelib.model.queueing import Floats, wait_table
 from chargelib.network.game import Game, Replies, game_of
 from chargelib.network.methods import Methods
-from chargelib.network.search import verified_tolls
-from chargelib.outcome import Deviation, Flows, Outcome
-from chargelib.queueing import Floats, wait_table
-from chargelib.threads import one_blas_thread
+from chargelib.network.rounds import verified_tolls
+from chargelib.runtime.threads import one_blas_thread
 
 _SETTLED = 1e-6  # the largest gap, as a share of a driver's mean cost
 

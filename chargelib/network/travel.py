@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from chargelib.compiled import compiled
-from chargelib.demand import Line, Rectangle
-from chargelib.errors import MarketError
+from chargelib.model.demand import Line, Rectangle
+from chargelib.model.errors import MarketError
+from chargelib.model.places import GLOBE, Place, arc_km, coordinates, on_sphere
+from chargelib.model.queueing import Floats
+from chargelib.model.roads import Paths
 from chargelib.network.game import Game, Ints
-from chargelib.places import GLOBE, Place, arc_km, coordinates, on_sphere
-from chargelib.queueing import Floats
-from chargelib.roads import Paths
+from chargelib.runtime.compiled import compiled
 
 MAX_PAIRS = 250_000_000
 _TILE = 128

@@ -1,4 +1,7 @@
-"""The replication: the paper's settings, and its claims beside computed values."""
+"""The replication: the paper's settings, and its claims beside computed values.
+
+May import everything but `plots`.
+"""
 
 from chargelib.paper.claims import (
     dssa_claims,

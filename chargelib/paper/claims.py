@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from chargelib import duopoly
+from chargelib.duopoly.beyond.regret import check
+from chargelib.duopoly.dssa import DssaRun
 from chargelib.duopoly.game import Game
-from chargelib.duopoly.search import DssaRun
-from chargelib.duopoly.verification import check
 from chargelib.equilibrium import select, solve
-from chargelib.outcome import certain
+from chargelib.model.outcome import certain
+from chargelib.model.queueing import Floats
 from chargelib.paper.settings import (
     PRICING_SETTINGS,
     PRINTED_PRICES,
@@ -22,7 +23,6 @@ from chargelib.paper.settings import (
     half_last_digit,
     market,
 )
-from chargelib.queueing import Floats
 
 Claim = tuple[str, str, str, str, Any]  # where, what, the paper's value, ours, whether they agree
 

@@ -3,9 +3,9 @@
 from typing import Any
 
 from chargelib.duopoly.game import Game, game_of
-from chargelib.errors import MarketError, suggestion
-from chargelib.files.market_file import load_market
-from chargelib.market import Market
+from chargelib.files.markets import load_market
+from chargelib.model.errors import MarketError, suggestion
+from chargelib.model.market import Market
 
 DEFAULTS = {
     "half_length": 10,

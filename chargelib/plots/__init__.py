@@ -1,12 +1,15 @@
-"""Figures in one style. Each function takes optional Axes and returns the Axes that it drew on."""
+"""Figures in one style. Each function takes optional Axes and returns the Axes that it drew on.
+
+May import everything; nothing imports this.
+"""
 
 from chargelib.plots.beyond import best_response_cycle, existence, price_distributions
 from chargelib.plots.catchments import catchments, line_costs
 from chargelib.plots.dashboard import explorer, overview
+from chargelib.plots.dssa import dssa_iterations, dssa_mapping
 from chargelib.plots.line import capacity_levels, equilibrium_types, road, waits
 from chargelib.plots.maps import before_after, change_map, market_map
 from chargelib.plots.pricing import best_offsets, best_responses, profits
-from chargelib.plots.search import dssa_iterations, dssa_mapping
 from chargelib.plots.selection import indifference_point, mixing_probability
 from chargelib.plots.style import footnote, panels, publish
 from chargelib.plots.tables import bars, dots, intervals, lines

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from chargelib import duopoly
-from chargelib.market import Market
+from chargelib.model.market import Market
 from chargelib.plots.pricing import setting_title
 from chargelib.plots.style import (
     BLUE,

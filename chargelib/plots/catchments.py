@@ -7,15 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.patches import Patch
 
-from chargelib.changes import changed
-from chargelib.demand import Rectangle
-from chargelib.market import Market
+from chargelib.model.changes import changed
+from chargelib.model.demand import Rectangle
+from chargelib.model.market import Market
+from chargelib.model.places import coordinates
+from chargelib.model.queueing import Floats
 from chargelib.network.inspection import favourites, line_shares, option_costs
 from chargelib.network.travel import cells_of
-from chargelib.places import coordinates
 from chargelib.plots.maps import draw_ground, name_stations, positions
 from chargelib.plots.style import GREY, INK, PALETTE, axes, literal, styled
-from chargelib.queueing import Floats
 from chargelib.results import Result
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from chargelib import paper
 from chargelib.equilibrium import solve
-from chargelib.errors import ApproximateWarning, MarketError
+from chargelib.model.errors import ApproximateWarning, MarketError
 from chargelib.paper.settings import DEFAULTS
 from chargelib.plots.beyond import price_distributions
 from chargelib.plots.line import road

@@ -11,10 +11,10 @@ from chargelib.duopoly.game import Game, left_to_right, total_rate, zone_edges
 from chargelib.duopoly.scenarios import capacity_level
 from chargelib.duopoly.selection import Split
 from chargelib.equilibrium import select
-from chargelib.market import Market
+from chargelib.model.market import Market
+from chargelib.model.prices import PricesLike, price_vector
+from chargelib.model.queueing import mean_wait
 from chargelib.plots.style import GREY, INK, STATION_COLOURS, axes, literal, styled
-from chargelib.prices import PricesLike, price_vector
-from chargelib.queueing import mean_wait
 
 
 def station_names(market: Market) -> list[str]:

@@ -10,13 +10,13 @@ from matplotlib.colors import Normalize
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from chargelib.errors import MarketError, listed, require_known
-from chargelib.market import Market
-from chargelib.places import GLOBE, LINE, Place, PlaceKind, coordinates
+from chargelib.model.errors import MarketError, listed, require_known
+from chargelib.model.market import Market
+from chargelib.model.places import GLOBE, LINE, Place, PlaceKind, coordinates
+from chargelib.model.queueing import Floats
+from chargelib.model.roads import Roads
 from chargelib.plots.style import GREY, INK, axes, literal, styled
-from chargelib.queueing import Floats
 from chargelib.results import Result
-from chargelib.roads import Roads
 from chargelib.studies.comparison import Comparison, Periods
 
 _MOST_NAMES = 15

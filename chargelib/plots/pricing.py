@@ -7,10 +7,10 @@ from chargelib import duopoly
 from chargelib.duopoly.game import Game, left_to_right, seen_by
 from chargelib.duopoly.pricing import margin
 from chargelib.equilibrium import solve
-from chargelib.market import Market
+from chargelib.model.market import Market
+from chargelib.model.queueing import Floats
 from chargelib.plots.line import station_names
 from chargelib.plots.style import GREY, INK, STATION_COLOURS, STATION_LINES, axes, styled
-from chargelib.queueing import Floats
 from chargelib.results import Equilibrium, small
 
 

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from chargelib import duopoly
 from chargelib.duopoly.game import Game, total_rate, zone_edges
 from chargelib.duopoly.selection import rates_at_gaps
-from chargelib.market import Market
+from chargelib.model.market import Market
+from chargelib.model.queueing import Floats
 from chargelib.plots.style import GREEN, GREY, INK, PALE, PURPLE, axes, styled
-from chargelib.queueing import Floats
 
 _THETAS = (r"\theta_2^L", r"\theta_1^L", r"\theta_1^R", r"\theta_2^R")
 _NARROW = 0.06  # a zone below this share of the axis gets an inset

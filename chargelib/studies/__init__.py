@@ -1,4 +1,7 @@
-"""Questions that take many equilibria or simulations to answer."""
+"""Questions that take many equilibria or simulations to answer, and handing the answers on.
+
+May import the front door and all below it, but not `estimation`, `paper` or `plots`.
+"""
 
 from chargelib.studies.accuracy import price_error, wait_error
 from chargelib.studies.existence import existence_map, location_premium

@@ -8,9 +8,9 @@ import pandas as pd
 
 from chargelib.duopoly.game import Game, Site, game_of, left_to_right, total_rate, travel_gap
 from chargelib.equilibrium import solve
-from chargelib.market import Market
-from chargelib.queueing import Floats, mean_wait
-from chargelib.simulation import estimate_wait, gamma_durations
+from chargelib.model.market import Market
+from chargelib.model.queueing import Floats, mean_wait
+from chargelib.studies.simulation import estimate_wait, gamma_durations
 
 
 def wait_error(

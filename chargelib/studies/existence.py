@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from chargelib.changes import changed
 from chargelib.duopoly import check_conditions, game_of
 from chargelib.equilibrium import find_outcome
-from chargelib.market import Market
-from chargelib.queueing import Floats
+from chargelib.model.changes import changed
+from chargelib.model.market import Market
+from chargelib.model.queueing import Floats
 
 STATUSES = ("mixed", "pure", "pure, Theorem 6 holds")
 

@@ -5,14 +5,14 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from chargelib.changes import changed
 from chargelib.equilibrium import select
-from chargelib.errors import DataWarning, listed, require_known
-from chargelib.files.market_file import MarketLike, load_market
-from chargelib.market import Market
+from chargelib.files.markets import MarketLike, load_market
+from chargelib.model.changes import changed
+from chargelib.model.errors import DataWarning, listed, require_known
+from chargelib.model.market import Market
+from chargelib.model.prices import PricesLike, price_vector
+from chargelib.model.queueing import Floats
 from chargelib.network.inspection import best_replies, demand_slopes
-from chargelib.prices import PricesLike, price_vector
-from chargelib.queueing import Floats
 from chargelib.studies.comparison import Comparison
 
 __all__ = [

@@ -9,8 +9,8 @@ from scipy.optimize import minimize_scalar
 from chargelib.duopoly.game import Game, game_of, left_to_right, price_gap, total_rate
 from chargelib.duopoly.selection import rate_at_gap
 from chargelib.equilibrium import select, solve
-from chargelib.market import Market
-from chargelib.queueing import Floats, wait_terms
+from chargelib.model.market import Market
+from chargelib.model.queueing import Floats, wait_terms
 from chargelib.results import Result
 
 

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chargelib.changes import Steps, changed_at, resolve
 from chargelib.equilibrium import find_outcome
-from chargelib.errors import MarketError, shown
-from chargelib.files.market_file import MarketLike, load_market
-from chargelib.market import Market
-from chargelib.outcome import COLUMNS
-from chargelib.progress import progress_bar
+from chargelib.files.markets import MarketLike, load_market
+from chargelib.model.changes import Steps, changed_at, resolve
+from chargelib.model.errors import MarketError, shown
+from chargelib.model.market import Market
+from chargelib.model.outcome import COLUMNS
+from chargelib.runtime.progress import progress_bar
 from chargelib.studies.checkpoint import Checkpoint, Row
 
 MAX_ROWS = 5_000_000

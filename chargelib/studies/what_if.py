@@ -10,16 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chargelib.changes import changed
 from chargelib.equilibrium import solve
-from chargelib.errors import MarketError, listed, require_known, shown
-from chargelib.fields import Number, Positive, Section, checked, number_argument, with_plain_keys
 from chargelib.files.atomic import as_path
-from chargelib.files.market_file import MarketLike, load_market
-from chargelib.files.rows import read_rows
-from chargelib.market import Market, Station
-from chargelib.progress import progress_bar
+from chargelib.files.markets import MarketLike, load_market
+from chargelib.files.tables.rows import read_rows
+from chargelib.model.changes import changed
+from chargelib.model.errors import MarketError, listed, require_known, shown
+from chargelib.model.fields import (
+    Number,
+    Positive,
+    Section,
+    checked,
+    number_argument,
+    with_plain_keys,
+)
+from chargelib.model.market import Market, Station
 from chargelib.results import Equilibrium, Result
+from chargelib.runtime.progress import progress_bar
 from chargelib.studies.comparison import Comparison, Periods
 
 __all__ = [

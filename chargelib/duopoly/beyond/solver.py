@@ -1,0 +1,55 @@
+"""Both stages for a market of two stations on a line, in the market's own station order."""
+
+import numpy as np
+
+from chargelib.duopoly.beyond.accounts import expected_flows
+from chargelib.duopoly.beyond.mixed import search_mixed
+from chargelib.duopoly.beyond.pure import search_pure
+from chargelib.duopoly.beyond.regret import check
+from chargelib.duopoly.game import Game, game_of, left_to_right
+from chargelib.duopoly.selection import Split, selection_gap, split_at_gap
+from chargelib.model.market import Market
+from chargelib.model.outcome import Deviation, Flows, Outcome, Strategy, certain
+from chargelib.model.queueing import Floats
+from chargelib.model.regret import PURE_REGRET
+
+
+def _flows(market: Market, game: Game, first: Strategy, second: Strategy) -> Flows:
+    table, cost = expected_flows(game, first, second)
+    table = table[left_to_right(market)]
+    for row, station in zip(table, market.stations, strict=True):
+        row[4] = row[4] * market.drivers.energy - station.fixed_cost
+    return Flows(table, cost * market.drivers.energy)
+
+
+def select_duopoly(market: Market, prices: Floats) -> tuple[Flows, Split]:
+    """Stage II, and its description in the paper's terms."""
+    game, order = game_of(market), left_to_right(market)
+    price1, price2 = prices[order]
+    flows = _flows(market, game, certain(price1), certain(price2))
+    missed = selection_gap(game, price1 - price2, flows.table[order[0], 1])
+    per_price = market.drivers.price_weight * market.drivers.energy
+    return flows._replace(gap=missed * per_price), split_at_gap(game, price1 - price2)
+
+
+def solve_duopoly(market: Market, verify: bool, mixed: bool) -> Outcome | None:
+    """Stage I; None if there is no pure equilibrium and `mixed` prices are not wanted."""
+    game, order = game_of(market), left_to_right(market)
+    pairs, exists = search_pure(game)
+    if not (exists or mixed):
+        return None
+    strategies = (certain(pairs[0][0]), certain(pairs[0][1])) if exists else search_mixed(game)
+    flows = _flows(market, game, *strategies)
+    is_mixed = strategies[0].prices.size + strategies[1].prices.size > 2
+    mixtures = [strategies[i] for i in order] if is_mixed else None
+    if not verify:
+        return Outcome(flows, mixtures=mixtures)
+    found = check(game, *strategies)
+    name = market.stations[order[found.station - 1]].name
+    deviation = Deviation(name, {name: found.price}, found.gain * market.drivers.energy)
+    others = tuple(
+        np.array(pair)[order]
+        for pair in pairs[1:]
+        if check(game, certain(pair[0]), certain(pair[1])).regret <= PURE_REGRET
+    )
+    return Outcome(flows, found.regret, deviation, mixtures, others)

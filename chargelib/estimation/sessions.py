@@ -1,0 +1,129 @@
+"""Service times, energy and the daily rhythm of demand, from a log of charging sessions."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from chargelib.files.atomic import as_path
+from chargelib.files.session_logs import read_log
+from chargelib.model.errors import DataWarning, MarketError, shown
+from chargelib.model.fields import number_argument
+from chargelib.results import Displayed
+
+_LEAST_KWH, _MOST_KWH = 0.1, 2000  # below any real visit, and above any battery
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Calibration(Displayed):
+    """What the usable sessions say, in hours and kWh."""
+
+    sessions: pd.DataFrame  # those kept, by line: start, minutes, kwh
+    set_aside: pd.Series  # the reason for each other line
+
+    @property
+    def durations(self) -> pd.Series:
+        return (self.sessions["minutes"] / 60).rename("hours")
+
+    @property
+    def service_rate(self) -> float:
+        return float(1 / self.durations.mean())
+
+    @property
+    def service_std(self) -> float:
+        return float(self.durations.std())
+
+    @property
+    def energy(self) -> float:
+        """The mean per visit; NaN if the log has none."""
+        return float(self.sessions["kwh"].mean())
+
+    @property
+    def by_hour(self) -> pd.Series:
+        """Arrivals in each hour of the day, relative to the mean hour."""
+        hours = self.sessions["start"].dropna().dt.hour
+        if hours.empty:
+            raise MarketError("the log has no start times; name them with columns={'start': ...}")
+        demand = np.bincount(hours, minlength=24) * 24 / len(hours)
+        return pd.Series(demand, index=pd.RangeIndex(24, name="hour"), name="demand")
+
+    def periods(self, hours: Mapping[str, Iterable[int]]) -> dict[str, dict[str, float]]:
+        """For `what_if.periods`: each named set of hours, with its length and relative demand."""
+        found, by_hour = {}, self.by_hour
+        for name, given in hours.items():
+            chosen = set(given) if np.iterable(given) else set()
+            if not chosen or not chosen <= set(range(24)):
+                raise MarketError(f"the hours of {name} are {shown(given)}; list some from 0 to 23")
+            found[name] = {"hours": len(chosen), "demand": float(by_hour[sorted(chosen)].mean())}
+        return found
+
+    def _headline(self) -> list[str]:
+        counts = self.set_aside.value_counts().sort_index()
+        aside = [f"{count:,} set aside: {reason}" for reason, count in counts.items()]
+        if unknown := self.sessions["kwh"].isna().sum():
+            aside.append(f"{unknown:,} of those kept have no usable energy")
+        return [f"{len(self.sessions):,} sessions kept", *aside]
+
+    def _table(self) -> pd.DataFrame:
+        rows = {
+            "service_rate": (self.service_rate, "per port and hour"),
+            "service_std": (self.service_std, "hours"),
+            "energy": (self.energy, "kWh per visit"),
+            "mean stay": (60 / self.service_rate, "minutes"),
+            "squared variation": ((self.service_std * self.service_rate) ** 2, ""),
+        }
+        return pd.DataFrame(rows.values(), index=list(rows), columns=["value", "unit"])
+
+
+def read_sessions(
+    path: str | os.PathLike[str],
+    *,
+    where: Mapping[str, str] | None = None,
+    shortest: float = 1,
+    longest: float = 180,
+    columns: Mapping[str, str] | None = None,
+    day_first: bool | None = None,
+) -> Calibration:
+    """Calibrate on the sessions of `shortest` to `longest` minutes; the others are counted.
+
+    `where={"Model": "rapid"}` keeps the rows whose column holds that word. `columns` names the
+    log's columns by role, such as `{"minutes": "Stay"}`.
+    """
+    shortest, longest = (
+        number_argument("shortest", shortest, 0),
+        number_argument("longest", longest),
+    )
+    log = read_log(path := as_path(path), where, columns, day_first)
+    minutes = log["minutes"]
+    reasons = {
+        "not chosen by where": ~log["chosen"],
+        "no readable start or end": minutes.isna(),
+        "ends before it starts": minutes < 0,
+        f"under {shortest:g} min, or no length": (minutes < shortest) | (minutes == 0),
+        f"stuck, over {longest:g} min": minutes > longest,
+    }
+    reason = pd.Series(
+        np.select(list(reasons.values()), list(reasons), ""), log.index, name="reason"
+    )
+    kept = log.loc[reason == "", ["start", "minutes", "kwh"]].rename_axis("line")
+    result = Calibration(kept, reason[reason != ""].rename_axis("line"))
+    account = "; ".join(result._headline())
+    if len(kept) < 2:
+        raise MarketError(f"{path}: {account}. Two are needed; check shortest and longest")
+    energies = kept["kwh"].dropna()
+    if len(energies) and not _LEAST_KWH < (typical := energies.median()) < _MOST_KWH / 2:
+        raise MarketError(
+            f"{path}: a typical session would take {typical:g} kWh; check the column's unit, which "
+            "columns={'wh': ...} or {'kwh': ...} sets, and its thousands marks"
+        )
+    kept["kwh"] = kept["kwh"].where(kept["kwh"].between(0, _MOST_KWH))
+    if len(kept) < 0.75 * log["chosen"].sum():
+        warnings.warn(
+            f"{path.name}: only {account}. Slow chargers need a higher longest",
+            DataWarning,
+            stacklevel=2,
+        )
+    return result

@@ -1,0 +1,127 @@
+"""Market files: loading and saving."""
+
+import json
+import os
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.constructor import DuplicateKeyError, SafeConstructor
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+from chargelib.files.atomic import as_path, write_whole
+from chargelib.files.market_tables import with_tables_read
+from chargelib.files.tables.text import read_text
+from chargelib.model.errors import MarketError, shown
+from chargelib.model.fields import checked, plain_key
+from chargelib.model.market import Market
+from chargelib.model.spread_demand import with_estimate_spread
+
+MarketLike = Market | Mapping[str, Any] | str | os.PathLike[str]
+
+VERSION = 1
+MAX_YAML_MEGABYTES = 16  # parsing YAML is a hundred times slower than parsing JSON
+
+
+class _TextConstructor(SafeConstructor):
+    """Leaves scalars as typed, so that the field decides: `007` is a name or a number."""
+
+
+for _tag in ("bool", "int", "float", "timestamp", "value"):
+    _TextConstructor.add_constructor(f"tag:yaml.org,2002:{_tag}", SafeConstructor.construct_scalar)
+
+
+def load_market(path_or_mapping: MarketLike) -> Market:
+    """An immutable, checked market from a YAML file, or from a mapping with the same keys."""
+    if isinstance(path_or_mapping, Market):
+        return path_or_mapping
+    if isinstance(path_or_mapping, Mapping):
+        return _market(path_or_mapping, Path(), "")
+    if not isinstance(path_or_mapping, str | os.PathLike):
+        raise MarketError(f"a market is a file's path or a mapping, not {shown(path_or_mapping)}")
+    path = Path(path_or_mapping).expanduser()
+    text = read_text(path)
+    return _market(_parse_json(text) or _parse_yaml(text, path), path.parent, str(path))
+
+
+def save_market(market: MarketLike, path: str | os.PathLike[str]) -> None:
+    """Write the market, tables and roads included, to one file that `load_market` reads back."""
+    content = {"version": VERSION} | load_market(market).model_dump(exclude_none=True)
+    write_whole(as_path(path), (_as_json(content, "") + "\n").encode())
+
+
+def _as_json(value: Any, indent: str) -> str:
+    """JSON with a table's row on each line. It is YAML too, and loads far faster."""
+    inner = indent + "  "
+    if isinstance(value, tuple):
+        return "[" + ",".join(f"\n{inner}{_one_line(row)}" for row in value) + f"\n{indent}]"
+    if isinstance(value, dict) and any(isinstance(v, dict | tuple) for v in value.values()):
+        entries = (f'\n{inner}"{k}": {_as_json(v, inner)}' for k, v in value.items() if v != ())
+        return "{" + ",".join(entries) + f"\n{indent}}}"
+    return _one_line(value)
+
+
+def _one_line(value: Any) -> str:
+    text = json.dumps(value, ensure_ascii=False)
+    survives = text.isprintable() and unicodedata.is_normalized("NFC", text)
+    return text if survives else json.dumps(value)
+
+
+def _market(content: Mapping[str, Any], folder: Path, source: str) -> Market:
+    entries = {}
+    for key, value in content.items():
+        if plain_key(key) != "version":
+            entries[key] = value
+        elif str(value) != str(VERSION):
+            raise MarketError(
+                f"{source or 'the market'}: version is {shown(value)}, but this chargelib reads "
+                f"version {VERSION}; upgrade chargelib"
+            )
+    return with_estimate_spread(checked(Market, with_tables_read(entries, folder), source))
+
+
+def _parse_json(text: str) -> Mapping[str, Any] | None:
+    """None unless all is well: the YAML reader then accepts the text, or explains the fault."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(entries := dict(pairs)) < len(pairs):
+            raise ValueError
+        return entries
+
+    try:
+        content = json.loads(
+            text, parse_float=str, parse_int=str, object_pairs_hook=without_repeats
+        )
+    except (ValueError, RecursionError):
+        return None
+    return content if isinstance(content, dict) else None
+
+
+def _parse_yaml(text: str, path: Path) -> Mapping[str, Any]:
+    if len(text) > MAX_YAML_MEGABYTES * 2**20:
+        raise MarketError(
+            f"{path}: over the limit of {MAX_YAML_MEGABYTES} MB for YAML; move its tables to CSV"
+        )
+    # No-break spaces come with text copied from a web page, and YAML takes them for letters.
+    text = text.replace("\xa0", " ")
+    reader = YAML(typ="safe", pure=True)
+    reader.Constructor = _TextConstructor
+    try:
+        content = reader.load("\n".join(line.rstrip() for line in text.split("\n")))
+    except MarkedYAMLError as error:
+        where = f"{path}, line {error.problem_mark.line + 1}" if error.problem_mark else path
+        if isinstance(error, DuplicateKeyError):
+            key = str(error.problem).split(" with value")[0].removeprefix("found duplicate key ")
+            raise MarketError(f"{where}: the key {key} is repeated (duplicate); keep one") from None
+        raise MarketError(
+            f"{where}: broken YAML ({error.problem}); check brackets, colons and indentation, "
+            "indent with spaces, and start a title or remark with #"
+        ) from None
+    except (YAMLError, RecursionError, TypeError, AssertionError) as error:
+        raise MarketError(f"{path}: broken YAML ({shown(str(error))}); is it a market?") from None
+    if not isinstance(content, Mapping):
+        found = "is empty" if content is None else f"holds {shown(content)}"
+        raise MarketError(f"{path}: the file {found}; give drivers, prices, demand and stations")
+    return content

@@ -1,0 +1,95 @@
+"""Tables as CSV, xlsx or GeoJSON, in which text stays text."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from chargelib.model.errors import MarketError
+
+_SHEET_ROWS, _SHEET_COLUMNS, _CELL_LETTERS = 1_048_576, 16_384, 32_767  # Excel's limits
+
+
+def _rows(table: pd.DataFrame) -> Iterator[list[Any]]:
+    """The header, then the rows, as plain values. A missing one is None."""
+    if not (isinstance(table.index, pd.RangeIndex) and table.index.name is None):
+        table = table.reset_index(allow_duplicates=True)
+    yield [" ".join(map(str, c)).strip() if isinstance(c, tuple) else str(c) for c in table.columns]
+    for row in table.itertuples(index=False, name=None):
+        yield [_plain(value) for value in row]
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if np.ndim(value) == 0 and pd.isna(value):
+        return None
+    return value if isinstance(value, bool | int | float | str) else str(value)
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    """Spreadsheets run a cell that starts like a formula, so such text gets a leading apostrophe.
+
+    The byte-order mark makes Excel read UTF-8. All text is quoted, whatever the local separator.
+    """
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    for row in _rows(table):
+        writer.writerow(
+            f"'{cell}"
+            if isinstance(cell, str) and re.match(r"\s*[=+\-@＝＋－＠]|[\t\r\n]", cell)
+            else cell
+            for cell in row
+        )
+    return text.getvalue().encode("utf-8-sig", errors="backslashreplace")
+
+
+def as_xlsx(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    import openpyxl  # slow to import, and seldom needed
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, table in tables.items():
+        if len(table) >= _SHEET_ROWS or table.shape[1] + table.index.nlevels > _SHEET_COLUMNS:
+            raise MarketError(f"the table of {title} is too large for a sheet; save it as CSV")
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "B2"
+        for line, row in enumerate(_rows(table), start=1):
+            for column, value in enumerate(row, start=1):
+                if isinstance(value, str) or (isinstance(value, float) and math.isinf(value)):
+                    cell = sheet.cell(line, column, _sheet_text(str(value)))
+                    cell.data_type, cell.quotePrefix = "s", True  # text even when edited
+                else:
+                    sheet.cell(line, column, value)
+        for letter in (cell.column_letter for cell in sheet[1]):
+            sheet.column_dimensions[letter].width = 20
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def _sheet_text(text: str) -> str:
+    """XML has no control characters; ECMA-376 writes them, and what looks like them, as _x0007_."""
+    if len(text) > _CELL_LETTERS:
+        raise MarketError(f"a text of {len(text):,} letters is too long for a sheet; save as CSV")
+    unfit = r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)"
+    return re.sub(unfit, lambda found: f"_x{ord(found[0]):04X}_", text)
+
+
+def as_geojson(table: pd.DataFrame) -> bytes:
+    """RFC 7946: longitude comes first, and JSON has no infinity, so an endless wait is null."""
+    if not {"latitude", "longitude"} <= set(table) or table["latitude"].isna().any():
+        raise MarketError("GeoJSON needs every latitude and longitude; save as CSV or xlsx instead")
+    header, *rows = _rows(table)
+    features = []
+    for row in rows:
+        cells = [None if isinstance(cell, float) and math.isinf(cell) else cell for cell in row]
+        properties = dict(zip(header, cells, strict=True))
+        place = [properties.pop("longitude"), properties.pop("latitude")]
+        geometry = {"type": "Point", "coordinates": place}
+        features.append({"type": "Feature", "geometry": geometry, "properties": properties})
+    return json.dumps({"type": "FeatureCollection", "features": features}, allow_nan=False).encode()

@@ -1,0 +1,95 @@
+"""Dates, times of day and durations in a table's cells."""
+
+import datetime
+import re
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from chargelib.model.errors import MarketError, shown
+
+_SHORT_DATE = r"^(\d{1,2})([./-])\s?(\d{1,2})[./-]\s?(\d{4}|\d{2})(?!\d)[,T]?"
+_CLOCK = r"(?i)^\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?$"
+_OFFSET = r"(?i)(?<=\d:\d\d)(\.\d+)?\s*(?:Z|(?:UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?)$"
+_EXCEL_EPOCH = pd.Timestamp("1899-12-30")
+
+
+def time_text(cell: Any) -> str:
+    """A cell as text. A bare number is a spreadsheet's day count, or seconds since 1970."""
+    if isinstance(cell, datetime.timedelta):
+        cell = cell / datetime.timedelta(days=1)
+    text = " ".join(str(cell).split())
+    if re.fullmatch(r"\d+([.,]\d+)?", text):
+        number = float(text.replace(",", "."))
+        if number < 1 or 20_000 < number < 80_000:
+            moment = _EXCEL_EPOCH + pd.Timedelta(seconds=round(number * 86_400))
+            return str(moment.time() if number < 1 else moment)
+        if 1e9 < number < 4e9:
+            return str(pd.Timestamp(number, unit="s"))
+    return text
+
+
+def is_clock(texts: pd.Series) -> pd.Series:
+    """Which cells hold a time of day and no date."""
+    return texts.str.match(_CLOCK)
+
+
+def on_day(days: pd.Series, clocks: pd.Series) -> pd.Series:
+    """Times of day joined to the date in `days`. A time that has its own date keeps it."""
+    dates = days.str.replace(r"[T, ]+\d{1,2}:\d\d.*$", "", regex=True)
+    return (dates + " " + clocks).where(is_clock(clocks) & (dates != ""), clocks)
+
+
+def is_day_first(texts: pd.Series, given: bool | None, source: object) -> bool:
+    """Whether 01/02/2024 is in February. One date past the 12th settles it for the whole file."""
+    parts = texts.str.extract(_SHORT_DATE).dropna()
+    if given is not None or parts.empty:
+        return bool(given)
+    first, second = parts[0].astype(int), parts[2].astype(int)
+    if (first > 12).any() != (second > 12).any():
+        return bool((first > 12).any())
+    if not (first > 12).any() and ((parts[1] == ".") | (first == second)).all():
+        return True
+    row = (first != second).to_numpy().argmax()
+    example = texts[texts.str.match(_SHORT_DATE)].iloc[row]
+    raise MarketError(
+        f"{source}, line {parts.index[row]}: {shown(example)} could start with the day or the "
+        "month, and the other dates do not settle it; give day_first=True or False"
+    )
+
+
+def moments(texts: pd.Series, day_first: bool) -> tuple[pd.Series, pd.Series]:
+    """The local time, or NaT if there is none to read; and its offset from UTC, or zero."""
+
+    def iso(date: re.Match[str]) -> str:
+        day, month = (date[1], date[3]) if day_first else (date[3], date[1])
+        year = date[4] if len(date[4]) == 4 else f"20{date[4]}"
+        return f"{year}-{month:0>2}-{day:0>2} " if int(month) <= 12 else "?"
+
+    texts = texts.str.upper().str.replace(_SHORT_DATE, iso, regex=True)
+    texts = texts.str.replace(r"\s+", " ", regex=True).where(~is_clock(texts), "")
+    _, sign, hours, minutes = (part for _, part in texts.str.extract(_OFFSET).items())
+    offset = (hours.astype(float) * 60 + minutes.astype(float).fillna(0)).fillna(0)
+    texts = texts.str.replace(_OFFSET, r"\1", regex=True).where(texts.str.contains(r"\d:\d\d"), "")
+    times = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True).dt.as_unit("us")
+    if (others := times.isna() & (texts != "")).any():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about names of zones, which say nothing of a stay
+            named = texts[others].str.replace(r" (?![AP]M$)[A-Z]{3,4}$", "", regex=True)
+            read = pd.to_datetime(named, format="mixed", errors="coerce", utc=True)
+        times[others] = read.dt.as_unit("us")
+    return times.dt.tz_localize(None), pd.to_timedelta(offset.where(sign != "-", -offset), unit="m")
+
+
+def clock_minutes(cells: pd.Series) -> pd.Series:
+    """Durations written as 1:05 or 1:05:30, in minutes; NaN for any other cell."""
+
+    def minutes(cell: Any) -> float:
+        if isinstance(cell, datetime.timedelta):
+            return cell.total_seconds() / 60
+        if found := re.fullmatch(r"(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?", str(cell)):
+            return 60 * int(found[1]) + int(found[2]) + float(found[3] or 0) / 60
+        return float("nan")
+
+    return cells.map(minutes).astype(float)

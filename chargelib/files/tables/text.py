@@ -1,0 +1,80 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from chargelib.model.errors import MarketError
+
+MAX_MEGABYTES = 500
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unless it is larger than the limit."""
+    limit = MAX_MEGABYTES * 2**20
+    try:
+        too_large = path.stat().st_size > limit
+        with path.open("rb") as file:
+            content = b"" if too_large else file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise MarketError(f"{path}: cannot be read ({reason}); check the path") from None
+    if too_large or len(content) > limit:
+        raise MarketError(f"{path}: larger than the limit of {MAX_MEGABYTES} MB; use an extract")
+    return content
+
+
+def decode(content: bytes, source: Path) -> str:
+    """Text from UTF-8, UTF-16 or UTF-32, or else Windows-1252, with every line ending in \\n."""
+    for encoding in _likely_encodings(content):
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            if encoding == "cp1252":
+                _refuse_garbled(content, text, source)
+            text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+            return unicodedata.normalize("NFC", text)
+    raise MarketError(f"{source}: not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8 text")
+
+
+def _refuse_garbled(content: bytes, text: str, source: Path) -> None:
+    """Windows-1252 accepts nearly any bytes, so damaged UTF-8 and other alphabets would pass."""
+    lenient = content.decode("utf-8", errors="replace")
+    broken = lenient.count("\ufffd")
+    if len(lenient) - len(lenient.encode("ascii", errors="ignore")) >= 2 * broken:
+        position, cause = lenient.index("\ufffd"), "UTF-8, but with a byte that is not"
+        text = lenient
+    else:
+        runs = re.finditer(r"[^\x00-\x7f]{5,}", text)
+        position = next((run.start() for run in runs if len(set(run[0])) > 3), -1)
+        cause = "neither UTF-8 nor a Western code page"
+    if position >= 0:
+        line = text.count("\n", 0, position) + 1
+        raise MarketError(f"{source}, line {line}: the text is {cause}; save it as UTF-8")
+
+
+def _likely_encodings(content: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return (encoding,)
+    # Without a mark, UTF-16 shows in the zero byte of each Latin letter.
+    head = content[:400]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > 0.6 * len(zeros):
+            return (encoding,)
+    return ("utf-8", "cp1252")

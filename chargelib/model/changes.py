@@ -1,0 +1,58 @@
+"""A market with some fields changed, named by paths such as `stations.S2.x`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from chargelib.model.errors import MarketError, require_known, shown, suggestion
+from chargelib.model.fields import Section, checked
+from chargelib.model.market import Market, Station
+from chargelib.model.spread_demand import with_estimate_spread
+
+Steps = tuple[str | int, ...]
+
+
+def resolve(market: Market, path: str) -> list[Steps]:
+    """The places in the market that a path names. `stations.*.x` names every station's."""
+    steps = str(path).split(".")
+    if steps[0] == "stations" and len(steps) > 2:
+        name, key, names = ".".join(steps[1:-1]), steps[-1], market.names
+        if name != "*":
+            require_known([name], names, "station", path)
+        _require(path, key, Station)
+        rows = [names.index(name)] if name in names else range(len(names))
+        return [("stations", row, key) for row in rows]
+    part: Any = market
+    for step in steps:
+        if part is None:
+            raise MarketError(f"{path}: this market has no such section; change another field")
+        if not isinstance(part, Section):
+            raise MarketError(f"{path}: no such field here; a station's is stations.NAME.FIELD")
+        _require(path, step, type(part))
+        part = getattr(part, step)
+    return [tuple(steps)]
+
+
+def _require(path: str, key: str, section: type[Section]) -> None:
+    if key not in section.model_fields:
+        raise MarketError(
+            f"{path}: unknown key {shown(key)}; {suggestion(key, section.model_fields)}"
+        )
+
+
+def changed_at(market: Market, changes: list[tuple[Steps, Any]]) -> Market:
+    """Only the parts on a changed path are opened up and checked again."""
+    opened: Any = market.__dict__.copy()
+    for steps, value in changes:
+        part = opened
+        for step in steps[:-1]:
+            inner = part[step]
+            part[step] = list(inner) if isinstance(inner, tuple | list) else dict(inner)
+            part = part[step]
+        part[steps[-1]] = value
+    return with_estimate_spread(checked(Market, opened))
+
+
+def changed(market: Market, changes: Mapping[str, Any]) -> Market:
+    """A checked copy of the market with the value at each path replaced."""
+    places = [(steps, value) for path, value in changes.items() for steps in resolve(market, path)]
+    return changed_at(market, places)

@@ -1,0 +1,106 @@
+"""Where drivers come from."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from chargelib.model.fields import NonNegative, Number, Positive, Section, Whole, at_most
+from chargelib.model.places import Place
+
+MAX_POINTS = 500_000
+
+
+class Line(Section):
+    """Drivers spread evenly along a road; `density` is arrivals per unit of length and time."""
+
+    start: Number
+    end: Number
+    density: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.start >= self.end:
+            raise ValueError(f"start ({self.start:g}) must be below end ({self.end:g})")
+        return self
+
+
+class Rectangle(Section):
+    """Drivers spread evenly over an area, which is cut into about `cells` near-square cells."""
+
+    x_min: Number = 0.0
+    x_max: Number
+    y_min: Number = 0.0
+    y_max: Number
+    density: Positive = 1.0
+    cells: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] = 2500
+
+    @property
+    def area(self) -> float:
+        return (self.x_max - self.x_min) * (self.y_max - self.y_min)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.x_min >= self.x_max or self.y_min >= self.y_max:
+            raise ValueError("x_min must be below x_max, and y_min below y_max")
+        return self
+
+
+class Point(Place):
+    """Drivers who set out from one place, `rate` of them per unit of time."""
+
+    rate: NonNegative
+
+
+def _as_place(given: Any) -> Any:
+    return given if isinstance(given, Mapping | Place) else {"node": given}
+
+
+class Trip(Section):
+    """Drivers on their way, who count only the detour. A bare name is a node."""
+
+    origin: Annotated[Place, BeforeValidator(_as_place)]
+    destination: Annotated[Place, BeforeValidator(_as_place)]
+    rate: NonNegative
+
+
+class Estimate(Section):
+    """Demand that would fill the share `utilisation` of each station, spread around it."""
+
+    utilisation: Positive
+    radius: NonNegative
+
+
+class Demand(Section):
+    """One kind of demand, with all its rates multiplied by `scale`."""
+
+    line: Line | None = None
+    rectangle: Rectangle | None = None
+    points: Annotated[tuple[Point, ...], at_most(MAX_POINTS)] = ()
+    trips: Annotated[tuple[Trip, ...], at_most(MAX_POINTS)] = ()
+    estimate: Estimate | None = None  # load_market turns it into points
+    scale: Positive = 1.0
+
+    @property
+    def total_rate(self) -> float:
+        if line := self.line:
+            return self.scale * line.density * (line.end - line.start)
+        if self.rectangle:
+            return self.scale * self.rectangle.density * self.rectangle.area
+        return self.scale * math.fsum(row.rate for row in self.points or self.trips)
+
+    @property
+    def starts(self) -> list[Place]:
+        """Where each point or trip that has drivers sets out."""
+        origins = [trip.origin for trip in self.trips if trip.rate]
+        return [*(point for point in self.points if point.rate), *origins]
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        kinds = (self.line, self.rectangle, self.points, self.trips, self.estimate)
+        if sum(map(bool, kinds)) != 1:
+            raise ValueError("give exactly one of line, rectangle, points, trips and estimate")
+        if (rows := self.points or self.trips) and not any(row.rate for row in rows):
+            raise ValueError("every rate is 0; give some drivers")
+        return self

@@ -1,0 +1,176 @@
+"""The kinds of value in a market, read as people type them, and their error messages."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from chargelib.model.errors import MarketError, shown, suggestion
+
+LARGEST = 1e12  # keeps every product in the model far from overflow
+_MOST_ERRORS = 8
+
+
+def number_from_text(text: str) -> float:
+    """A number written with a decimal point, or with a comma that can only be a decimal mark."""
+    text = text.strip().replace("−", "-")
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+        raise ValueError("the comma could mark decimals or thousands; use a point or no mark")
+    if re.fullmatch(r"[+-]?\d*,\d+([eE][+-]?\d+)?", text):
+        text = text.replace(",", ".")
+    try:
+        return float(re.sub(r"(?i)^([+-]?)\.(nan|inf)$", r"\1\2", text))
+    except ValueError:
+        raise ValueError("give a plain number, such as 0.25") from None
+
+
+def as_number(value: Any) -> float:
+    """A finite number, or a ValueError that gives the remedy."""
+    if isinstance(value, str):
+        value = number_from_text(value)
+    try:
+        if isinstance(value, bool | np.bool_):
+            raise TypeError
+        number = float(value)
+    except (TypeError, OverflowError):
+        raise ValueError("give a number") from None
+    if not math.isfinite(number):
+        raise ValueError("give a finite number, not NaN or infinity")
+    if abs(number) > LARGEST:
+        raise ValueError(f"the limit is {LARGEST:g}; use larger units")
+    return number
+
+
+def number_argument(name: str, value: Any, low: float = -LARGEST, high: float = LARGEST) -> float:
+    """A function's argument as a number within its limits, or a MarketError."""
+    try:
+        if not low <= (number := as_number(value)) <= high:
+            raise ValueError(f"give a number from {low:g} to {high:g}")
+    except ValueError as error:
+        raise MarketError(f"{name} is {shown(value)}: {error}") from None
+    return number
+
+
+def _as_whole(value: Any) -> int:
+    number = as_number(value)
+    if not number.is_integer():
+        raise ValueError("give a whole number")
+    return int(number)
+
+
+def _as_name(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():  # a table's column of ids with a gap
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, str | int | np.integer):
+        raise ValueError("give a name as text")
+    if not (name := str(value).strip()):
+        raise ValueError("give a name that is not empty")
+    return name
+
+
+Number = Annotated[float, BeforeValidator(as_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(as_number)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(as_number)]
+Whole = Annotated[int, BeforeValidator(_as_whole)]
+Name = Annotated[str, BeforeValidator(_as_name)]
+
+
+def at_most(rows: int) -> BeforeValidator:
+    """Refuses a list that is too long before any of its rows is checked."""
+
+    def check(given: Any) -> Any:
+        if isinstance(given, list | tuple) and len(given) > rows:
+            raise ValueError(f"{len(given):,} rows are over the limit of {rows:,}")
+        return given
+
+    return BeforeValidator(check)
+
+
+def plain_key(key: object) -> str:
+    """`Service rate` and `service-rate` both mean `service_rate`."""
+    return re.sub(r"[\s-]+", "_", str(key).strip().lower())
+
+
+def with_plain_keys(given: Mapping[Any, Any]) -> dict[str, Any]:
+    """The mapping under its plain keys, none of which may repeat."""
+    entries: dict[str, Any] = {}
+    for key, value in given.items():
+        if (plain := plain_key(key)) in entries:
+            raise ValueError(f"the key {plain!r} is repeated; keep one")
+        entries[plain] = value
+    return entries
+
+
+class Section(BaseModel):
+    """An immutable part of a market, whose keys are all known."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        known = cls.__pydantic_fields__
+        if not isinstance(given, Mapping) or given.keys() <= known.keys():
+            return given
+        entries = with_plain_keys(given)
+        for key in entries:
+            if key.isdigit():
+                raise ValueError(f"unknown key {key!r}; write decimals with a point, not a comma")
+            if key not in known:
+                raise ValueError(f"unknown key {shown(key)}; {suggestion(key, known)}")
+        return entries
+
+
+AnySection = TypeVar("AnySection", bound=Section)
+
+
+def checked(kind: type[AnySection], given: Any, source: str = "") -> AnySection:
+    """Build a section from a user's mapping, or raise a MarketError that lists the faults."""
+    try:
+        return kind.model_validate(given)
+    except ValidationError as error:
+        faults = [_describe(fault, given) for fault in error.errors()[:_MOST_ERRORS]]
+        if error.error_count() > _MOST_ERRORS:
+            faults.append(f"and {error.error_count() - _MOST_ERRORS} more")
+        raise MarketError((f"{source}: " if source else "") + "\n".join(faults)) from None
+
+
+def _describe(fault: Mapping[str, Any], given: Any) -> str:
+    field, value = _field_name(fault["loc"], given), fault["input"]
+    if fault["type"] == "missing":
+        return f"{field} is missing; add it"
+    remedy = {"model_type": "give keys with values", "tuple_type": "give a list"}.get(
+        fault["type"], fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    )
+    if fault["type"] == "value_error" and isinstance(value, Mapping):
+        return f"{field}: {remedy}" if field else remedy
+    return f"{field or 'the market'} is {'empty' if value is None else shown(value)}: {remedy}"
+
+
+def _field_name(location: tuple[str | int, ...], given: Any) -> str:
+    """A path such as `stations.S2.ports`; rows without a name are counted from 1."""
+    path = ""
+    for step in location:
+        if isinstance(step, int):
+            given = given[step] if isinstance(given, list | tuple) else None
+            name = _entry(given, "name")
+            path += f".{name}" if isinstance(name, str) and name.strip() else f"[row {step + 1}]"
+        else:
+            given = _entry(given, step)
+            path += f".{step}"
+    return path.lstrip(".")
+
+
+def _entry(given: Any, key: str) -> Any:
+    entries = given.items() if isinstance(given, Mapping) else ()
+    return next((value for name, value in entries if plain_key(name) == key), None)

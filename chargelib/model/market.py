@@ -1,0 +1,148 @@
+"""What a market is, and what makes one valid."""
+
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from chargelib.model.demand import Demand
+from chargelib.model.errors import listed, repeated
+from chargelib.model.fields import Name, NonNegative, Number, Positive, Section, Whole, at_most
+from chargelib.model.places import LINE, NODE, PLANE, Place
+from chargelib.model.queueing import MAX_PORTS
+from chargelib.model.roads import Roads
+
+MAX_STATIONS = 50_000
+
+
+class Drivers(Section):
+    """What a driver buys, and how price, wait and distance add up to a cost: eq. (2)."""
+
+    energy: Positive
+    price_weight: Positive
+    wait_weight: NonNegative
+    travel_weight: NonNegative
+    dispersion: NonNegative = 0.0
+    outside_cost: Number | None = None
+
+
+class Prices(Section):
+    """The range within which stations set their price per unit of energy."""
+
+    min: Number
+    max: Number
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min > self.max:
+            raise ValueError(f"min ({self.min:g}) is above max ({self.max:g}); swap or change them")
+        return self
+
+
+class Station(Place):
+    """A site whose identical ports share one queue."""
+
+    name: Name
+    operator: Name | None = None
+    ports: Annotated[Whole, Field(ge=1, le=MAX_PORTS)]
+    service_rate: Positive
+    service_std: NonNegative = 0.0
+    unit_cost: Number
+    fixed_cost: NonNegative = 0.0
+    fixed_price: Number | None = None
+
+    @property
+    def capacity(self) -> float:
+        return self.ports * self.service_rate
+
+    @property
+    def owner(self) -> str:
+        """A station without an operator is its own."""
+        return self.operator or self.name
+
+
+class Market(Section):
+    """An immutable, checked market. Make one with `load_market`."""
+
+    drivers: Drivers
+    prices: Prices
+    demand: Demand
+    stations: Annotated[tuple[Station, ...], at_most(MAX_STATIONS)]
+    roads: Roads | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [station.name for station in self.stations]
+
+    @property
+    def owners(self) -> list[str]:
+        return [station.owner for station in self.stations]
+
+    def drawn_at(self, places: Iterable[Place]) -> list[Place | None]:
+        """The places with coordinates: a node's come from `roads.nodes`, if they are there."""
+        nodes = {node.name: node for node in self.roads.nodes} if self.roads else {}
+        return [nodes.get(place.node) if place.node else place for place in places]
+
+    def __repr__(self) -> str:
+        return (
+            f"Market of {len(self.stations):,} stations and {len(set(self.owners)):,} operators, "
+            f"with a demand of {self.demand.total_rate:.5g} and a capacity of "
+            f"{sum(station.capacity for station in self.stations):.5g}\n"
+            f"drivers: {self.drivers}\nprices: {self.prices}"
+        )
+
+    __str__ = __repr__
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not (names := self.names):
+            raise ValueError("stations: there are none; give at least one")
+        if len(set(names)) < len(names):
+            raise ValueError(f"stations: repeated name {repeated(names)}; give each its own")
+        self._check_kinds()
+        if self.roads or self.stations[0].node:
+            self._check_nodes()
+        demand, capacity = self.demand.total_rate, sum(s.capacity for s in self.stations)
+        if self.drivers.outside_cost is None and demand >= capacity * (1 - 1e-12):
+            raise ValueError(
+                f"demand ({demand:g} arrivals per unit of time) is at or over the total capacity "
+                f"({capacity:g}) of {listed(names)}, so queues would grow without end; "
+                "add ports, raise service_rate, lower the demand or give drivers.outside_cost"
+            )
+        return self
+
+    def _places(self) -> Iterator[tuple[str, Place]]:
+        for station in self.stations:
+            yield f"station {station.name}", station
+        for row, point in enumerate(self.demand.points, start=1):
+            yield f"demand.points row {row}", point
+        for row, trip in enumerate(self.demand.trips, start=1):
+            yield f"demand.trips row {row}", trip.origin
+            yield f"demand.trips row {row}", trip.destination
+
+    def _check_kinds(self) -> None:
+        kind, first = self.stations[0].kind, f"station {self.stations[0].name}"
+        if self.demand.line:
+            kind, first = LINE, "demand.line"
+        elif self.demand.rectangle:
+            kind, first = PLANE, "demand.rectangle"
+        if odd := {name: place.kind for name, place in self._places() if place.kind != kind}:
+            raise ValueError(
+                f"mixed kinds of places: {first} has {' and '.join(kind)}, but {listed(odd)} "
+                f"has {' and '.join(next(iter(odd.values())))}; use one kind throughout"
+            )
+
+    def _check_nodes(self) -> None:
+        if self.roads is None:
+            raise ValueError(f"{listed(self.names)} stand at nodes, but roads is missing; add it")
+        if self.stations[0].kind != NODE:
+            raise ValueError(
+                f"there are roads, but {listed(self.names)} have no node; give them one"
+            )
+        known = set(self.roads.names)
+        unknown = [f"{p.node!r} ({name})" for name, p in self._places() if p.node not in known]
+        unknown += [f"{name!r} (no_through)" for name in self.roads.no_through if name not in known]
+        if unknown:
+            raise ValueError(
+                f"unknown node {listed(unknown)}; the roads have {listed(self.roads.names)}"
+            )

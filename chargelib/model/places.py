@@ -1,0 +1,67 @@
+"""Where something is: on a line, on a plane, on the globe, or at a node of the roads."""
+
+from collections.abc import Sequence
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from chargelib.model.fields import Name, Number, Section
+from chargelib.model.queueing import Floats
+
+EARTH_RADIUS_KM = 6371.0088  # the IUGG's mean radius
+
+PlaceKind = tuple[str, ...]
+LINE, PLANE, GLOBE, NODE = KINDS = ("x",), ("x", "y"), ("latitude", "longitude"), ("node",)
+_KEYS = ("x", "y", "latitude", "longitude", "node")
+_KIND_BY_ABSENCE = {tuple(key not in kind for key in _KEYS): kind for kind in KINDS}
+
+
+class Place(Section):
+    """Exactly one kind of place is given."""
+
+    x: Number | None = None
+    y: Number | None = None
+    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    node: Name | None = None
+
+    @property
+    def kind(self) -> PlaceKind:
+        """The keys that give this place; empty if they make no place."""
+        absent = (
+            self.x is None,
+            self.y is None,
+            self.latitude is None,
+            self.longitude is None,
+            self.node is None,
+        )
+        return _KIND_BY_ABSENCE.get(absent, ())
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if not self.kind:
+            given = " and ".join(key for key in _KEYS if getattr(self, key) is not None)
+            raise ValueError(
+                f"the place is {f'given by {given}' if given else 'missing'}; "
+                "give x, or x and y, or latitude and longitude, or node"
+            )
+        return self
+
+
+def coordinates(places: Sequence[Place]) -> Floats:
+    """A row per place, with the keys of their common kind as columns."""
+    return np.array([[getattr(place, key) for place in places] for key in places[0].kind]).T
+
+
+def on_sphere(degrees: Floats) -> Floats:
+    """Rows of latitude and longitude as unit vectors."""
+    north, east = np.radians(degrees).T
+    return np.column_stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    )
+
+
+def arc_km(chord: Floats) -> Floats:
+    """The great-circle distance between unit vectors that are `chord` apart."""
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1.0))

@@ -1,0 +1,100 @@
+"""Eq. (1): the mean wait at a station with several ports, and its derivatives."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from chargelib.model.errors import MarketError, shown
+from chargelib.runtime.compiled import compiled
+
+Floats = NDArray[np.float64]
+
+MAX_PORTS = 10_000
+
+
+@compiled
+def _erlang_b(load: float, ports: float) -> float:
+    """Erlang's loss formula, summed by ratios so that no factorial or power overflows."""
+    term = total = 1.0
+    for servers in range(int(ports), 0, -1):
+        term *= servers / load
+        total += term
+        if total > 1e290:
+            return 0.0
+        if term < 1e-17 * total:
+            break
+    return 1.0 / total
+
+
+@compiled
+def wait_terms(
+    rate: float, ports: float, service_rate: float, service_std: float
+) -> tuple[float, float, float]:
+    """Eq. (1) at arrival rate r, as (q, dq/dr, r·d²q/dr²); infinite at and past capacity.
+
+    Eq. (1) equals the M/M/k wait times (1 + CV²)/2, with CV = σμ. That form is used here.
+    """
+    idle = (ports * service_rate - rate) / service_rate
+    if idle <= 0.0:
+        return math.inf, math.inf, math.inf
+    load = max(rate, 0.0) / service_rate
+    scale = (1.0 + (service_std * service_rate) ** 2) / 2.0 / service_rate
+    if ports == 1.0:
+        slope = scale / (idle * idle * service_rate)
+        return scale * load / idle, slope, 2.0 * slope * load / idle
+    if load < 1e-100:
+        return 0.0, 0.0, 0.0
+    blocked = _erlang_b(load, ports)
+    normaliser = idle + load * blocked
+    wait = scale * ports * blocked / (normaliser * idle)
+
+    # Derivatives of log q in the load, from B' = B·growth.
+    growth = idle / load + blocked
+    growth_slope = blocked * growth - ports / (load * load)
+    first = (blocked * (1.0 + load * growth) - 1.0) / normaliser
+    second = blocked * (2.0 * growth + load * (growth * growth + growth_slope)) / normaliser
+    log_slope = growth - first + 1.0 / idle
+    log_bend = growth_slope - second + first * first + 1.0 / (idle * idle)
+    bend = wait * load * (log_slope * log_slope + log_bend) / service_rate
+    return wait, wait * log_slope / service_rate, bend
+
+
+@compiled
+def wait_table(rate: Floats, ports: Floats, service_rate: Floats, service_std: Floats) -> Floats:
+    """`wait_terms` over equally long arrays, as three rows."""
+    table = np.empty((3, rate.size))
+    for i in range(rate.size):
+        table[0, i], table[1, i], table[2, i] = wait_terms(
+            rate[i], ports[i], service_rate[i], service_std[i]
+        )
+    return table
+
+
+def mean_wait(
+    arrival_rate: ArrayLike, ports: ArrayLike, service_rate: ArrayLike, service_std: ArrayLike
+) -> Any:
+    """The mean time in the queue before charging starts: the paper's eq. (1).
+
+    Takes scalars, or arrays that broadcast together. `service_rate` is per port, and
+    `service_std` is the standard deviation of one charging time. The wait is infinite at and
+    past capacity, `ports * service_rate`.
+    """
+    given = (arrival_rate, ports, service_rate, service_std)
+    try:
+        arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in given))
+    except (TypeError, ValueError) as error:
+        raise MarketError(f"mean_wait takes numbers, or arrays of one shape: {error}") from None
+    rate, count, speed, deviation = (array.flatten() for array in arrays)
+    whole = (count >= 1) & (count <= MAX_PORTS) & (count == np.floor(count))
+    for name, values, valid, remedy in (
+        ("arrival_rate", rate, rate >= 0, "a number of 0 or more"),
+        ("ports", count, whole, f"a whole number from 1 to {MAX_PORTS}"),
+        ("service_rate", speed, (speed > 0) & np.isfinite(speed), "a finite number above 0"),
+        ("service_std", deviation, (deviation >= 0) & np.isfinite(deviation), "0 or more"),
+    ):
+        if not valid.all():
+            raise MarketError(f"{name} is {shown(float(values[~valid][0]))}; give {remedy}")
+    waits = wait_table(rate, count, speed, deviation)[0].reshape(arrays[0].shape)
+    return waits if waits.ndim else float(waits)

@@ -1,0 +1,214 @@
+"""Stage II for the paper's drivers on a line, exactly, for any number of stations.
+
+Stations serve intervals in their order; where a stretch is indifferent, that is one of the splits
+with the same arrival rates. The rates minimise a convex potential whose Hessian is tridiagonal in
+the borders, so Newton's method runs on the stations in use, and others enter when they are cheaper.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chargelib.model.demand import Line
+from chargelib.model.places import coordinates
+from chargelib.model.queueing import Floats
+from chargelib.network.choice.line_search import MOST_TRIES, is_near_peak, next_try
+from chargelib.network.game import Choice, Game, Ints, Queues, wait_cost
+from chargelib.runtime.compiled import compiled
+
+
+class Road(NamedTuple):
+    start: float
+    density: float
+    total: float
+    travel: float
+    x: Floats  # rising
+    queues: Queues
+
+
+@compiled
+def _extra(road: Road, tolls: Floats, waits: Floats, left: int, right: int, passed: float) -> float:
+    """What the right station costs more than the left one, for the driver after `passed` others."""
+    x1, x2 = road.x[left], road.x[right]
+    border = min(max(road.start + passed / road.density, x1), x2)
+    travel = road.travel * ((x2 - border) - (border - x1))
+    fixed = tolls[right] - tolls[left] + travel
+    if abs(fixed) < 1e-15 * (abs(tolls[right]) + abs(tolls[left]) + abs(travel)):
+        fixed = 0.0  # a tie, which the waits then settle to full precision
+    return fixed + (waits[right] - waits[left])
+
+
+@compiled
+def _survey(road: Road, tolls: Floats, rates: Floats, used: Ints) -> tuple[Floats, Floats]:
+    """Each station's wait cost; and rows of `_extra`, of travel's curvature, and of v′."""
+    # A trace of congestion splits exact ties evenly, and keeps the Hessian regular.
+    trace = 1e-18 * (abs(tolls[used[0]]) + road.travel * road.total / road.density + 1e-100)
+    waits, rows, passed = np.zeros(rates.size), np.zeros((3, used.size)), 0.0
+    for k in range(used.size):
+        right = used[k]
+        wait, slope, _ = wait_cost(road.queues, right, rates[right])
+        waits[right] = wait + trace * rates[right] / road.total
+        rows[2, k] = slope + trace / road.total
+        if k:
+            left = used[k - 1]
+            rows[0, k - 1] = _extra(road, tolls, waits, left, right, passed)
+            if road.x[left] < road.start + passed / road.density < road.x[right]:
+                rows[1, k - 1] = 2 * road.travel / road.density
+        passed += rates[right]
+    return waits, rows
+
+
+@compiled
+def _shifts(extra: Floats, curvature: Floats, slopes: Floats) -> Floats:
+    """Newton's step for each border, as a rate, with a zero at both ends.
+
+    Eliminated like springs in series, which only adds: slopes span a hundred orders of magnitude.
+    """
+    count = slopes.size
+    pivots, pushes, shifts = np.empty(count), np.empty(count), np.zeros(count + 1)
+    behind, push = slopes[0], 0.0
+    for k in range(count - 1):
+        pivots[k], pushes[k] = behind + curvature[k] + slopes[k + 1], extra[k] + push
+        carried = slopes[k + 1] / pivots[k]
+        behind, push = (behind + curvature[k]) * carried, pushes[k] * carried
+    for k in range(count - 2, -1, -1):
+        shifts[k + 1] = (pushes[k] + slopes[k + 1] * shifts[k + 2]) / pivots[k]
+    return shifts
+
+
+@compiled
+def _best_entrant(road: Road, tolls: Floats, rates: Floats, waits: Floats) -> int:
+    """The unused station that would save a driver most, or −1."""
+    first = 0
+    while rates[first] == 0.0:
+        first += 1
+    best, most, left, passed = -1, 0.0, -1, 0.0
+    for j in range(rates.size):
+        if rates[j] > 0.0:
+            left, passed = j, passed + rates[j]
+            continue
+        if left < 0:
+            saving = _extra(road, tolls, waits, j, first, passed)
+        else:
+            saving = -_extra(road, tolls, waits, left, j, passed)
+        if saving > most:
+            best, most = j, saving
+    return best
+
+
+@compiled
+def _advance(
+    road: Road, tolls: Floats, rates: Floats, used: Ints, shifts: Floats, slope: float
+) -> bool:
+    """Move the borders while that lowers the potential, or until a station is empty."""
+    step, emptied, trial = 1.0, -1, rates.copy()
+    for k in range(used.size):
+        if rates[used[k]] + step * (shifts[k + 1] - shifts[k]) < 0.0:
+            step, emptied = rates[used[k]] / (shifts[k] - shifts[k + 1]), used[k]
+    low, high, slope_low, slope_high = 0.0, step, slope, 0.0
+    for tries in range(MOST_TRIES):
+        for k in range(used.size):
+            trial[used[k]] = max(rates[used[k]] + step * (shifts[k + 1] - shifts[k]), 0.0)
+        if tries == 0 and emptied >= 0:
+            trial[emptied] = 0.0
+        extra, now = _survey(road, tolls, trial, used)[1][0], 0.0
+        for k in range(used.size - 1):
+            now += extra[k] * shifts[k + 1]
+        if np.isfinite(now) and (is_near_peak(now, slope) or (tries == 0 and now > 0.0)):
+            for j in used:
+                rates[j] = trial[j]
+            return True
+        if np.isfinite(now) and now > 0.0:
+            low, slope_low = step, now
+        else:
+            high, slope_high = step, now
+        step = next_try(low, high, slope_low, slope_high, tries)
+    for k in range(used.size):
+        rates[used[k]] = max(rates[used[k]] + low * (shifts[k + 1] - shifts[k]), 0.0)
+    return False
+
+
+@compiled
+def _settle(road: Road, tolls: Floats, rates: Floats) -> None:
+    """Turn any feasible `rates` into the equilibrium's."""
+    entrant, listed = -1, np.empty(rates.size, dtype=np.intp)
+    for _ in range(200 + 50 * rates.size):
+        count = 0
+        for j in range(rates.size):
+            if rates[j] > 0.0 or j == entrant:
+                listed[count], count = j, count + 1
+        used = listed[:count]
+        rows = _survey(road, tolls, rates, used)[1]
+        shifts, largest, slope = _shifts(rows[0], rows[1], rows[2]), 0.0, 0.0
+        for k in range(count - 1):
+            largest, slope = max(largest, abs(shifts[k + 1])), slope + rows[0, k] * shifts[k + 1]
+        moved = largest > 1e-14 * road.total and _advance(road, tolls, rates, used, shifts, slope)
+        if entrant >= 0 and rates[entrant] == 0.0:
+            return  # its saving was a rounding error
+        entrant = -1
+        if not moved:
+            entrant = _best_entrant(road, tolls, rates, _survey(road, tolls, rates, used)[0])
+            if entrant < 0:
+                return
+
+
+@compiled
+def _settle_each(road: Road, tolls: Floats, rates: Floats) -> Floats:
+    found = np.empty_like(tolls)
+    for row in range(len(tolls)):
+        _settle(road, tolls[row], rates)
+        for j in range(rates.size):
+            found[row, j] = rates[j]
+    return found
+
+
+class ExactLine:
+    """Each call starts from the rates that the last one found."""
+
+    smooth = False
+
+    def __init__(self, game: Game, line: Line) -> None:
+        x = coordinates(game.market.stations)[game.order, 0]
+        self._sorted = np.argsort(x, kind="stable")
+        self._back = np.argsort(self._sorted)
+        queues, total = game.queues.of(self._sorted), game.total_rate
+        travel, density = game.market.drivers.travel_weight, total / (line.end - line.start)
+        self._road = Road(line.start, density, total, travel, x[self._sorted], queues)
+        self._rates = total * queues.capacity / queues.capacity.sum()
+        self.work = 1000.0 * game.size
+
+    def rates(self, tolls: Floats) -> Floats:
+        """A row of arrival rates for each row of tolls."""
+        in_order = np.ascontiguousarray(tolls[:, self._sorted])
+        return _settle_each(self._road, in_order, self._rates)[:, self._back]
+
+    def response(self, tolls: Floats) -> tuple[Floats, Floats]:
+        """The rates, and G = −∂rates/∂tolls."""
+        rates = self.rates(tolls[None])[0]
+        used = np.flatnonzero(self._rates)
+        _, rows = _survey(self._road, tolls[self._sorted], self._rates, used)
+        response, stations = np.zeros((tolls.size, tolls.size)), self._sorted[used]
+        for station, extra in zip(stations, np.diff(np.eye(used.size)), strict=True):
+            response[station, stations] = -np.diff(_shifts(extra, rows[1], rows[2]))
+        return rates, response
+
+    def choice(self, tolls: Floats) -> Choice:
+        """The gap compares what drivers bear in their intervals with the cheapest on offer."""
+        rates, road = self.rates(tolls[None])[0], self._road
+        costs = tolls[self._sorted] + road.queues.costs(self._rates)[0]
+        borne = self._borne(costs, road.start + np.cumsum([0, *self._rates]) / road.density)
+        reach = road.travel * road.x
+        lowest = np.minimum(
+            np.minimum.accumulate(costs - reach) + reach,
+            np.minimum.accumulate((costs + reach)[::-1])[::-1] - reach,
+        )
+        borders = (road.x[1:] + road.x[:-1] + np.diff(lowest) / (road.travel or 1.0)) / 2
+        end = road.start + road.total / road.density
+        least = self._borne(lowest, np.clip([road.start, *borders, end], road.start, end))
+        return Choice(rates, borne, max(borne - least, 0.0) / road.total)
+
+    def _borne(self, costs: Floats, borders: Floats) -> float:
+        road = self._road
+        left, right = borders[:-1] - road.x, borders[1:] - road.x
+        distance = (right * np.abs(right) - left * np.abs(left)) / 2
+        return road.density * float(np.sum(costs * np.diff(borders) + road.travel * distance))

@@ -1,0 +1,108 @@
+"""Stage II for logit drivers, without any matrix of stations by stations.
+
+A station's *appeal* is log r + cost/τ, which its own cost hardly moves. An operator's *value* of a
+station is what one more driver there earns it, once all waits have adjusted; the station's
+*alternative* is the mean value that its drivers would bring if they chose again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chargelib.model.queueing import Floats
+from chargelib.network.choice.fixed_point import fixed_point
+from chargelib.network.choice.logit_sums import LogitSums
+from chargelib.network.choice.queue_balance import balance
+from chargelib.network.game import Choice, Game, Ints, UnsettledError
+from chargelib.network.travel import Travel
+
+TIGHT = 1e-11
+MOST_STEPS = 1500
+_WIDEST = 300  # dispersions between the cheapest and the dearest option; exp(−745) is 0
+
+
+def suits_logit(game: Game, low: Floats, high: Floats) -> bool:
+    widest = min(game.outside, float(high.max())) - float(low.min())
+    return game.dispersion > 0 and widest <= _WIDEST * game.dispersion
+
+
+class Round(NamedTuple):
+    """One round of the iteration, with a row per station."""
+
+    tolls: Floats
+    costs: Floats
+    rates: Floats  # those that the costs assume
+    values: Floats
+    appeal: Floats  # this and the next follow from drivers' choices at those costs
+    alternatives: Floats
+
+
+class Logit:
+    def __init__(self, game: Game, travel: Travel, lowest: Floats) -> None:
+        self.game, self.sums = game, LogitSums(game, travel, lowest)
+        self.last_appeal: Floats | None = None
+
+    def appeal_at(self, costs: Floats, values: Floats) -> tuple[Floats, Floats]:
+        level = self.sums.level(costs)
+        with np.errstate(all="ignore"):  # an overflow ends the iteration, and is handled there
+            pull, alternatives = self.sums.pull(self.sums.weights(costs, level), values)
+        return np.log(pull) + level / self.game.dispersion, alternatives
+
+    def appeal(self, tolls: Floats) -> Floats:
+        """A column: the last appeal found, or else that with empty queues."""
+        if self.last_appeal is None or not self.game.queues.weight:
+            return self.appeal_at(tolls[:, None], np.empty((tolls.size, 0)))[0]
+        return self.last_appeal
+
+    def round(self, balanced: Floats, owned: np.ndarray, alternatives: Floats) -> Round:
+        """From the result of `balance`. Column f of `owned` marks the stations of operator f."""
+        tolls, costs, rates, stiffness = balanced
+        values = alternatives
+        if owned.size:
+            margins = owned * (tolls - self.game.unit_cost[:, None])
+            values = (margins + stiffness * alternatives) / (1 + stiffness)
+        return Round(tolls, costs, rates, values, *self.appeal_at(costs, values))
+
+    def settle(self, tolls: Floats) -> tuple[Floats, Floats]:
+        """Stage II, as rates and costs."""
+        game, column = self.game, np.ascontiguousarray(tolls[:, None])
+        if not game.queues.weight:
+            return np.exp(self.appeal(tolls)[:, 0] - tolls / game.dispersion), tolls
+        odds, nothing = np.zeros_like(column), np.empty((game.size, 0))
+
+        def balanced(state: Floats) -> Floats:
+            appeal = state.reshape(-1, 1)
+            return balance(game.queues, game.dispersion, appeal, column, column, column, odds)
+
+        def step(state: Floats) -> Floats:
+            return self.round(balanced(state), nothing, nothing).appeal.T
+
+        state, settled = fixed_point(step, self.appeal(tolls).T, TIGHT / 10, MOST_STEPS)
+        if not settled:
+            raise UnsettledError
+        self.last_appeal = state.reshape(-1, 1)
+        _, costs, rates, _ = balanced(state)
+        return rates[:, 0], costs[:, 0]
+
+    def choice(self, tolls: Floats) -> Choice:
+        """The gap comes from a fresh pass, with the waits that eq. (1) gives at the rates found."""
+        game, rates = self.game, self.settle(tolls)[0]
+        costs = tolls + game.queues.costs(rates)[0]
+        appeal = self.appeal_at(costs[:, None], np.empty((game.size, 0)))[0][:, 0]
+        missed = np.abs(np.exp(appeal - costs / game.dispersion) - rates).sum() / game.total_rate
+        if not np.isfinite(missed):
+            raise UnsettledError
+        return Choice(rates, self.sums.drivers_cost(costs), game.dispersion * float(missed))
+
+    def response(self, tolls: Floats) -> tuple[Floats, Floats]:
+        """The rates, and G = −∂rates/∂tolls = (I + HQ)⁻¹H."""
+        rates, costs = self.settle(tolls)
+        substitution, slopes = self.sums.substitution(costs), self.game.queues.costs(rates)[1]
+        return rates, np.linalg.solve(np.eye(rates.size) + substitution * slopes, substitution)
+
+    def own_reply(self, before: Floats, after: Floats, movers: Ints) -> tuple[Floats, Floats]:
+        """Without queues, for each mover alone at `after`: rates, and the tolls called for."""
+        game, level = self.game, self.sums.level(np.minimum(before, after))
+        old, new = self.sums.weights(before, level), self.sums.weights(after, level)
+        pull, alternative = self.sums.own_pull(old, new, after - game.unit_cost, movers)
+        return pull * new, game.bounded(game.unit_cost + game.dispersion + alternative)

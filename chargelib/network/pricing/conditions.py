@@ -1,0 +1,44 @@
+"""Tolls that meet the first-order conditions, from any Stage II that gives its derivatives."""
+
+import numpy as np
+from scipy.optimize import root
+
+from chargelib.model.queueing import Floats
+from chargelib.network.game import Exact, Game
+
+
+def stationary_tolls(game: Game, exact: Exact, start: Floats) -> tuple[Floats, bool]:
+    """Damped steps on each station's own condition, then Powell's method; and if it was reached."""
+    scale = float(np.abs([start, game.unit_cost]).max()) or 1.0
+
+    def move(tolls: Floats) -> Floats:
+        inside = game.bounded(tolls)
+        rates, response = exact.response(inside)
+        margins, own = inside - game.unit_cost, np.diagonal(response)
+        gradient = rates - (response * (game.owner[:, None] == game.owner)) @ margins
+        curvature = own * (2 + own * game.queues.costs(rates)[2])
+        furthest = (game.high - game.low) / 4
+        steps = gradient / np.maximum(curvature, np.abs(gradient) / (furthest + 1e-300) + 1e-300)
+        # A station without drivers has no gradient. It asks its operator's mean margin.
+        usual = game.sum_by_operator(margins * rates) / (game.sum_by_operator(rates) + 1e-300)
+        steps = np.where(rates > 0, steps, (np.maximum(usual, 0)[game.owner] - margins) / 2)
+        return (game.bounded(inside + steps) - tolls) / scale
+
+    tolls = best = start
+    least, damping = np.inf, 1.0
+    for number in range(200):
+        step = move(tolls)
+        if (size := np.abs(step).max()) < least:
+            best, least = tolls, size
+        elif size > 1.01 * least:
+            damping = max(0.9 * damping, 0.2)
+        if size < 1e-4 and number > 5:
+            break
+        tolls = tolls + damping * scale * step
+    options = {"xtol": 1e-13, "maxfev": 60 + 4 * game.size}
+    polished = game.bounded(
+        scale * root(lambda x: move(scale * x), best / scale, options=options).x
+    )
+    if (size := np.abs(move(polished)).max()) < least:
+        best, least = polished, size
+    return best, bool(least < 1e-8)

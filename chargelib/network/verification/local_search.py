@@ -1,0 +1,131 @@
+"""Verification for logit drivers: every operator climbs its own profit from several starts.
+
+Operators move in lockstep, each in a world where it alone deviates. A step is kept only if the
+margin rises, and a gain counts only once Stage II is solved tightly at the better tolls.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from chargelib.model.queueing import Floats
+from chargelib.network.choice.logit_drivers import TIGHT, Logit
+from chargelib.network.game import Game, Ints, Replies, replies_of
+from chargelib.network.verification.deviations import Trials
+from chargelib.runtime.progress import progress_bar
+
+_AT_ONCE = 64
+_LEVELS = 24
+_MOST_STEPS = 150
+_HOME = 0.1  # dispersions: a climb this close to the given tolls has found the same peak
+
+
+def climb_to_replies(logit: Logit, tolls: Floats, operators: Ints) -> Replies:
+    game = logit.game
+    rates, costs = logit.settle(tolls)
+    earned = game.sum_by_operator((tolls - game.unit_cost) * rates)
+    best, better = earned.copy(), tolls.copy()
+    with progress_bar("verifying operators", operators.size) as bar:
+        for first in range(0, operators.size, _AT_ONCE):
+            movers = operators[first : first + _AT_ONCE]
+            trials = Trials(logit, tolls, movers)
+            trials.run(tolls, movers, np.full(earned.size, 1e-3))
+            starts = [
+                *_single_moves(logit, trials, tolls, costs, rates),
+                *_broad_moves(game, tolls),
+            ]
+            for start in [tolls, *starts]:
+                moved = game.max_by_operator(np.abs(start - tolls))[movers] > 0
+                climbers = movers if start is tolls else movers[moved]
+                if not climbers.size:
+                    continue
+                found, margins = _climb(game, trials, start, climbers, tolls, earned)
+                if (hopeful := climbers[margins[climbers] > best[climbers]]).size:
+                    margins = trials.run(found, hopeful, np.full(earned.size, 100 * TIGHT))[0]
+                    winners = hopeful[margins[hopeful] > best[hopeful]]
+                    best[winners] = margins[winners]
+                    better = np.where(np.isin(game.owner, winners), found, better)
+            bar.update(movers.size)
+    return replies_of(game, tolls, earned, best, better)
+
+
+def _broad_moves(game: Game, tolls: Floats) -> Iterator[Floats]:
+    """All prices cut to cost, all raised as far as anyone pays, and two draws in between."""
+    low, high = _useful_range(game, tolls)
+    yield low
+    yield high
+    rng = np.random.default_rng(0)
+    yield low + (high - low) * rng.random(game.size)
+    yield np.where(rng.random(game.size) < 0.5, (low + tolls) / 2, high)
+
+
+def _useful_range(game: Game, tolls: Floats) -> tuple[Floats, Floats]:
+    highest = np.maximum(game.outside, tolls) + 4 * game.dispersion
+    return game.lowest_sensible(), game.bounded(highest)
+
+
+def _single_moves(
+    logit: Logit, trials: Trials, tolls: Floats, costs: Floats, rates: Floats
+) -> Iterator[Floats]:
+    """Starts at other peaks along one station's own price, such as a high one for its neighbours.
+
+    The scan is exact without queues. With them, other stations' waits respond to first order.
+    """
+    game, column = logit.game, trials.column[logit.game.owner]
+    low, high = _useful_range(game, tolls)
+    moved = np.linspace(low, high + costs - tolls, _LEVELS, axis=1)
+    new_rates, lost = logit.sums.single_moves(costs, trials.values, column, moved)
+    queues = game.queues.of(np.repeat(np.arange(game.size), _LEVELS))
+    new_tolls = moved - queues.costs(new_rates.ravel())[0].reshape(moved.shape)
+    allowed = (new_tolls >= game.low[:, None]) & ((column >= 0) & (low < high))[:, None]
+    new_tolls = np.clip(new_tolls, game.low[:, None], game.high[:, None])
+    gains = (new_tolls - game.unit_cost[:, None]) * new_rates - lost
+    gains = np.where(allowed, gains - ((tolls - game.unit_cost) * rates)[:, None], -np.inf)
+
+    # Seen from the present cost, another peak lies beyond a dip.
+    around = np.pad(gains, ((0, 0), (1, 1)), constant_values=-np.inf)
+    inner = np.where(moved > costs[:, None], around[:, :-2], around[:, 2:])
+    far = np.abs(moved - costs[:, None]) > moved[:, 1:2] - moved[:, :1]
+    noise = 1e-12 * np.abs((tolls - game.unit_cost) * rates).max()
+    gains = np.where((gains > noise) | (far & (gains > inner + noise)), gains, -np.inf)
+    gain, toll = gains.max(axis=1), new_tolls[np.arange(game.size), gains.argmax(axis=1)]
+    yield np.where(gain > 0, toll, tolls)
+    is_best = np.isfinite(gain) & (gain == game.max_by_operator(gain)[game.owner])
+    yield np.where(is_best, toll, tolls)
+
+
+def _climb(
+    game: Game, trials: Trials, start: Floats, movers: Ints, home: Floats, earned: Floats
+) -> tuple[Floats, Floats]:
+    """Projected ascent with Barzilai and Borwein's step; Stage II is only as tight as it needs."""
+    count, scale = earned.size, game.dispersion
+    active, doubted = np.isin(np.arange(count), movers), np.zeros(count, dtype=bool)
+    steps, care = np.ones(count), np.full(count, 0.03)
+    errors = np.full(count, 1e-7) if start is home else care.copy()
+    tolls, (margins, targets) = start, trials.run(start, movers, errors)
+    for _ in range(_MOST_STEPS):
+        moves = targets - tolls
+        sizes = game.max_by_operator(np.abs(moves)) / scale
+        is_home = game.max_by_operator(np.abs(tolls - home)) < _HOME * scale
+        active &= sizes * np.minimum(steps, 1) > 1e-6
+        if start is not home:
+            active &= ~is_home | (margins > earned + errors**2 * np.abs(earned))
+        if not active.any():
+            break
+        errors = np.maximum(care * np.minimum(sizes, 1), 100 * TIGHT)
+        trial = game.bounded(tolls + (steps * (active & ~doubted))[game.owner] * moves)
+        new_margins, new_targets = trials.run(trial, np.flatnonzero(active), errors)
+        slack = (1e-13 + bool(game.queues.weight) * errors**2) * np.abs(margins)
+        kept = active & (doubted | (new_margins >= margins - slack))
+        taken = trial - tolls
+        length = game.sum_by_operator(taken**2)
+        bend = game.sum_by_operator(taken * (moves - (new_targets - trial)))
+        suggested = np.clip(length / np.maximum(bend, 1e-6 * length + 1e-300), 0.2, 4 * steps + 1)
+        steps = np.where(active & ~doubted, np.where(kept, suggested, 0.3 * steps), steps)
+        # A refused step may mean that the last margin was too loosely measured: measure it again.
+        doubted = active & ~kept & bool(game.queues.weight)
+        care = np.where(doubted, np.maximum(care / 3, 1e-4), care)
+        margins = np.where(kept, new_margins, margins)
+        tolls = np.where(kept[game.owner], trial, tolls)
+        targets = np.where(kept[game.owner], new_targets, targets)
+    return tolls, margins

@@ -1,0 +1,69 @@
+"""DSSA at work (Figs. 14 to 16 and 21)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from chargelib import duopoly
+from chargelib.duopoly.dssa import DssaRun
+from chargelib.duopoly.game import left_to_right
+from chargelib.plots.pricing import broken_at_jumps, price_grid, setting_title
+from chargelib.plots.style import GREEN, GREY, INK, STATION_COLOURS, axes, panels, styled
+from chargelib.results import Equilibrium
+
+
+def _pure_price(result: Equilibrium, station: int) -> float | None:
+    price = result.stations["price"].iloc[left_to_right(result.market)[station - 1]]
+    return price if result.kind == "pure" else None
+
+
+@styled
+def dssa_iterations(
+    run: DssaRun, result: Equilibrium, axs: Sequence[Axes] | None = None
+) -> Sequence[Axes]:
+    """Figs. 14 to 16: the price and Θ at each iteration, beside the result of `solve`."""
+    top, bottom = panels(2, 1, (5.2, 4.2), sharex=True) if axs is None else axs
+    i, trace = run.station, run.trace
+    top.plot(trace["price"], "-o", color=STATION_COLOURS[i - 1], markersize=4, linewidth=1.2)
+    if (target := _pure_price(result, i)) is not None:
+        label = f"equilibrium $p_{i}^*$ = {target:.4f}"
+        top.axhline(target, color=INK, linewidth=0.8, linestyle="--", label=label)
+        top.legend()
+    top.set(ylabel=f"price $p_{i}(t)$", title=setting_title(duopoly.game_of(result.market)))
+    bottom.axhline(0, color=GREY, linewidth=0.7)
+    bottom.plot(trace["theta"], "-s", color=GREEN, markersize=4, linewidth=1.2)
+    ending = "" if run.converged else " (no convergence)"
+    bottom.set(xlabel=f"iteration $t${ending}", ylabel=f"$\\Theta_{i}(p_{i}(t))$")
+    bottom.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return top, bottom
+
+
+@styled
+def dssa_mapping(run: DssaRun, result: Equilibrium, ax: Axes | None = None) -> Axes:
+    """Fig. 21: DSSA's first steps on the graph of Θ, with an arc from each price to the next."""
+    ax, game, i = axes(ax), duopoly.game_of(result.market), run.station
+    steps = run.trace.head(5)
+    low, high = steps["price"].min(), steps["price"].max()
+    pad = 0.15 * (high - low or game.price_max - game.price_min)
+    grid = price_grid(game)
+    grid = grid[(grid >= low - pad) & (grid <= high + pad)]
+    curve = broken_at_jumps(grid, duopoly.theta(game, i, grid))
+    ax.plot(*curve, color=GREEN, label=f"$\\Theta_{i}(p_{i})$")
+    ax.axhline(0, color=GREY, linewidth=0.7)
+    ax.vlines(steps["price"], 0, steps["theta"], color=GREY, linewidth=0.7, linestyle=":")
+    ax.plot(steps["price"], steps["theta"], "o", color=STATION_COLOURS[i - 1], label="iterates")
+    for price, visits in steps.groupby(steps["price"].round(12)):
+        label, value = f"$t$ = {', '.join(map(str, visits.index))}", visits["theta"].iloc[0]
+        offset, side = ((4, 4), "left") if value > 0 else ((-4, -11), "right")
+        ax.annotate(label, (price, value), offset, textcoords="offset points", ha=side, fontsize=8)
+    arrow = {"arrowstyle": "-|>", "connectionstyle": "arc3,rad=-0.35", "color": INK, "lw": 0.8}
+    for here, there in zip(steps["price"], np.asarray(steps["price"])[1:], strict=False):
+        ax.annotate("", (there, 0), (here, 0), arrowprops=arrow)
+    if (target := _pure_price(result, i)) is not None:
+        ax.plot(target, 0, "*", color=INK, markersize=10, label=f"$p_{i}^*$ = {target:.4f}")
+    ax.margins(y=0.2)
+    ax.set(xlabel=f"price $p_{i}$", ylabel=f"$\\Theta_{i}$", title=setting_title(game))
+    ax.legend()
+    return ax

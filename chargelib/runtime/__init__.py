@@ -1,0 +1,4 @@
+"""How code runs: compilation, threads, interrupts and progress bars.
+
+Imports nothing else from the package.
+"""

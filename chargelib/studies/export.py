@@ -1,0 +1,85 @@
+"""`save_results`: tables to hand on, each with the standing of its prices."""
+
+import os
+from typing import TypeAlias
+
+import pandas as pd
+
+from chargelib.files.atomic import as_path, write_whole
+from chargelib.files.results import as_csv, as_geojson, as_xlsx
+from chargelib.model.errors import MarketError, shown
+from chargelib.model.market import Market
+from chargelib.results import Equilibrium, Result
+from chargelib.studies.comparison import Comparison, Periods
+
+Savable: TypeAlias = Result | Comparison | Periods | pd.DataFrame | pd.Series
+
+
+def save_results(result: Savable, path: str | os.PathLike[str]) -> None:
+    """Write a result, a comparison or a table, whole or not at all; the suffix picks the format.
+
+    A workbook gets a sheet each for stations, operators and the summary. CSV and GeoJSON get the
+    stations; for the others, pass `result.operators` or `result.summary`.
+    """
+    path = as_path(path)
+    if (suffix := path.suffix.lower()) not in (".csv", ".xlsx", ".geojson"):
+        raise MarketError(f"{path}: unknown format; end the name in .csv, .xlsx or .geojson")
+    tables = _tables(result)
+    first = next(iter(tables.values()))
+    try:
+        content = (
+            as_xlsx(tables)
+            if suffix == ".xlsx"
+            else as_csv(first)
+            if suffix == ".csv"
+            else as_geojson(first)
+        )
+    except MarketError as error:
+        raise MarketError(f"{path}: {error}") from None
+    write_whole(path, content)
+
+
+def _sites(market: Market) -> pd.DataFrame:
+    places = market.drawn_at(market.stations)
+    rows = [
+        {"operator": station.owner, "ports": station.ports}
+        | {key: getattr(place, key) for place in (station, spot or station) for key in place.kind}
+        for station, spot in zip(market.stations, places, strict=True)
+    ]
+    return pd.DataFrame(rows, pd.Index(market.names, name="station"))
+
+
+def _standing(result: Result, suffix: str = "") -> dict[str, object]:
+    if isinstance(result, Equilibrium):
+        return {f"kind{suffix}": result.kind, f"regret{suffix}": result.regret}
+    return {f"kind{suffix}": "given prices"}
+
+
+def _tables(result: Savable) -> dict[str, pd.DataFrame]:
+    if isinstance(result, pd.DataFrame | pd.Series):
+        return {"table": pd.DataFrame(result)}
+    if isinstance(result, Result):
+        sites, standing, summary = (
+            _sites(result.market),
+            _standing(result),
+            result.totals.to_frame(),
+        )
+    elif isinstance(result, Comparison | Periods):
+        afters = {"after": result} if isinstance(result, Comparison) else result.comparisons
+        sites, standing, summary = (
+            _sites(result.before.market),
+            _standing(result.before, "_before"),
+            result.summary,
+        )
+        for name, comparison in afters.items():
+            sites = _sites(comparison.after.market).combine_first(sites)
+            standing |= _standing(comparison.after, f"_{name}")
+    else:
+        raise MarketError(
+            f"{shown(result)} cannot be saved; give a result, a comparison or a table"
+        )
+    return {
+        "stations": sites.loc[result.stations.index].join(result.stations).assign(**standing),
+        "operators": result.operators,
+        "summary": summary.rename_axis("measure"),
+    }

@@ -1,0 +1,85 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+from pipeline.run import declared_parameters, main
+from pipeline.stages import read_stages
+from tests.samples import ROOT
+
+STAGES = read_stages(ROOT)
+NOTEBOOKS = [
+    path for path in sorted(ROOT.glob("notebooks/**/*.ipynb")) if ".ipynb_" not in str(path)
+]
+
+
+def stale_stages(folder):
+    command = [sys.executable, "-m", "dvc", "status", "--json", "dvc.yaml"]
+    return set(json.loads(subprocess.check_output(command, cwd=folder)))
+
+
+@pytest.fixture
+def copy(tmp_path):
+    skipped = shutil.ignore_patterns(".venv", ".git", ".*_cache", "__pycache__", "tmp", "data")
+    return shutil.copytree(ROOT, tmp_path / "project", ignore=skipped)
+
+
+def edit(path, old, new):
+    path.write_text(path.read_text(encoding="utf-8").replace(old, new, 1), encoding="utf-8")
+
+
+def test_the_lock_file_is_current():
+    assert stale_stages(ROOT) == set(), "run `dvc repro`"
+
+
+def test_a_changed_parameter_outdates_only_the_stages_that_read_it(copy):
+    edit(copy / "params.yaml", "pricing_far_station: {", "pricing_far_station: {mu1: 17.125, ")
+    assert stale_stages(copy) == {"pricing_far_station", "dssa_far_station"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("  sigma:", "  sigam:", "no parameter 'sigam'"),
+        ("road:", "sigma: 1\nroad:", "no stage reads"),
+    ],
+)
+def test_a_misspelt_parameter_fails_its_stage(copy, old, new, cause):
+    edit(copy / "params.yaml", old, new)
+    with pytest.raises(SystemExit, match=cause):
+        main("selection_full_full", str(copy))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_every_notebook_was_run_by_the_pipeline(path):
+    notebook = nbformat.read(path, as_version=4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert path in [stage.executed for stage in STAGES.values()]
+    assert declared_parameters(notebook)
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    assert any(cell.outputs for cell in cells)
+    assert not [c for c in cells if "NBVAL" in f"{c.source}{c.metadata}".upper()]  # none opts out
+    assert not [o for cell in cells for o in cell.outputs if o.get("name") == "stderr"]
+
+
+def test_every_figure_is_drawn_by_a_stage_and_shown_in_the_gallery():
+    drawn = {path.name for stage in STAGES.values() for path in stage.outputs}
+    gallery = (ROOT / "figures/README.md").read_text(encoding="utf-8")
+    assert drawn == {path.name for path in ROOT.glob("figures/*.p[nd][gf]")}
+    assert drawn == set(re.findall(r"\((\w+\.p[nd][gf])\)", gallery))
+
+
+def test_nbval_alone_notices_a_changed_constant_in_equation_one(copy):
+    # The compiled code is copied too: a stale cache would hide the change.
+    shutil.copytree(ROOT / "chargelib", copy / "chargelib", dirs_exist_ok=True)
+    edit(copy / "chargelib/model/queueing.py", "** 2) / 2.0", "** 2) / 2.01")
+    command = [sys.executable, "-m", "pytest", "-x", "--nbval", "notebooks/01_model.ipynb"]
+    environment = os.environ | {"PYTHONPATH": str(copy)}
+    run = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
+    assert run.returncode == 1
+    assert "mismatch 'stdout'" in run.stdout
