@@ -8,7 +8,7 @@ ifdef DATA
 export CHARGELIB_DATA := $(DATA)
 endif
 
-.PHONY: all test lint lab bench berlin pins
+.PHONY: all test test-oldest lint lab bench berlin pins
 
 # A fresh clone's dvc.lock is up to date, so without --force nothing would run.
 all: $(INSTALLED)
@@ -16,6 +16,14 @@ all: $(INSTALLED)
 
 test: lint
 	"$(BIN)/pytest" -n auto --dist loadfile --nbval tests notebooks
+
+# The tests again, with the oldest version that pyproject.toml allows of every dependency.
+test-oldest: $(INSTALLED)
+	"$(BIN)/uv" venv --quiet --clear --python "$(BIN)/python" .venv/oldest
+	"$(BIN)/uv" pip install --quiet --python .venv/oldest/bin/python --resolution lowest-direct \
+		--requirement pyproject.toml --all-extras --group pipeline --group checks
+	PATH="$(CURDIR)/.venv/oldest/bin:$$PATH" PYTHONPATH="$(CURDIR)" \
+		.venv/oldest/bin/python -m pytest -n auto --dist loadfile tests
 
 lint: $(INSTALLED)
 	"$(BIN)/ruff" check .

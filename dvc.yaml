@@ -212,12 +212,18 @@ stages:
       - figures/fig30_town.pdf: *in_git
 
   your_market:
-    cmd: python -m pipeline.run your_market
-    deps: [chargelib, pipeline, requirements.txt, markets/example]
-    params: [your_market]
+    wdir: notebooks  # so that DVC finds stations_file where the notebook does
+    cmd: cd .. && python -m pipeline.run your_market
+    deps:
+      - ../chargelib
+      - ../pipeline
+      - ../requirements.txt
+      - ../markets
+      - ${your_market.stations_file}
+    params: [../params.yaml: [your_market]]
     outs:
-      - notebooks/13_your_market.ipynb: *in_place
-      - figures/fig31_your_market_map.png: *in_git
-      - figures/fig31_your_market_map.pdf: *in_git
-      - figures/fig32_your_market_what_if.png: *in_git
-      - figures/fig32_your_market_what_if.pdf: *in_git
+      - 13_your_market.ipynb: *in_place
+      - ../figures/fig31_your_market_map.png: *in_git
+      - ../figures/fig31_your_market_map.pdf: *in_git
+      - ../figures/fig32_your_market_what_if.png: *in_git
+      - ../figures/fig32_your_market_what_if.pdf: *in_git

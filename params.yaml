@@ -45,5 +45,7 @@ many_stations:  # Figs. 17 to 20; the paper gives no values, so these are ours
   uneven_prices: [0.26, 0.283, 0.235]
   square_prices: [0.24, 0.275]
 corridor: {length: 200, density: 0.3}
-your_market:  # a path is relative to notebooks/
+# A path is relative to notebooks/. DVC watches stations_file wherever it is; keep any other file,
+# such as a sessions_file, in markets/ for it to be watched too.
+your_market:
   stations_file: ../markets/example/stations.csv

@@ -4,7 +4,7 @@ import warnings
 
 import pandas as pd
 
-from chargelib.duopoly.beyond.solver import select_duopoly, solve_duopoly
+from chargelib.duopoly.beyond.solver import flows_under, select_duopoly, solve_duopoly
 from chargelib.duopoly.game import has_papers_drivers, is_papers_game
 from chargelib.files.markets import MarketLike, load_market
 from chargelib.model.errors import ApproximateWarning, DataWarning, listed
@@ -12,7 +12,7 @@ from chargelib.model.market import Market
 from chargelib.model.outcome import COLUMNS, Flows, Outcome
 from chargelib.model.prices import PricesLike, price_vector
 from chargelib.network.solver import select_network, solve_network
-from chargelib.results import Equilibrium, Selection
+from chargelib.results import Equilibrium, Result, Selection
 
 _COLUMNS = pd.Index(COLUMNS)
 
@@ -38,6 +38,14 @@ def select(market: MarketLike, prices: PricesLike) -> Selection:
     else:
         flows = select_network(market, vector)
     return Selection(market, _stations(market, flows), flows, split)
+
+
+def held(result: Result, market: Market) -> Selection:
+    """The prices of a result, mixed ones too, in another market of the same stations."""
+    if isinstance(result, Equilibrium) and (mixtures := result._outcome.mixtures):
+        flows = flows_under(market, mixtures)
+        return Selection(market, _stations(market, flows), flows, None)
+    return select(market, result.stations["price"])
 
 
 def find_outcome(market: Market, verify: bool = True, mixed: bool = True) -> Outcome | None:

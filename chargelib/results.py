@@ -79,23 +79,38 @@ class Result(Displayed):
     def unreachable(self) -> pd.Series:
         """The rates of the points or trips that reach no station, by row, counted from 1."""
         demand, rows = self.market.demand, self._flows.unreachable
-        rates = [demand.scale * (demand.points or demand.trips)[row].rate for row in rows]
+        rates = demand.scale * demand.rates[list(rows)]
         index = pd.Index([row + 1 for row in rows], name="row", dtype=int)
         return pd.Series(rates, index=index, name="rate", dtype=float)
 
     @property
+    def _served(self) -> pd.DataFrame:
+        """`stations`, with price and wait as means over drivers even if prices are mixed."""
+        if (means := self._flows.per_driver) is None:
+            return self.stations
+        return self.stations.assign(price=means[:, 0], wait=means[:, 1])
+
+    @property
     def operators(self) -> pd.DataFrame:
         """Totals by operator. Price and wait are means over its drivers."""
-        return by_operator(self.stations, self.market.owners)
+        return by_operator(self._served, self.market.owners)
 
     @property
     def totals(self) -> pd.Series:
         """Price and wait are means over the drivers served. Drivers' surplus is what they save
         against the outside option or, without one, minus their cost."""
-        whole, drivers = by_operator(self.stations, [""] * len(self.stations)), self.market.drivers
-        elsewhere = (drivers.outside_cost or 0) * self.market.demand.total_rate
+        return self._totals(self._outside_price)
+
+    @property
+    def _outside_price(self) -> float:
+        """The outside option's cost in money, or 0."""
+        return (self.market.drivers.outside_cost or 0) / self.market.drivers.price_weight
+
+    def _totals(self, worth: float) -> pd.Series:
+        """With each driver's surplus measured against `worth`."""
+        whole = by_operator(self._served, [""] * len(self.stations))
         totals = whole.iloc[0][["price", "wait", "arrival_rate", "profit"]].rename("total")
-        totals["drivers_surplus"] = elsewhere / drivers.price_weight - self.drivers_cost
+        totals["drivers_surplus"] = worth * self.market.demand.total_rate - self.drivers_cost
         totals["welfare"] = totals["profit"] + totals["drivers_surplus"]
         return totals
 
@@ -179,6 +194,11 @@ class Equilibrium(Result):
         lines = [title if math.isnan(self.regret) else f"{title}, regret {small(self.regret)}"]
         if self.deviation:
             lines.append(str(self.deviation))
-        if others := len(self._outcome.other_pure):
+        others = len(self._outcome.other_pure)
+        if self._outcome.at_kink and others:
+            lines.append("Not unique: other equilibria lie along a kink; see .pure_equilibria")
+        elif self._outcome.at_kink:
+            lines.append("These prices sit at a kink of demand, so other equilibria may lie nearby")
+        elif others:
             lines.append(f"The most profitable of {others + 1}; see .pure_equilibria")
         return lines + self._demand_lines()

@@ -18,6 +18,10 @@ from traitlets.config import Config
 from pipeline.stages import Stage, StageError, read_stages
 
 
+def read_notebook(path: Path) -> NotebookNode:
+    return nbformat.read(path, as_version=4)
+
+
 def declared_parameters(notebook: NotebookNode) -> list[str]:
     """The names that the notebook's `parameters` cell assigns."""
     cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
@@ -52,7 +56,7 @@ def _with_streams_joined(outputs: list[NotebookNode]) -> list[NotebookNode]:
 
 def run(stage: Stage) -> None:
     """Execute the notebook, and replace its stored copy only once it has run to the end."""
-    known = declared_parameters(nbformat.read(stage.source, as_version=4))
+    known = declared_parameters(read_notebook(stage.source))
     for name in stage.parameters:
         if name not in known:
             raise StageError(f"{stage.source.name} has no parameter {name!r}; it takes {known}")

@@ -1,6 +1,9 @@
 """What dvc.yaml and params.yaml say about each stage."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
+from os.path import normpath
 from pathlib import Path
 from typing import Any
 
@@ -19,23 +22,29 @@ class Stage:
     outputs: list[Path]  # figures and tables
 
 
+def _sections(stage: dict[str, Any]) -> Iterator[str]:
+    for entry in stage.get("params", []):  # a name, or names under their file
+        yield from [entry] if isinstance(entry, str) else chain(*entry.values())
+
+
 def read_stages(folder: Path) -> dict[str, Stage]:
     """The stages of the pipeline in `folder`; later sections of parameters override earlier."""
     # ruamel.yaml reads YAML 1.2, as DVC does: `1e-5` is a number, and a repeated key an error.
     declared = YAML(typ="safe").load(folder / "dvc.yaml")["stages"]
     sections = YAML(typ="safe").load(folder / "params.yaml")
-    used = {name for stage in declared.values() for name in stage.get("params", [])}
+    used = {name for stage in declared.values() for name in _sections(stage)}
     if unused := sections.keys() - used:
         raise StageError(f"params.yaml: no stage reads {sorted(unused)}; check the spelling")
 
     stages = {}
     for name, stage in declared.items():
         parameters: dict[str, Any] = {}
-        for section in stage.get("params", []):
+        for section in _sections(stage):
             if not isinstance(sections.get(section), dict):
                 raise StageError(f"params.yaml: give a section {section!r} of names and values")
             parameters |= sections[section]
-        executed, *outputs = (folder / path for out in stage["outs"] for path in out)
-        sources = [folder / path for path in stage["deps"] if path.endswith(".ipynb")]
+        home = folder / stage.get("wdir", ".")
+        executed, *outputs = (Path(normpath(home / path)) for out in stage["outs"] for path in out)
+        sources = [home / path for path in stage["deps"] if path.endswith(".ipynb")]
         stages[name] = Stage(sources[0] if sources else executed, executed, parameters, outputs)
     return stages

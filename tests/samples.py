@@ -96,3 +96,37 @@ def corridor(seed, stations, operators=None, **drivers):
         for i in range(stations)
     ]
     return chargelib.load_market(market)
+
+
+def three_sites(**drivers):
+    """A runs two of three stations in a row, each with a point of demand beside it."""
+    site = {"y": 0, "ports": 2, "service_rate": 2, "unit_cost": 0.3, "fixed_cost": 1}
+    usual = {"energy": 30, "price_weight": 1, "wait_weight": 15, "travel_weight": 1}
+    places = {"A1": 0, "A2": 2, "B1": 4}
+    return chargelib.load_market(
+        {
+            "drivers": usual | {"dispersion": 2, "outside_cost": 22} | drivers,
+            "prices": {"min": 0.3, "max": 0.9},
+            "demand": {"points": [{"x": x, "y": 0, "rate": 2} for x in places.values()]},
+            "stations": [site | {"name": n, "operator": n[0], "x": x} for n, x in places.items()],
+        }
+    )
+
+
+def kinked():
+    """Salop's kink: the driver midway is just indifferent between both ends and staying home."""
+    site = {"ports": 9, "service_rate": 9, "unit_cost": 0}
+    weights = {"energy": 1, "price_weight": 1, "wait_weight": 0, "travel_weight": 1}
+    return chargelib.load_market(
+        {
+            "drivers": weights | {"outside_cost": 1.25},
+            "prices": {"min": 0, "max": 2},
+            "demand": {"line": {"start": 0, "end": 1}},
+            "stations": [site | {"name": "A", "x": 0}, site | {"name": "B", "x": 1}],
+        }
+    )
+
+
+def mixing():
+    """Two close and busy stations, which have no pure equilibrium."""
+    return chargelib.paper.market(x1=-2, x2=2, mu1=8, mu2=8, p_min=0.15, p_max=0.5)

@@ -1,7 +1,10 @@
 """Market files: loading and saving."""
 
+import itertools
 import json
+import math
 import os
+import re
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,19 +13,23 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.constructor import DuplicateKeyError, SafeConstructor
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import MappingNode, SequenceNode
 
 from chargelib.files.atomic import as_path, write_whole
 from chargelib.files.market_tables import with_tables_read
-from chargelib.files.tables.text import read_text
+from chargelib.files.tables.text import read_text, refuse_rows
+from chargelib.model.demand import MAX_POINTS
 from chargelib.model.errors import MarketError, shown
 from chargelib.model.fields import checked, plain_key
-from chargelib.model.market import Market
+from chargelib.model.market import MAX_STATIONS, Market
+from chargelib.model.roads import MAX_LINKS
 from chargelib.model.spread_demand import with_estimate_spread
 
 MarketLike = Market | Mapping[str, Any] | str | os.PathLike[str]
 
 VERSION = 1
 MAX_YAML_MEGABYTES = 16  # parsing YAML is a hundred times slower than parsing JSON
+_ROW_KEYS = {"ports": MAX_STATIONS, "rate": MAX_POINTS, "length": MAX_LINKS}  # one in each row
 
 
 class _TextConstructor(SafeConstructor):
@@ -43,6 +50,11 @@ def load_market(path_or_mapping: MarketLike) -> Market:
         raise MarketError(f"a market is a file's path or a mapping, not {shown(path_or_mapping)}")
     path = Path(path_or_mapping).expanduser()
     text = read_text(path)
+    for key, most in _ROW_KEYS.items():
+        if text.count(key) > most:
+            refuse_rows(
+                len(re.findall(rf"{key}(?<![\w-]{key})(?<!\w {key})\"?:", text)), most, path
+            )
     return _market(_parse_json(text) or _parse_yaml(text, path), path.parent, str(path))
 
 
@@ -74,7 +86,7 @@ def _market(content: Mapping[str, Any], folder: Path, source: str) -> Market:
     for key, value in content.items():
         if plain_key(key) != "version":
             entries[key] = value
-        elif str(value) != str(VERSION):
+        elif not isinstance(value, str | int) or str(value) != str(VERSION):
             raise MarketError(
                 f"{source or 'the market'}: version is {shown(value)}, but this chargelib reads "
                 f"version {VERSION}; upgrade chargelib"
@@ -109,7 +121,9 @@ def _parse_yaml(text: str, path: Path) -> Mapping[str, Any]:
     reader = YAML(typ="safe", pure=True)
     reader.Constructor = _TextConstructor
     try:
-        content = reader.load("\n".join(line.rstrip() for line in text.split("\n")))
+        root = reader.compose("\n".join(line.rstrip() for line in text.split("\n")))
+        _refuse_explosion(root, path)
+        content = root and reader.constructor.construct_document(root)
     except MarkedYAMLError as error:
         where = f"{path}, line {error.problem_mark.line + 1}" if error.problem_mark else path
         if isinstance(error, DuplicateKeyError):
@@ -125,3 +139,22 @@ def _parse_yaml(text: str, path: Path) -> Mapping[str, Any]:
         found = "is empty" if content is None else f"holds {shown(content)}"
         raise MarketError(f"{path}: the file {found}; give drivers, prices, demand and stations")
     return content
+
+
+def _refuse_explosion(root: Any, path: Path) -> None:
+    """Aliases of aliases multiply, so the size is added up before any is expanded."""
+    sizes: dict[int, float] = {}
+
+    def size(node: Any) -> float:
+        if id(node) not in sizes:
+            sizes[id(node)] = math.inf  # for a node that holds itself
+            parts = node.value if isinstance(node, MappingNode | SequenceNode) else ()
+            parts = itertools.chain(*parts) if isinstance(node, MappingNode) else parts
+            sizes[id(node)] = 1.0 + sum(map(size, parts))
+        return sizes[id(node)]
+
+    if size(root) > (most := 100_000 + 50 * len(sizes)):
+        raise MarketError(
+            f"{path}: its aliases and << merges expand past the limit of {most:,} values; "
+            "nest them less deeply"
+        )

@@ -2,12 +2,13 @@
 
 import json
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from chargelib.files import tntp
 from chargelib.files.tables.rows import read_rows
-from chargelib.files.tables.text import read_text
+from chargelib.files.tables.text import read_text, refuse_rows
 from chargelib.model.errors import MarketError, shown
 from chargelib.model.fields import checked
 from chargelib.model.roads import MAX_LINKS, Link, Node
@@ -22,7 +23,7 @@ def read_network(path: Path) -> dict[str, Any]:
     return tntp.read_network(path)
 
 
-def read_nodes(path: Path) -> list[Node]:
+def read_nodes(path: Path) -> Sequence[Node]:
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         return read_rows(Node, path, "roads.nodes", MAX_LINKS)
     is_json = path.suffix.lower() in (".geojson", ".json")
@@ -32,6 +33,7 @@ def read_nodes(path: Path) -> list[Node]:
 
 def _geojson_nodes(path: Path) -> list[dict[str, Any]]:
     text = read_text(path)
+    refuse_rows(text.count('"coordinates"'), MAX_LINKS, path)
     try:
         return [
             {
@@ -51,14 +53,13 @@ def _read_graphml(path: Path) -> dict[str, Any]:
 
     # Decoded here, since an editor may have changed the encoding but not its declaration.
     text = re.sub(r"^\s*(<\?xml.*?\?>)?", "", read_text(path))
+    refuse_rows(text.count("<edge "), MAX_LINKS, path)
     try:
         graph = networkx.parse_graphml(text, force_multigraph=True)
     except Exception as error:  # NetworkX raises whatever its XML parser does
         raise MarketError(
             f"{path}: not GraphML ({shown(str(error))}); save it with osmnx.save_graphml"
         ) from None
-    if graph.number_of_edges() > MAX_LINKS:
-        raise MarketError(f"{path}: over the limit of {MAX_LINKS:,} links; use an extract")
     links = []
     for start, end, data in graph.edges(data=True):
         given = {"start": start, "end": end} | {k: data[k] for k in data.keys() & {"length"}}

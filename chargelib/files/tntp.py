@@ -5,16 +5,26 @@ import re
 from pathlib import Path
 from typing import Any
 
-from chargelib.files.tables.text import read_text
-from chargelib.model.demand import Trip
+from chargelib.files.tables.rows import checked_table
+from chargelib.files.tables.text import read_text, refuse_rows
+from chargelib.model.demand import MAX_POINTS, Trip
 from chargelib.model.errors import MarketError, shown
-from chargelib.model.fields import checked, number_from_text
+from chargelib.model.numbers import number_from_text
 from chargelib.model.roads import MAX_LINKS, Link
+from chargelib.model.table import Table
 
 
-def _read(path: Path) -> tuple[dict[str, float], list[tuple[str, str]]]:
-    """The `<TAG> number` lines, and the lines of data, each with where it stands."""
-    lines = read_text(path).split("\n")
+def _read(
+    path: Path, entry: str = r"\n[ \t]*\d", most: int = MAX_LINKS
+) -> tuple[dict[str, float], list[tuple[str, str]]]:
+    """The `<TAG> number` lines, and the lines of data, each with where it stands.
+
+    The pattern `entry` counts the rows before any is parsed.
+    """
+    content = read_text(path)
+    if content.count("\n") + content.count(":") > most:
+        refuse_rows(len(re.findall(entry, content)), most, path)
+    lines = content.split("\n")
     ends = (i for i, line in enumerate(lines) if "<END OF METADATA>" in line.upper())
     tags, data, first = {}, [], next(ends, 0)
     for index, line in enumerate(map(str.strip, lines)):
@@ -23,8 +33,6 @@ def _read(path: Path) -> tuple[dict[str, float], list[tuple[str, str]]]:
                 tags[tag[1].upper()] = float(tag[2].replace(",", "."))
         elif index >= first and (text := line.partition("~")[0].strip(" \t;")):
             data.append((f"{path}, line {index + 1}", text))
-    if len(data) > MAX_LINKS + 1:
-        raise MarketError(f"{path}: over the limit of {MAX_LINKS:,} lines; use an extract")
     return tags, data
 
 
@@ -39,14 +47,16 @@ def _node(text: str, where: str) -> str:
 def read_network(path: Path) -> dict[str, Any]:
     """One-way links, in the file's unit of length. Zones below the first through node are ends."""
     tags, data = _read(path)
-    links = []
-    for where, line in data:
-        if len(cells := line.split()) < 4:
+    rows = [line.split() for _, line in data]
+    for (where, line), row in zip(data, rows, strict=True):
+        if len(row) < 4:
             raise MarketError(
                 f"{where}: {shown(line)} is no link; give start, end, capacity and length"
             )
-        ends = {"start": _node(cells[0], where), "end": _node(cells[1], where)}
-        links.append(checked(Link, ends | {"length": cells[3], "one_way": True}, where))
+        row[:2] = _node(row[0], where), _node(row[1], where)
+    columns = {"start": 0, "end": 1, "length": 3}
+    cells: dict[str, Any] = {key: [row[i] for row in rows] for key, i in columns.items()}
+    links = checked_table(Link, cells | {"one_way": [True] * len(rows)}, lambda row: data[row][0])
     if not links or len(links) != tags.get("NUMBER OF LINKS", len(links)):
         raise MarketError(
             f"{path}: holds {len(links)} links, but declares {tags.get('NUMBER OF LINKS', 0):g}; "
@@ -54,7 +64,7 @@ def read_network(path: Path) -> dict[str, Any]:
         )
     if "NUMBER OF NODES" not in tags and "NUMBER OF LINKS" not in tags:
         raise MarketError(f"{path}: <NUMBER OF LINKS> is missing; is this a TNTP network file?")
-    numbers = sorted({int(name) for link in links for name in (link.start, link.end)})
+    numbers = sorted(map(int, {*cells["start"], *cells["end"]}))
     first = tags.get("FIRST THRU NODE", 0)
     return {"links": links, "no_through": [str(number) for number in numbers if number < first]}
 
@@ -75,10 +85,10 @@ def read_nodes(path: Path) -> list[dict[str, Any]]:
     return nodes
 
 
-def read_trips(path: Path) -> list[Trip]:
+def read_trips(path: Path) -> Table[Trip]:
     """Blocks of `Origin 1` and `2 : 100.0;`. Pairs with no trips are left out."""
-    tags, data = _read(path)
-    trips, origin = [], None
+    tags, data = _read(path, r":\s*[0.,]*[1-9]", MAX_POINTS)
+    rows, origin = [], None
     for where, line in data:
         if heading := re.fullmatch(r"(?i)origin\s*(\S+)", line):
             origin = _node(heading[1], where)
@@ -90,9 +100,11 @@ def read_trips(path: Path) -> list[Trip]:
                     f"{where}: {shown(entry.strip())} is no trip; give 'Origin 1', then '2 : 100;'"
                 )
             if rate.strip("0.,") or not rate:
-                given = {"origin": origin, "destination": _node(destination, where), "rate": rate}
-                trips.append(checked(Trip, given, where))
-    total = math.fsum(trip.rate for trip in trips)
+                rows.append((origin, _node(destination, where), rate, where))
+    keys = ("origin.node", "destination.node", "rate")
+    cells = {key: [row[i] for row in rows] for i, key in enumerate(keys)}
+    trips = checked_table(Trip, cells, lambda row: rows[row][3])
+    total = math.fsum(trips.column("rate"))
     if not trips or not math.isclose(total, tags.get("TOTAL OD FLOW", total), rel_tol=1e-3):
         raise MarketError(
             f"{path}: its trips add up to {total:g}, but it declares "

@@ -4,10 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from chargelib.model.fields import NonNegative, Number, Positive, Section, Whole, at_most
 from chargelib.model.places import Place
+from chargelib.model.queueing import Floats
+from chargelib.model.table import Table
 
 MAX_POINTS = 500_000
 
@@ -77,8 +80,8 @@ class Demand(Section):
 
     line: Line | None = None
     rectangle: Rectangle | None = None
-    points: Annotated[tuple[Point, ...], at_most(MAX_POINTS)] = ()
-    trips: Annotated[tuple[Trip, ...], at_most(MAX_POINTS)] = ()
+    points: Annotated[Table[Point], at_most(MAX_POINTS)] = Table.of(Point, ())
+    trips: Annotated[Table[Trip], at_most(MAX_POINTS)] = Table.of(Trip, ())
     estimate: Estimate | None = None  # load_market turns it into points
     scale: Positive = 1.0
 
@@ -88,19 +91,30 @@ class Demand(Section):
             return self.scale * line.density * (line.end - line.start)
         if self.rectangle:
             return self.scale * self.rectangle.density * self.rectangle.area
-        return self.scale * math.fsum(row.rate for row in self.points or self.trips)
+        return self.scale * math.fsum(self.rates.tolist())
 
     @property
-    def starts(self) -> list[Place]:
+    def rates(self) -> Floats:
+        """Of each point or trip, before `scale`."""
+        return (self.points or self.trips).column("rate")
+
+    @property
+    def starts(self) -> Table[Place]:
         """Where each point or trip that has drivers sets out."""
-        origins = [trip.origin for trip in self.trips if trip.rate]
-        return [*(point for point in self.points if point.rate), *origins]
+        places = self.points.part(Place) or self.trips.part(Place, "origin.")
+        return places.take(np.flatnonzero(self.rates))
+
+    @property
+    def ends(self) -> Table[Place]:
+        """Where each trip that has drivers leads."""
+        places = self.trips.part(Place, "destination.")
+        return places.take(np.flatnonzero(self.trips.column("rate")))
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         kinds = (self.line, self.rectangle, self.points, self.trips, self.estimate)
         if sum(map(bool, kinds)) != 1:
             raise ValueError("give exactly one of line, rectangle, points, trips and estimate")
-        if (rows := self.points or self.trips) and not any(row.rate for row in rows):
+        if (self.points or self.trips) and not self.rates.any():
             raise ValueError("every rate is 0; give some drivers")
         return self

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -16,22 +16,10 @@ from pydantic import (
 )
 
 from chargelib.model.errors import MarketError, shown, suggestion
+from chargelib.model.numbers import number_from_text
 
 LARGEST = 1e12  # keeps every product in the model far from overflow
 _MOST_ERRORS = 8
-
-
-def number_from_text(text: str) -> float:
-    """A number written with a decimal point, or with a comma that can only be a decimal mark."""
-    text = text.strip().replace("−", "-")
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
-        raise ValueError("the comma could mark decimals or thousands; use a point or no mark")
-    if re.fullmatch(r"[+-]?\d*,\d+([eE][+-]?\d+)?", text):
-        text = text.replace(",", ".")
-    try:
-        return float(re.sub(r"(?i)^([+-]?)\.(nan|inf)$", r"\1\2", text))
-    except ValueError:
-        raise ValueError("give a plain number, such as 0.25") from None
 
 
 def as_number(value: Any) -> float:
@@ -89,7 +77,7 @@ def at_most(rows: int) -> BeforeValidator:
     """Refuses a list that is too long before any of its rows is checked."""
 
     def check(given: Any) -> Any:
-        if isinstance(given, list | tuple) and len(given) > rows:
+        if isinstance(given, Sequence) and len(given) > rows:
             raise ValueError(f"{len(given):,} rows are over the limit of {rows:,}")
         return given
 

@@ -1,6 +1,6 @@
 """What a market is, and what makes one valid."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from chargelib.model.demand import Demand
 from chargelib.model.errors import listed, repeated
 from chargelib.model.fields import Name, NonNegative, Number, Positive, Section, Whole, at_most
-from chargelib.model.places import LINE, NODE, PLANE, Place
+from chargelib.model.places import LINE, NODE, PLANE, Place, nodes_of, other_kinds
 from chargelib.model.queueing import MAX_PORTS
 from chargelib.model.roads import Roads
 
@@ -111,14 +111,13 @@ class Market(Section):
             )
         return self
 
-    def _places(self) -> Iterator[tuple[str, Place]]:
-        for station in self.stations:
-            yield f"station {station.name}", station
-        for row, point in enumerate(self.demand.points, start=1):
-            yield f"demand.points row {row}", point
-        for row, trip in enumerate(self.demand.trips, start=1):
-            yield f"demand.trips row {row}", trip.origin
-            yield f"demand.trips row {row}", trip.destination
+    def _places(self) -> Iterator[tuple[Callable[[int], str], Sequence[Place]]]:
+        """Each list of places, with what a message calls one of its rows."""
+        yield lambda row: f"station {self.stations[row].name}", self.stations
+        if points := self.demand.points:
+            yield lambda row: f"demand.points row {row + 1}", points
+        for end in ("origin.", "destination.") if self.demand.trips else ():
+            yield lambda row: f"demand.trips row {row + 1}", self.demand.trips.part(Place, end)
 
     def _check_kinds(self) -> None:
         kind, first = self.stations[0].kind, f"station {self.stations[0].name}"
@@ -126,11 +125,13 @@ class Market(Section):
             kind, first = LINE, "demand.line"
         elif self.demand.rectangle:
             kind, first = PLANE, "demand.rectangle"
-        if odd := {name: place.kind for name, place in self._places() if place.kind != kind}:
-            raise ValueError(
-                f"mixed kinds of places: {first} has {' and '.join(kind)}, but {listed(odd)} "
-                f"has {' and '.join(next(iter(odd.values())))}; use one kind throughout"
-            )
+        for name, places in self._places():
+            if odd := other_kinds(places, kind):
+                raise ValueError(
+                    f"mixed kinds of places: {first} has {' and '.join(kind)}, but "
+                    f"{listed(map(name, odd))} has {' and '.join(places[odd[0]].kind)}; "
+                    "use one kind throughout"
+                )
 
     def _check_nodes(self) -> None:
         if self.roads is None:
@@ -140,7 +141,12 @@ class Market(Section):
                 f"there are roads, but {listed(self.names)} have no node; give them one"
             )
         known = set(self.roads.names)
-        unknown = [f"{p.node!r} ({name})" for name, p in self._places() if p.node not in known]
+        unknown = [
+            f"{node!r} ({name(row)})"
+            for name, places in self._places()
+            for row, node in enumerate(nodes_of(places))
+            if node not in known
+        ]
         unknown += [f"{name!r} (no_through)" for name in self.roads.no_through if name not in known]
         if unknown:
             raise ValueError(

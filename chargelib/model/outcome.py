@@ -48,6 +48,7 @@ class Flows(NamedTuple):
     unreachable: tuple[int, ...] = ()  # positions of the points or trips that reach no station
     gap: float = math.nan
     settled: bool = True
+    per_driver: Floats | None = None  # under mixed prices: the mean price and wait of those served
 
 
 class Outcome(NamedTuple):
@@ -58,6 +59,7 @@ class Outcome(NamedTuple):
     deviation: Deviation | None = None
     mixtures: list[Strategy] | None = None  # None for pure prices
     other_pure: tuple[Floats, ...] = ()
+    at_kink: bool = False  # of demand, where equilibria tend to fill a whole range
 
     @property
     def kind(self) -> Kind:

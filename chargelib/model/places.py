@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from chargelib.model.fields import Name, Number, Section
 from chargelib.model.queueing import Floats
+from chargelib.model.table import Table, is_filled
 
 EARTH_RADIUS_KM = 6371.0088  # the IUGG's mean radius
 
@@ -51,7 +52,23 @@ class Place(Section):
 
 def coordinates(places: Sequence[Place]) -> Floats:
     """A row per place, with the keys of their common kind as columns."""
+    if isinstance(places, Table):
+        return np.column_stack([places.columns[key] for key in places[0].kind])
     return np.array([[getattr(place, key) for place in places] for key in places[0].kind]).T
+
+
+def other_kinds(places: Sequence[Place], kind: PlaceKind) -> list[int]:
+    """The positions of the places that are not of this kind."""
+    if not isinstance(places, Table):
+        return [row for row, place in enumerate(places) if place.kind != kind]
+    differs = [is_filled(places.column(key)) != (key in kind) for key in _KEYS]
+    return np.flatnonzero(np.any(differs, axis=0)).tolist()
+
+
+def nodes_of(places: Sequence[Place]) -> list[str]:
+    if isinstance(places, Table):
+        return places.column("node").tolist()
+    return [str(place.node) for place in places]
 
 
 def on_sphere(degrees: Floats) -> Floats:

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from chargelib.model.errors import repeated
 from chargelib.model.fields import Name, NonNegative, Positive, Section, at_most
-from chargelib.model.places import NODE, Place
+from chargelib.model.places import NODE, Place, other_kinds
 from chargelib.model.queueing import Floats
+from chargelib.model.table import Table
 
 MAX_LINKS = 1_000_000
 
@@ -32,24 +33,34 @@ class Node(Place):
 class Roads(Section):
     """Links between named nodes, with all lengths multiplied by `scale`."""
 
-    links: Annotated[tuple[Link, ...], Field(min_length=1), at_most(MAX_LINKS)]
-    nodes: Annotated[tuple[Node, ...], at_most(MAX_LINKS)] = ()
+    links: Annotated[Table[Link], at_most(MAX_LINKS)]
+    nodes: Annotated[Table[Node], at_most(MAX_LINKS)] = Table.of(Node, ())
     no_through: tuple[Name, ...] = ()  # paths may start or end at these nodes, but not pass them
     scale: Positive = 1.0
 
     @model_validator(mode="after")
     def _drawable(self) -> Self:
-        kinds = {node.kind for node in self.nodes}
-        if len(kinds) > 1 or NODE in kinds:
+        if not self.links:
+            raise ValueError("there are no links; give at least 1")
+        if self.nodes and (
+            self.nodes[0].kind == NODE or other_kinds(self.nodes, self.nodes[0].kind)
+        ):
             raise ValueError("give all nodes x and y, or all latitude and longitude")
-        if twice := repeated(node.name for node in self.nodes):
+        if twice := repeated(self.nodes.column("name")):
             raise ValueError(f"the node {twice} is repeated; keep one")
         return self
 
     @property
     def names(self) -> list[str]:
-        ends = (name for link in self.links for name in (link.start, link.end))
-        return list(dict.fromkeys([*ends, *(node.name for node in self.nodes)]))
+        ends = np.column_stack([self.links.column("start"), self.links.column("end")])
+        return list(dict.fromkeys([*ends.ravel(), *self.nodes.column("name")]))
+
+    def directions(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each way that a link may be driven, in the links' order: its row, start and end."""
+        start, end = self.links.column("start"), self.links.column("end")
+        rows = np.repeat(np.arange(start.size), np.where(self.links.column("one_way"), 1, 2))
+        back = np.diff(rows, prepend=-1) == 0
+        return rows, np.where(back, end[rows], start[rows]), np.where(back, start[rows], end[rows])
 
 
 class Paths:
@@ -61,11 +72,11 @@ class Paths:
         closed = enumerate(dict.fromkeys(roads.no_through), start=len(self.arrive))
         self.leave = self.arrive | {name: number for number, name in closed}
         shortest: dict[tuple[int, int], float] = {}  # a sparse array would add up parallel links
-        for link in roads.links:
-            directions = [(link.start, link.end), (link.end, link.start)]
-            for start, end in directions[: 1 if link.one_way else 2]:
-                ends = self.leave[start], self.arrive[end]
-                shortest[ends] = min(link.length * roads.scale, shortest.get(ends, np.inf))
+        rows, froms, tos = roads.directions()
+        lengths = roads.scale * roads.links.column("length")[rows]
+        for start, end, length in zip(froms, tos, lengths.tolist(), strict=True):
+            ends = self.leave[start], self.arrive[end]
+            shortest[ends] = min(length, shortest.get(ends, np.inf))
         size = max(self.leave.values()) + 1
         starts, stops = np.array(list(shortest), dtype=np.int32).T
         self.graph = csr_array((list(shortest.values()), (starts, stops)), shape=(size, size))

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,20 +13,29 @@ from chargelib.model.queueing import Floats
 from chargelib.network.choice.any_drivers import AnyDrivers
 from chargelib.network.choice.shares import shares_and_log_sums
 from chargelib.network.game import game_of
+from chargelib.network.kinks import one_sided_responses
 from chargelib.network.methods import Methods
 from chargelib.network.solver import prices_of
 from chargelib.network.travel import Travel
-from chargelib.runtime.threads import one_blas_thread
+from chargelib.runtime.threads import heavy_work
 
 
-def demand_slopes(market: Market, prices: Floats) -> tuple[Floats, Floats]:
+class Slopes(NamedTuple):
     """Arrival rates, and ∂rateⱼ/∂priceₖ once the queues have adjusted."""
+
+    rates: Floats
+    up: Floats  # for a rise of price k
+    down: Floats  # for a cut, which differs at a kink of demand
+
+
+def demand_slopes(market: Market, prices: Floats) -> Slopes:
     game = game_of(market)
-    tolls = game.per_price * prices[game.order]
-    with one_blas_thread():
-        rates, response = Methods(game, tolls, tolls).response(tolls)
-    slopes = -game.per_price * game.in_market_order(game.in_market_order(response).T).T
-    return game.in_market_order(rates), slopes
+    tolls, back = game.per_price * prices[game.order], np.argsort(game.order)
+    with heavy_work():
+        methods = Methods(game, tolls, tolls)
+        rates, response = methods.response(tolls)
+        sides = one_sided_responses(methods, tolls, response)
+    return Slopes(rates[back], *(-game.per_price * side[np.ix_(back, back)] for side in sides))
 
 
 def best_replies(
@@ -44,7 +54,7 @@ def best_replies(
     stays = is_fixed | ~np.isin(game.owner, numbers)
     low, high = np.where(stays, tolls, game.low), np.where(stays, tolls, game.high)
     game = dataclasses.replace(game, low=low, high=high)
-    with one_blas_thread():
+    with heavy_work():
         methods = Methods(game, np.minimum(game.lowest_sensible(), tolls), high)
         replies = methods.replies(tolls)
     moved = game.in_market_order(replies.tolls != tolls)
@@ -74,6 +84,7 @@ def favourites(market: Market, costs: Floats) -> tuple[Floats, np.ndarray, Float
     return travel.rates, best, lead
 
 
+@heavy_work()
 def line_shares(market: Market, prices: Floats, x: Floats) -> Floats:
     """Who goes where from each place on the line; the outside option is the last column.
 

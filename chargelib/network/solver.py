@@ -5,10 +5,12 @@ import numpy as np
 from chargelib.model.market import Market
 from chargelib.model.outcome import Deviation, Flows, Outcome
 from chargelib.model.queueing import Floats, wait_table
+from chargelib.model.regret import PURE_REGRET
 from chargelib.network.game import Game, Replies, game_of
+from chargelib.network.kinks import equilibria_along, kinked_stations
 from chargelib.network.methods import Methods
 from chargelib.network.rounds import verified_tolls
-from chargelib.runtime.threads import one_blas_thread
+from chargelib.runtime.threads import heavy_work
 
 _SETTLED = 1e-6  # the largest gap, as a share of a driver's mean cost
 
@@ -39,7 +41,7 @@ def select_network(market: Market, prices: Floats) -> Flows:
     """Stage II."""
     game = game_of(market)
     tolls = game.per_price * prices[game.order]
-    with one_blas_thread():
+    with heavy_work():
         return _flows(Methods(game, tolls, tolls), prices)
 
 
@@ -55,14 +57,19 @@ def deviation_of(game: Game, tolls: Floats, replies: Replies, operator: int) -> 
 def solve_network(market: Market, verify: bool) -> Outcome:
     """Stage I."""
     game = game_of(market)
-    with one_blas_thread():
+    with heavy_work():
         methods = Methods(game, game.lowest_sensible(), game.high)
         if not verify:
             prices = prices_of(game, methods.first_guesses()[0])
             return Outcome(_flows(methods, prices))
         tolls, replies = verified_tolls(methods)
         flows = _flows(methods, prices_of(game, tolls))
-    if not flows.settled:  # no regret can be trusted then
-        return Outcome(flows)
+        if not flows.settled:  # no regret can be trusted then
+            return Outcome(flows)
+        is_pure, is_inside = replies.regret <= PURE_REGRET, (game.low < tolls) & (tolls < game.high)
+        kinked = [j for j in kinked_stations(methods, tolls) if is_inside[j]] if is_pure else []
+        is_shared = len(set(game.owner[kinked])) > 1  # a lone operator simply has a best price
+        others = equilibria_along(methods, tolls, kinked[0]) if is_shared else []
     deviation = deviation_of(game, tolls, replies, int(replies.regrets.argmax()))
-    return Outcome(flows, replies.regret, deviation)
+    other_pure = tuple(prices_of(game, other) for other in others)
+    return Outcome(flows, replies.regret, deviation, None, other_pure, is_shared)

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from chargelib.model.demand import Line, Rectangle
 from chargelib.model.errors import MarketError
-from chargelib.model.places import GLOBE, Place, arc_km, coordinates, on_sphere
+from chargelib.model.places import GLOBE, Place, arc_km, coordinates, nodes_of, on_sphere
 from chargelib.model.queueing import Floats
 from chargelib.model.roads import Paths
 from chargelib.network.game import Game, Ints
@@ -74,11 +74,10 @@ class Travel:
         elif demand.rectangle:
             self.places, rates = cells_of(demand.rectangle)
         else:
-            rates = np.array([row.rate for row in demand.points or demand.trips])
+            rates = demand.rates
         self.rows = np.flatnonzero(rates)
         self.rates = demand.scale * rates[self.rows]
-        starts = demand.starts
-        ends = [trip.destination for trip in demand.trips if trip.rate]
+        starts, ends = demand.starts, demand.ends
         if market.roads:
             self._find_paths(Paths(market.roads), stations, starts, ends)
             return
@@ -96,11 +95,15 @@ class Travel:
         return arc_km(straight) if self._on_globe else straight
 
     def _find_paths(
-        self, paths: Paths, stations: Sequence[Place], starts: list[Place], ends: list[Place]
+        self,
+        paths: Paths,
+        stations: Sequence[Place],
+        starts: Sequence[Place],
+        ends: Sequence[Place],
     ) -> None:
-        sites = [str(station.node) for station in stations]
-        origins, self._origin = np.unique([str(p.node) for p in starts], return_inverse=True)
-        targets, self._target = np.unique([str(p.node) for p in ends], return_inverse=True)
+        sites = nodes_of(stations)
+        origins, self._origin = np.unique(nodes_of(starts), return_inverse=True)
+        targets, self._target = np.unique(nodes_of(ends), return_inverse=True)
         remedy = "on roads all pairs count, so group the demand at fewer nodes"
         refuse_pairs(len(starts) * len(sites), MAX_PAIRS, remedy)
         refuse_pairs(origins.size * targets.size, MAX_PAIRS, remedy)

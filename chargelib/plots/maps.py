@@ -1,6 +1,7 @@
 """Stations on a map, drawn from the market alone: no tiles, and so no network."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from chargelib.studies.comparison import Comparison, Periods
 _MOST_NAMES = 15
 
 
-def positions(market: Market, places: list[Place]) -> tuple[Floats, PlaceKind]:
+def positions(market: Market, places: Sequence[Place]) -> tuple[Floats, PlaceKind]:
     """Rows of horizontal and vertical coordinates, and their kind."""
     spots = market.drawn_at(places)
     if lost := [place.node for place, spot in zip(places, spots, strict=True) if spot is None]:

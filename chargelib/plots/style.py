@@ -6,10 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import matplotlib.figure
 import matplotlib.pyplot as plt
 from cycler import cycler
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 VERMILION, BLUE, GREEN, ORANGE, PURPLE, SKY, YELLOW = PALETTE = (
@@ -39,6 +39,7 @@ STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "lines.linewidth": 1.8,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "ps.fonttype": 42,
 }
 
 Plot = TypeVar("Plot", bound=Callable[..., Any])
@@ -55,15 +56,23 @@ def styled(plot: Plot) -> Plot:
     return cast(Plot, wrapper)
 
 
+class Figure(matplotlib.figure.Figure):
+    """Matplotlib picks the kind of font only when it saves, long after a plot has returned."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with plt.rc_context(STYLE):
+            super().savefig(*args, **kwargs)
+
+
 def axes(ax: Axes | None, size: tuple[float, float] = (5.2, 3.6)) -> Axes:
     """The caller's axes, or those of a new figure."""
-    return plt.subplots(figsize=size)[1] if ax is None else ax
+    return panels(1, 1, size) if ax is None else ax
 
 
 @styled
 def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> Any:
     """The axes of a new figure with several panels."""
-    return plt.subplots(rows, columns, figsize=size, **options)[1]
+    return plt.subplots(rows, columns, figsize=size, **{"FigureClass": Figure, **options})[1]
 
 
 def literal(text: object, most: int = 10_000) -> str:

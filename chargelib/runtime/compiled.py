@@ -1,7 +1,8 @@
 """Numba compilation with a disk cache that cannot go stale."""
 
+import contextlib
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -33,3 +34,17 @@ def compiled(function: Function, **options: Any) -> Function:
 def compiled_sums(function: Function) -> Function:
     """`compiled`, and free to add in any order, which lets the processor add several at once."""
     return compiled(function, fastmath={"reassoc", "contract"})
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """Numba wraps a Ctrl-C that strikes while it returns a tuple in a SystemError; unwrap it."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__ or cause.__context__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise

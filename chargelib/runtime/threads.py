@@ -10,6 +10,8 @@ from collections.abc import Iterator
 
 from threadpoolctl import ThreadpoolController
 
+from chargelib.runtime.compiled import interruptible
+
 _controller = functools.cache(ThreadpoolController)
 _lock = threading.Lock()
 _limits = contextlib.ExitStack()
@@ -17,15 +19,19 @@ _users = 0
 
 
 @contextlib.contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """The limit is global to the process, so the last thread to leave is the one to lift it."""
+def heavy_work() -> Iterator[None]:
+    """One thread for linear algebra, and Ctrl-C as usual.
+
+    The limit is global to the process, so the last thread to leave is the one to lift it.
+    """
     global _users
     with _lock:
         if _users == 0:
             _limits.enter_context(_controller().limit(limits=1, user_api="blas"))
         _users += 1
     try:
-        yield
+        with interruptible():
+            yield
     finally:
         with _lock:
             _users -= 1

@@ -1,11 +1,13 @@
 """Before and after, for operators, drivers and everyone together."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from chargelib.model.errors import listed
 from chargelib.results import Displayed, Equilibrium, Result, by_operator, small
 
 
@@ -20,13 +22,25 @@ def standing(result: Result) -> str:
     )
 
 
+def same_drivers(one: Result, other: Result) -> bool:
+    return math.isclose(one.market.demand.total_rate, other.market.demand.total_rate)
+
+
+def _change(old: pd.Series, new: pd.Series) -> pd.Series:
+    return (new - old).mask(new == old, 0)  # an endless wait that stays so has not changed
+
+
+def _summary(before: pd.Series, after: pd.Series) -> pd.DataFrame:
+    return pd.DataFrame({"before": before, "after": after, "change": _change(before, after)})
+
+
 def side_by_side(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     """Each column as before, after and change. A missing row sells nothing."""
     rows, parts = before.index.union(after.index, sort=False), dict[str, pd.Series]()
     for name in before:
         absent = np.nan if name in ("price", "wait", "utilisation") else 0
         old, new = (table[name].reindex(rows, fill_value=absent) for table in (before, after))
-        parts |= {f"{name}_before": old, f"{name}_after": new, f"{name}_change": new - old}
+        parts |= {f"{name}_before": old, f"{name}_after": new, f"{name}_change": _change(old, new)}
     return pd.DataFrame(parts)
 
 
@@ -36,31 +50,41 @@ class Comparison(Displayed):
     before: Result
     after: Result
     tax: float = 0.0
+    merged: Mapping[str, str] = field(default_factory=dict)  # by partner, the name that they share
 
     @property
     def summary(self) -> pd.DataFrame:
-        """`Result.totals` on both sides. A tax's revenue counts as welfare."""
-        before, after = self.before.totals, self.after.totals
+        """`Result.totals` on both sides. A tax's revenue counts as welfare.
+
+        Surplus is measured against one outside cost, so that a cheaper outside option is a gain:
+        the earlier one, or the higher one if the number of drivers changes too.
+        """
+        worth = self.before._outside_price
+        if not same_drivers(self.before, self.after):
+            worth = max(worth, self.after._outside_price)
+        before, after = self.before._totals(worth), self.after._totals(worth)
         if self.tax:
             revenue = self.tax * self.after.market.drivers.energy * after["arrival_rate"]
             before["tax_revenue"], after["tax_revenue"] = 0.0, revenue
             after["welfare"] += revenue
-        return pd.DataFrame({"before": before, "after": after, "change": after - before})
+        return _summary(before, after)
 
     @property
     def operators(self) -> pd.DataFrame:
-        """Stations count, on both sides, for the operator that has them afterwards."""
-        old, new = self.before.market, self.after.market
-        owner = dict(zip(old.names + new.names, old.owners + new.owners, strict=True))
-        before = by_operator(self.before.stations, [owner[name] for name in old.names])
-        return side_by_side(before, self.after.operators)
+        """Each side has its own owners; only a merger's partners share a row before it, too."""
+        owners = [self.merged.get(owner, owner) for owner in self.before.market.owners]
+        return side_by_side(by_operator(self.before._served, owners), self.after.operators)
 
     @property
     def stations(self) -> pd.DataFrame:
         return side_by_side(self.before.stations, self.after.stations)
 
     def _headline(self) -> list[str]:
-        return [self.title, f"Before: {standing(self.before)}. After: {standing(self.after)}."]
+        lines = [self.title, f"Before: {standing(self.before)}. After: {standing(self.after)}."]
+        table = self.operators
+        if len(losing := table.index[(table["profit_before"] >= 0) & (table["profit_after"] < 0)]):
+            lines.append(f"Now at a loss, but assumed to stay open: {listed(losing, 4)}")
+        return lines
 
     def _table(self) -> pd.DataFrame:
         return self.summary
@@ -68,24 +92,37 @@ class Comparison(Displayed):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Periods(Displayed):
-    """One market for the whole day, against an equilibrium for each period."""
+    """Today's prices held through every period, against an equilibrium for each."""
 
     comparisons: dict[str, Comparison]
     hours: dict[str, float]
+    before: Result  # where the held prices come from
+
+    def _day(self, side: str) -> pd.DataFrame:
+        """By station, means over the hours; price and wait are means over the drivers."""
+        sums = ["arrival_rate", "utilisation", "profit"]
+        tables = [result._served for result in self._results(side)]
+        tables = [
+            t.assign(**(share * t[sums])) for t, share in zip(tables, self._shares, strict=True)
+        ]
+        stacked = pd.concat(tables)
+        means = by_operator(stacked, list(stacked.index))[["price", "wait"]]
+        return sum((table[sums] for table in tables[1:]), tables[0][sums]).join(means)[
+            list(stacked)
+        ]
+
+    def _results(self, side: str) -> list[Result]:
+        return [getattr(one, side) for one in self.comparisons.values()]
 
     @property
-    def before(self) -> Result:
-        return next(iter(self.comparisons.values())).before
+    def _shares(self) -> np.ndarray:
+        return np.array(list(self.hours.values())) / sum(self.hours.values())
 
-    def _over_the_day(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
-        """Means over the hours; price and wait are means over the drivers."""
-        shares = np.array(list(self.hours.values())) / sum(self.hours.values())
-        weighted = [share * table for share, table in zip(shares, tables, strict=True)]
-        day = sum(weighted[1:], weighted[0])
-        for name in ("price", "wait"):
-            paid = sum(w["arrival_rate"] * t[name] for w, t in zip(weighted, tables, strict=True))
-            day[name] = paid / day["arrival_rate"]
-        return day
+    def _totals(self, side: str) -> pd.Series:
+        day = self._day(side)
+        totals = pd.concat([result.totals for result in self._results(side)], axis=1) @ self._shares
+        totals.update(by_operator(day, [""] * len(day)).iloc[0][["price", "wait"]])
+        return totals
 
     @property
     def by_period(self) -> pd.DataFrame:
@@ -94,26 +131,22 @@ class Periods(Displayed):
 
     @property
     def summary(self) -> pd.DataFrame:
-        tables = [one.after.totals.to_frame().T for one in self.comparisons.values()]
-        before, after = self.before.totals, self._over_the_day(tables).iloc[0]
-        return pd.DataFrame({"before": before, "after": after, "change": after - before})
+        return _summary(self._totals("before"), self._totals("after"))
 
     @property
     def operators(self) -> pd.DataFrame:
-        day = self._over_the_day([one.after.operators for one in self.comparisons.values()])
-        day["share"] = day["arrival_rate"] / day["arrival_rate"].sum()
-        return side_by_side(self.before.operators, day)
+        owners = self.before.market.owners
+        return side_by_side(*(by_operator(self._day(side), owners) for side in ("before", "after")))
 
     @property
     def stations(self) -> pd.DataFrame:
-        day = self._over_the_day([one.after.stations for one in self.comparisons.values()])
-        return side_by_side(self.before.stations, day)
+        return side_by_side(self._day("before"), self._day("after"))
 
     def _headline(self) -> list[str]:
         each = [f"{name}: {standing(one.after)}" for name, one in self.comparisons.items()]
         return [
             "Prices by period, averaged over the day",
-            f"Before: {standing(self.before)}",
+            f"Before: one price all day ({standing(self.before)})",
             *each,
         ]
 

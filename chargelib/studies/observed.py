@@ -36,6 +36,19 @@ def _square(market: Market, above: Floats, below: Floats) -> pd.DataFrame:
     return pd.DataFrame(ratios, pd.Index(market.names, name="station"), market.names)
 
 
+def _warn_of(market: Market, stations: np.ndarray, message: str) -> None:
+    if stations.any():
+        names = listed(np.array(market.names)[stations])
+        warnings.warn(message.replace("{}", names), DataWarning, stacklevel=3)
+
+
+def _slopes_of_a_rise(market: Market, prices: Floats) -> tuple[Floats, Floats]:
+    rates, up, down = demand_slopes(market, prices)
+    message = "demand has a kink at the price of {}; this holds for a rise, and not for a cut"
+    _warn_of(market, np.asarray(~np.isclose(up, down, rtol=0.01).all(axis=0)), message)
+    return rates, up
+
+
 def best_prices(market: MarketLike, prices: PricesLike, operator: str) -> Comparison:
     """Before and after the operator moves to its best prices, while rivals keep theirs."""
     market, prices = _checked(market, prices)
@@ -57,7 +70,7 @@ def left_on_table(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
 def elasticities(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
     """The percent change in the row's demand for one percent on the column's price."""
     market, prices = _checked(market, prices)
-    rates, slopes = demand_slopes(market, prices)
+    rates, slopes = _slopes_of_a_rise(market, prices)
     return _square(market, slopes * prices, rates)
 
 
@@ -67,48 +80,56 @@ def diversion(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
     The diagonal holds the share that takes the outside option.
     """
     market, prices = _checked(market, prices)
-    gained = demand_slopes(market, prices)[1].T
+    gained = _slopes_of_a_rise(market, prices)[1].T
     lost = -np.diagonal(gained).copy()
     np.fill_diagonal(gained, -gained.sum(axis=1))
     return _square(market, gained, lost)
+
+
+def _costs_from(market: Market, prices: Floats, rates: Floats, slopes: Floats) -> Floats:
+    """The costs that solve each operator's first-order conditions; NaN where they tell nothing."""
+    stated, owners = np.array([s.unit_cost for s in market.stations]), np.array(market.owners)
+    is_free = np.array([station.fixed_price is None for station in market.stations])
+    costs = np.full(prices.size, np.nan)
+    for operator in dict.fromkeys(market.owners):
+        told = (owners == operator) & is_free & (rates > 0)
+        others, relative = (owners == operator) & ~told, slopes.T[told] / rates[told, None]
+        if told.any() and np.linalg.cond(relative[:, told]) < 1e12:
+            rest = relative[:, others] @ (prices - stated)[others]
+            costs[told] = prices[told] + np.linalg.solve(relative[:, told], 1 + rest)
+    return costs
 
 
 def implied_costs(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
     """The `unit_cost` at which each price meets its operator's first-order conditions.
 
     `regret` checks whether the prices are then best over the whole range. `unique` is false for an
-    operator with a price at a bound, since other costs would explain its prices too. A station with
-    a fixed price or no drivers reveals nothing, and gets NaN.
+    operator with a price at a bound or at a kink of demand, since other costs would explain its
+    prices too. At a kink, `cost_low` and `cost_high` come from its two slopes, and `unit_cost` lies
+    midway. A station with a fixed price or no drivers reveals nothing, and gets NaN.
     """
     market, prices = _checked(market, prices)
-    (rates, slopes), owners = demand_slopes(market, prices), np.array(market.owners)
+    (rates, *sides), owners = demand_slopes(market, prices), np.array(market.owners)
     stated = np.array([station.unit_cost for station in market.stations])
     is_free = np.array([station.fixed_price is None for station in market.stations])
+    low, high = np.sort([_costs_from(market, prices, rates, side) for side in sides], axis=0)
+    costs = (low + high) / 2
     at_bound = is_free & ((prices <= market.prices.min) | (prices >= market.prices.max))
-    costs, unique = np.full(prices.size, np.nan), np.zeros(prices.size, dtype=bool)
-    for operator in dict.fromkeys(market.owners):
-        owned = owners == operator
-        told = owned & is_free & (rates > 0)
-        relative = slopes.T[told] / rates[told, None]
-        system, rest = (
-            relative[:, told],
-            relative[:, owned & ~told] @ (prices - stated)[owned & ~told],
-        )
-        if told.any() and np.linalg.cond(system) < 1e12:
-            costs[told] = prices[told] + np.linalg.solve(system, 1 + rest)
-            unique[told] = not at_bound[owned].any()
-    if (silent := is_free & ~unique).any():
-        names = listed(np.array(market.names)[silent])
-        message = (
-            f"the prices do not pin down the costs of {names}: a bound binds, or demand is fixed"
-        )
-        warnings.warn(message, DataWarning, stacklevel=2)
+    is_loose = at_bound | (high - low > 1e-3 * np.abs(prices - costs))
+    unique = np.isfinite(costs) & ~np.isin(owners, owners[is_loose])
+    causes = "a bound binds, demand has a kink there, or demand is fixed"
+    _warn_of(market, is_free & ~unique, f"the prices do not pin down the costs of {{}}: {causes}")
+    doubt = "the price is hardly a best reply in this market; check it and the drivers' values"
+    _warn_of(market, high < -1e-9, f"the implied cost of {{}} is negative: {doubt}")
+    low[np.isin(owners, owners[at_bound])] = high[np.isin(owners, owners[at_bound])] = np.nan
     used = np.where(np.isnan(costs), stated, costs)
     stations = [dict(s) | {"unit_cost": c} for s, c in zip(market.stations, used, strict=True)]
     _, found = best_replies(changed(market, {"stations": stations}), prices, set(market.owners))
     columns = {"unit_cost": costs, "margin": prices - costs, "unique": unique}
     table = pd.DataFrame(columns, pd.Index(market.names, name="station"))
-    return table.assign(regret=[found[owner][1] for owner in market.owners])
+    return table.assign(
+        regret=[found[owner][1] for owner in market.owners], cost_low=low, cost_high=high
+    )
 
 
 def hhi(market: MarketLike, prices: PricesLike) -> float:

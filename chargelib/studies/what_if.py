@@ -4,18 +4,20 @@
 """
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from chargelib.equilibrium import solve
+from chargelib.equilibrium import held, solve
 from chargelib.files.atomic import as_path
 from chargelib.files.markets import MarketLike, load_market
 from chargelib.files.tables.rows import read_rows
 from chargelib.model.changes import changed
-from chargelib.model.errors import MarketError, listed, require_known, shown
+from chargelib.model.errors import DataWarning, MarketError, listed, require_known, shown
 from chargelib.model.fields import (
     Number,
     Positive,
@@ -25,9 +27,9 @@ from chargelib.model.fields import (
     with_plain_keys,
 )
 from chargelib.model.market import Market, Station
-from chargelib.results import Equilibrium, Result
+from chargelib.results import Equilibrium, Result, Selection
 from chargelib.runtime.progress import progress_bar
-from chargelib.studies.comparison import Comparison, Periods
+from chargelib.studies.comparison import Comparison, Periods, same_drivers
 
 __all__ = [
     "add_ports",
@@ -78,27 +80,70 @@ def _with_cost(market: Market, rise: float) -> Market:
 
 def compare(base: Base, after: Base, title: str = "A changed market") -> Comparison:
     """Any two markets or results."""
-    return Comparison(title, _solved(base), _solved(after))
+    before, result = _solved(base), _solved(after)
+    if isinstance(before, Selection) and not isinstance(after, Result):
+        _warn(
+            "the base holds given prices, so the change includes their move to an equilibrium; "
+            "give its .market to see the what-if alone"
+        )
+    has_worth = any(side.market.drivers.outside_cost is not None for side in (before, result))
+    if not (has_worth or same_drivers(before, result)):
+        _warn(
+            "demand differs, and without drivers.outside_cost a charge has no worth: more drivers "
+            "count as lost surplus and welfare; compare only prices, waits and profit"
+        )
+    _warn_of_losses(before, result)
+    return Comparison(title, before, result)
+
+
+def _warn_of_losses(before: Result, after: Result) -> None:
+    earlier = _below_cost(before)
+    if losing := [name for name in _below_cost(after) if name not in earlier]:
+        _warn(
+            f"{listed(losing, 4)} would sell below unit cost, at a loss on every charge; the "
+            "model keeps them open, so drivers' surplus and welfare are too high if they close"
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=4)
+
+
+def _below_cost(result: Result) -> dict[str, None]:
+    table, costs = result.stations, [station.unit_cost for station in result.market.stations]
+    return dict.fromkeys(table.index[(table["price"] < costs) & (table["arrival_rate"] > 0)])
 
 
 def price_cap(base: Base, cap: float) -> Comparison:
-    """No price above `cap`, fixed prices included."""
+    """No price above `cap`, fixed prices included. A cap never lifts the market's own."""
     base, market = _loaded(base)
-    cap = number_argument("cap", cap)
-    market = changed(market, {"prices": {"min": min(market.prices.min, cap), "max": cap}})
+    cap = number_argument("cap", cap, low=min(market.prices.min, 0))
+    bounds = {key: min(bound, cap) for key, bound in market.prices}
     market = _with_each(
-        market,
+        changed(market, {"prices": bounds}),
         lambda s: {"fixed_price": cap} if s.fixed_price is not None and s.fixed_price > cap else {},
     )
-    return compare(base, market, f"A price cap of {cap:g}")
+    before = _solved(base)
+    return compare(before, _if_slack(before, market, cap) or market, f"A price cap of {cap:g}")
+
+
+def _if_slack(before: Result, capped: Market, cap: float) -> Equilibrium | None:
+    """An equilibrium under the cap stays one. Solving again could land on another."""
+    if not isinstance(before, Equilibrium) or before.kind not in ("pure", "mixed"):
+        return None
+    outcome = before._outcome
+    prices = [mixture.prices[-1] for mixture in outcome.mixtures or ()]
+    if max(*prices, *before.stations["price"], cap) > cap:
+        return None
+    others = tuple(other for other in outcome.other_pure if other.max() <= cap)
+    return replace(before, market=capped, _outcome=outcome._replace(other_pure=others))
 
 
 def tax(base: Base, per_energy: float) -> Comparison:
     """A tax per unit of energy that operators pay; below 0, a subsidy. Revenue is welfare."""
     rate = number_argument("per_energy", per_energy)
     base, market = _loaded(base)
-    taxed = _with_cost(market, rate)
-    return Comparison(f"A tax of {rate:g}", _solved(base), solve(taxed), rate)
+    return replace(compare(base, _with_cost(market, rate), f"A tax of {rate:g}"), tax=rate)
 
 
 def cost_change(base: Base, per_energy: float) -> Comparison:
@@ -173,7 +218,8 @@ def merger(base: Base, operators: Iterable[str]) -> Comparison:
     while name in market.owners:
         name += " (merged)"
     merged = _with_each(market, lambda s: {"operator": name} if s.owner in partners else {})
-    return compare(base, merged, f"A merger of {listed(partners, 4)}")
+    answer = compare(base, merged, f"A merger of {listed(partners, 4)}")
+    return replace(answer, merged=dict.fromkeys(partners, name))
 
 
 class _Period(Section):
@@ -185,7 +231,8 @@ class _Period(Section):
 def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
     """Each period has its `hours`, its `demand` as a multiple, and a `cost_change` per energy.
 
-    Each is a steady state of its own: no driver moves to another period.
+    Each is a steady state of its own: no driver moves to another period. The comparison is with
+    today's prices held through the same periods, so the peak itself counts on both sides.
     """
     if not isinstance(periods, Mapping) or not periods:
         raise MarketError(f"periods is {shown(periods)}; give such as {{'peak': {{'demand': 2}}}}")
@@ -196,8 +243,13 @@ def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
         scaled = changed(market, {"demand.scale": market.demand.scale * period.demand})
         markets[name] = _with_cost(scaled, period.cost_change)
     before = _solved(base)
-    comparisons = {name: compare(before, after, str(name)) for name, after in markets.items()}
-    return Periods(comparisons, {name: period.hours for name, period in given.items()})
+    comparisons = {
+        name: Comparison(str(name), held(before, after), solve(after))
+        for name, after in markets.items()
+    }
+    for comparison in comparisons.values():
+        _warn_of_losses(before, comparison.after)
+    return Periods(comparisons, {name: period.hours for name, period in given.items()}, before)
 
 
 def rank_sites(base: Base, candidates: Any) -> pd.DataFrame:
@@ -208,7 +260,9 @@ def rank_sites(base: Base, candidates: Any) -> pd.DataFrame:
     base, market = _loaded(base)
     if isinstance(candidates, pd.DataFrame | str | os.PathLike):
         table = candidates if isinstance(candidates, pd.DataFrame) else as_path(candidates)
-        candidates = read_rows(Station, table, "candidates", MAX_CANDIDATES, _usual_station(market))
+        candidates = list(
+            read_rows(Station, table, "candidates", MAX_CANDIDATES, _usual_station(market))
+        )
     if not isinstance(candidates, list | tuple) or not 0 < len(candidates) <= MAX_CANDIDATES:
         raise MarketError(
             f"candidates is {shown(candidates)}; list 1 to {MAX_CANDIDATES:,} stations"

@@ -8,6 +8,7 @@ from scipy.special import lambertw
 from chargelib import ApproximateWarning, MarketError, load_market, select, solve, sweep
 from chargelib.duopoly import game_of as papers_game
 from chargelib.model.changes import changed
+from chargelib.network import methods
 from chargelib.network.game import game_of
 from chargelib.network.methods import Methods
 from chargelib.network.solver import solve_network
@@ -195,3 +196,23 @@ def test_sizes_past_the_limits_are_refused():
         solve(city(600, 10, 2) | {"demand": rectangle})
     with pytest.raises(MarketError, match="50,001 rows are over the limit"):
         load_market(fig11() | {"stations": [{}] * 50_001})
+
+
+@pytest.mark.parametrize(
+    "module", ["choice.logit_drivers", "pricing.logit_conditions", "verification.deviations"]
+)
+def test_newton_takes_over_where_the_logit_rounds_do_not_settle(monkeypatch, module):
+    expected = solve(market := load_market(city(5, 40, 2, load=1.5)))
+    monkeypatch.setattr(f"chargelib.network.{module}.MOST_STEPS", 2)
+    newton, built = methods.AnyDrivers, []
+    monkeypatch.setattr(
+        newton, "rates", lambda *given, rates=newton.rates: built.append(1) or rates(*given)
+    )
+    result = solve(market)
+    assert result.kind == "pure"
+    np.testing.assert_allclose(result.stations, expected.stations, rtol=1e-5)
+    if module.startswith("choice"):
+        built.clear()
+        again = select(market, expected.stations.price).stations
+        assert built
+        np.testing.assert_allclose(again, expected.stations, rtol=1e-6)

@@ -49,3 +49,11 @@ def test_figures_are_saved_only_when_the_pipeline_asks(tmp_path, monkeypatch):
     plots.publish(ax, "waits")
     assert [path.name for path in tmp_path.iterdir()] == ["a_waits.pdf"]
     assert b"CreationDate" not in (tmp_path / "a_waits.pdf").read_bytes()
+
+
+def test_a_pdf_saved_by_the_caller_has_no_type_3_fonts(tmp_path):
+    for ax in (plots.best_responses(paper.market()), plots.panels(1, 2, (4, 2))[0]):
+        ax.figure.savefig(tmp_path / "figure.pdf")
+        content = (tmp_path / "figure.pdf").read_bytes()
+        assert b"/FontFile2" in content
+        assert b"/Type3" not in content

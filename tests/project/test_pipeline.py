@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -18,9 +19,25 @@ NOTEBOOKS = [
 ]
 
 
+def status(folder, pipeline="dvc.yaml"):
+    command = [sys.executable, "-m", "dvc", "status", "--json", pipeline]
+    return json.loads(subprocess.check_output(command, cwd=folder))
+
+
 def stale_stages(folder):
-    command = [sys.executable, "-m", "dvc", "status", "--json", "dvc.yaml"]
-    return set(json.loads(subprocess.check_output(command, cwd=folder)))
+    return set(status(folder))
+
+
+def stale_in_berlin(folder):
+    """What has changed since the study ran, apart from its data, which a clone lacks."""
+    groups = [group for stage in status(folder, "berlin/dvc.yaml").values() for group in stage]
+    paths = {
+        path
+        for g in groups
+        for paths in (g.values() if isinstance(g, dict) else [[g]])
+        for path in paths
+    }
+    return {path for path in paths if not Path(path).is_relative_to("berlin/data")}
 
 
 @pytest.fixture
@@ -35,6 +52,24 @@ def edit(path, old, new):
 
 def test_the_lock_file_is_current():
     assert stale_stages(ROOT) == set(), "run `dvc repro`"
+
+
+def test_the_berlin_lock_file_is_current(copy):
+    assert stale_in_berlin(copy) == set(), "run `make berlin DATA=FOLDER`"
+    edit(copy / "berlin/params.yaml", "merge_metres: 50", "merge_metres: 51")
+    edit(copy / "chargelib/results.py", "import", " import")
+    assert stale_in_berlin(copy) == {"chargelib", "berlin/params.yaml"}
+
+
+def test_a_users_own_stations_file_is_a_dependency(copy, tmp_path):
+    mine = shutil.copy(copy / "markets/example/stations.csv", tmp_path / "mine.csv")
+    edit(copy / "params.yaml", "../markets/example/stations.csv", str(mine))
+    subprocess.run(
+        [sys.executable, "-m", "dvc", "commit", "-fq", "your_market"], cwd=copy, check=True
+    )
+    assert stale_stages(copy) == set()
+    edit(mine, "Mill Road", "Mill Lane")
+    assert stale_stages(copy) == {"your_market"}
 
 
 def test_a_changed_parameter_outdates_only_the_stages_that_read_it(copy):

@@ -14,7 +14,7 @@ from chargelib.duopoly.selection import rates_at_gaps
 from chargelib.model.outcome import Strategy
 from chargelib.model.queueing import Floats
 from chargelib.model.regret import MIXED_REGRET
-from chargelib.runtime.threads import one_blas_thread
+from chargelib.runtime.threads import heavy_work
 
 # Work is budgeted in rounds, points and multiplications, not seconds, so that results repeat.
 SPACINGS = (0.03, 0.01, 0.004, 0.0018, 0.0012, 0.0008, 0.0006)
@@ -104,7 +104,7 @@ def search_mixed(game: Game) -> tuple[Strategy, Strategy]:
     views, rounds, found = (game, mirrored(game)), _Rounds(game), []
     grids = [_first_grid(view) for view in views]
     for spacing in (*SPACINGS, None):
-        with one_blas_thread():
+        with heavy_work():
             strategies, earned = rounds.solve(grids)
         found.append((check(game, *strategies).regret, strategies))
         if found[-1][0] <= _GOOD_ENOUGH or rounds.budget <= 0 or spacing is None:

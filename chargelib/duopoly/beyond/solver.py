@@ -12,6 +12,7 @@ from chargelib.model.market import Market
 from chargelib.model.outcome import Deviation, Flows, Outcome, Strategy, certain
 from chargelib.model.queueing import Floats
 from chargelib.model.regret import PURE_REGRET
+from chargelib.runtime.compiled import interruptible
 
 
 def _flows(market: Market, game: Game, first: Strategy, second: Strategy) -> Flows:
@@ -19,9 +20,21 @@ def _flows(market: Market, game: Game, first: Strategy, second: Strategy) -> Flo
     table = table[left_to_right(market)]
     for row, station in zip(table, market.stations, strict=True):
         row[4] = row[4] * market.drivers.energy - station.fixed_cost
-    return Flows(table, cost * market.drivers.energy)
+    flows = Flows(table[:, :5], cost * market.drivers.energy)
+    if first.prices.size + second.prices.size == 2:
+        return flows
+    # Drivers flock to a station just when it is cheap and crowded, so their means are not its own.
+    rates = table[:, [1]]
+    per_driver = np.divide(table[:, 5:], rates, out=table[:, [0, 2]], where=rates > 0)
+    return flows._replace(per_driver=per_driver)
 
 
+def flows_under(market: Market, mixtures: list[Strategy]) -> Flows:
+    """Stage II's expectation under mixed prices, given in the market's order."""
+    return _flows(market, game_of(market), *(mixtures[i] for i in left_to_right(market)))
+
+
+@interruptible()
 def select_duopoly(market: Market, prices: Floats) -> tuple[Flows, Split]:
     """Stage II, and its description in the paper's terms."""
     game, order = game_of(market), left_to_right(market)
@@ -32,6 +45,7 @@ def select_duopoly(market: Market, prices: Floats) -> tuple[Flows, Split]:
     return flows._replace(gap=missed * per_price), split_at_gap(game, price1 - price2)
 
 
+@interruptible()
 def solve_duopoly(market: Market, verify: bool, mixed: bool) -> Outcome | None:
     """Stage I; None if there is no pure equilibrium and `mixed` prices are not wanted."""
     game, order = game_of(market), left_to_right(market)

@@ -1,18 +1,21 @@
 """A market's stations, points, trips, links or nodes, from a DataFrame or a table in a file."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from chargelib.files.tables.numbers import number_column
 from chargelib.files.tables.table import folded, read_table
+from chargelib.files.tables.text import refuse_rows
 from chargelib.model.demand import Trip
 from chargelib.model.errors import MarketError, repeated
 from chargelib.model.fields import AnySection, checked
 from chargelib.model.places import GLOBE, Place
+from chargelib.model.table import Table, by_columns, nested
 
 _ALIASES = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "station": "name"}
 _ENDS = ("origin", "destination")
@@ -25,38 +28,56 @@ def read_rows(
     field: str,
     most: int,
     defaults: Mapping[str, Any] | None = None,
-) -> list[AnySection]:
+) -> Table[AnySection]:
     """An empty cell takes its default, and a column that means nothing here is left out."""
     keys = list(kind.model_fields)
     if kind is Trip:
         keys += [f"{end}_{key}" for end in _ENDS for key in Place.model_fields]
     if isinstance(given, Path):
         source, unit = str(given), "line"
-        table = read_table(given, [*keys, *_ALIASES], only_known=False)
+        table = read_table(given, [*keys, *_ALIASES], only_known=False, most=most)
     else:
         source, unit, table = field, "row", given
         if "name" in keys and not {"name", "station"} & set(map(folded, table.columns)):
             table = table.assign(name=table.index)
         table = table.set_axis(range(1, len(table) + 1))
-    if len(table) > most:
-        raise MarketError(f"{source}: {len(table):,} rows are over the limit of {most:,}")
+    refuse_rows(len(table), most, source)
     table = _known_columns(table, keys, source)
     if isinstance(given, Path):
         numbers = [key for key in table if key.split("_")[-1] not in _TEXT and key not in _TEXT]
         table = table.assign(
             **{key: number_column(table, key, source, key.endswith(GLOBE)) for key in numbers}
         )
-    names, absent = list(table), (table.isna() | table.isin([""])).to_numpy().tolist()
-    rows = []
-    for line, cells, blanks in zip(table.index, table.to_numpy(object), absent, strict=True):
-        row = {
-            key: cell for key, cell, blank in zip(names, cells, blanks, strict=True) if not blank
-        }
-        if row:
-            row = {**(defaults or {}), **row}
-            where = f"{source}, {unit} {line}" + (f" ({row['name']})" if "name" in row else "")
-            rows.append(checked(kind, _with_ends(row) if kind is Trip else row, where))
-    return rows
+    empty = table.isna() | table.isin([""])
+    table = table.astype(object).mask(empty, None)[~empty.all(axis=1)]
+    for key, default in (defaults or {}).items():
+        table[key] = table[key].where(table[key].notna(), default) if key in table else default
+    cells = {_column_key(key): column.to_numpy() for key, column in table.items()}
+
+    def where(row: int) -> str:
+        name = cells["name"][row] if "name" in cells else None
+        return f"{source}, {unit} {table.index[row]}" + ("" if name is None else f" ({name})")
+
+    return checked_table(kind, cells, where)
+
+
+def checked_table(
+    kind: type[AnySection], cells: Mapping[str, Any], where: Callable[[int], str]
+) -> Table[AnySection]:
+    """From a list of cells for each column. A fault is reported with `where` its row stands."""
+    columns = {key: np.fromiter(column, object, len(column)) for key, column in cells.items()}
+    if (table := by_columns(kind, columns)) is not None:
+        return table
+    rows = (
+        nested(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)
+    )
+    return Table.of(kind, [checked(kind, row, where(number)) for number, row in enumerate(rows)])
+
+
+def _column_key(name: str) -> str:
+    """`origin_x` is the `x` of the place `origin`, and a bare `origin` its node."""
+    end, _, part = name.partition("_")
+    return f"{end}.{part or 'node'}" if end in _ENDS else name
 
 
 def _known_columns(table: pd.DataFrame, keys: list[str], source: str) -> pd.DataFrame:
@@ -74,15 +95,3 @@ def _known_columns(table: pd.DataFrame, keys: list[str], source: str) -> pd.Data
                 "If not, remove it"
             )
     return table.loc[:, list(map(bool, names))].set_axis([n for n in names if n], axis=1)
-
-
-def _with_ends(row: dict[str, Any]) -> dict[str, Any]:
-    """`origin_x` and `origin_y` become the place `origin`."""
-    trip: dict[str, Any] = {}
-    for key, value in row.items():
-        if key == "rate":
-            trip[key] = value
-        else:
-            end, _, part = key.partition("_")
-            trip.setdefault(end, {})[part or "node"] = value
-    return trip

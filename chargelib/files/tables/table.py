@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import operator
 import re
 import unicodedata
 import warnings
@@ -13,7 +14,7 @@ from typing import Any
 
 import pandas as pd
 
-from chargelib.files.tables.text import MAX_MEGABYTES, decode, read_bytes
+from chargelib.files.tables.text import MAX_MEGABYTES, decode, read_bytes, refuse_rows
 from chargelib.model.errors import MarketError, listed, repeated, shown
 
 MAX_ROWS = 2_000_000
@@ -29,7 +30,9 @@ def folded(name: object) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", str(name).casefold()))
 
 
-def read_table(path: Path, known: Collection[str], only_known: bool = True) -> pd.DataFrame:
+def read_table(
+    path: Path, known: Collection[str], only_known: bool = True, most: int = MAX_ROWS
+) -> pd.DataFrame:
     """The cells under the row that holds most of the `known` names, indexed by line.
 
     Columns have folded names. Text is stripped, an empty cell is "", and a workbook's numbers and
@@ -39,9 +42,9 @@ def read_table(path: Path, known: Collection[str], only_known: bool = True) -> p
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise MarketError(f"{path}: an old or protected Office file; save it as xlsx or CSV")
     if content.startswith(b"PK\3\4"):
-        rows = _workbook_rows(content, path, wanted)
+        rows = _workbook_rows(content, path, wanted, most)
     else:
-        rows = _text_rows(decode(content, path), path, wanted)
+        rows = _text_rows(decode(content, path), path, wanted, most)
     header = [folded(_cell(name)) for name in next(rows, (0, ()))[1]]
     if not wanted.intersection(header):
         found = f"starts with {shown(listed(filter(None, header)))}" if any(header) else "is empty"
@@ -52,24 +55,30 @@ def read_table(path: Path, known: Collection[str], only_known: bool = True) -> p
     if twice := repeated([name for name in header if name in wanted]):
         raise MarketError(f"{path}: the column {twice} is repeated; keep one")
     kept = {name: i for i, name in enumerate(header) if name in wanted or (name and not only_known)}
-    lines, records = [], []
+    lines, records, width = [], [], len(header)
+    pick = operator.itemgetter(*kept.values(), 0)  # one more, so that it always gives a tuple
     for line, row in rows:
-        record = [_cell(row[i]) if i < len(row) else "" for i in kept.values()]
-        is_header = all(folded(cell) == name for cell, name in zip(record, kept, strict=True))
-        if is_header or all(_cell(cell) == "" for cell in row):  # joined files repeat the header
-            continue
-        if any(_cell(cell) != "" for cell in row[len(header) :]):
-            raise MarketError(
-                f"{path}, line {line}: {len(row)} cells under {len(header)} column names; "
-                "put quotes around cells that hold the separator, such as decimal commas"
-            )
-        lines.append(line)
-        records.append(record)
-        if len(lines) > MAX_ROWS:
-            raise MarketError(f"{path}: over the limit of {MAX_ROWS:,} rows; use an extract")
-    if not records:
+        if len(row) != width:
+            if any(_cell(cell) != "" for cell in row[width:]):
+                raise MarketError(
+                    f"{path}, line {line}: {len(row)} cells under {width} column names; "
+                    "put quotes around cells that hold the separator, such as decimal commas"
+                )
+            row = [*row, *[""] * width]
+        if _cell(row[0]) != "" or any(_cell(cell) != "" for cell in row):
+            lines.append(line)
+            records.append(pick(row))
+    columns = {name: [_cell(record[i]) for record in records] for i, name in enumerate(kept)}
+    table = pd.DataFrame(columns, index=lines, dtype=object)
+    headers = table  # joined files repeat the header
+    for name in kept:
+        spellings = [c for c in headers[name].unique() if str(c)[:1] not in "-0123456789"]
+        headers = headers[headers[name].isin([cell for cell in spellings if folded(cell) == name])]
+    table = table.drop(headers.index)
+    refuse_rows(len(table), most, path)
+    if table.empty:
         raise MarketError(f"{path}: there are no rows under the header; give at least one")
-    return pd.DataFrame(records, index=lines, columns=list(kept), dtype=object)
+    return table
 
 
 def _cell(value: Any) -> Any:
@@ -80,9 +89,14 @@ def _matches(row: Iterable[Any], wanted: set[str]) -> int:
     return len(wanted.intersection(map(folded, row)))
 
 
-def _text_rows(text: str, path: Path, wanted: set[str]) -> _Rows:
-    lines = io.StringIO(text).readlines()
-    filled = list(itertools.islice((i for i, x in enumerate(lines) if x.strip()), _TITLE_ROWS))
+def _text_rows(text: str, path: Path, wanted: set[str], most: int) -> _Rows:
+    lines, filled = list[str](), list[int]()
+    for found in re.finditer(r".*\n|.+", text):
+        filled += [len(lines)] * bool(found[0].strip())
+        lines.append(found[0])
+        if len(filled) > _TITLE_ROWS + 40:
+            break
+    filled = filled[:_TITLE_ROWS]
 
     def matches(start: tuple[int, str]) -> int:
         try:
@@ -96,8 +110,11 @@ def _text_rows(text: str, path: Path, wanted: set[str]) -> _Rows:
     if not filled:
         return
     first, separator = max(itertools.product(filled, _SEPARATORS), key=matches)
+    text = text[sum(map(len, lines[:first])) :]
+    if text.count("\n") > most:
+        refuse_rows(_count_rows(text, lines[first], separator), most, path)
     # A last line of our own shows whether an open quote has swallowed the rest of the file.
-    source = itertools.chain(lines[first:], ["\n", _END])
+    source = itertools.chain(io.StringIO(text), ["\n", _END])
     reader, line = csv.reader(source, delimiter=separator, skipinitialspace=True), first + 1
     try:
         for row in reader:
@@ -111,7 +128,15 @@ def _text_rows(text: str, path: Path, wanted: set[str]) -> _Rows:
         raise MarketError(f"{path}, line {line}: broken CSV ({error}); check the quotes") from None
 
 
-def _workbook_rows(content: bytes, path: Path, wanted: set[str]) -> _Rows:
+def _count_rows(text: str, header: str, separator: str) -> int:
+    """The rows under the header, without parsing them."""
+    headers = text.count(f"\n{header}")
+    unquoted = "x".join(text.replace('""', "").split('"')[::2]) + "\n"
+    blanks = re.findall(rf"\n[ \t{re.escape(separator)}]*(?=\n)", unquoted)
+    return unquoted.count("\n") - len(blanks) - headers - 1
+
+
+def _workbook_rows(content: bytes, path: Path, wanted: set[str], most: int) -> _Rows:
     import openpyxl  # slow to import, and seldom needed
 
     try:
@@ -128,11 +153,14 @@ def _workbook_rows(content: bytes, path: Path, wanted: set[str]) -> _Rows:
             heads += [(_matches(row, wanted), sheet, line) for line, row in enumerate(top, start=1)]
         if not heads:
             return
-        most, sheet, first = max(heads, key=lambda head: head[0])
-        if most and len(alike := {s.title for count, s, _ in heads if count == most}) > 1:
+        best, sheet, first = max(heads, key=lambda head: head[0])
+        if best and len(alike := {s.title for count, s, _ in heads if count == best}) > 1:
             raise MarketError(
                 f"{path}: the sheets {listed(sorted(alike))} hold the same columns; keep one"
             )
+        xml = zipfile.ZipFile(io.BytesIO(content)).read(sheet._worksheet_path)
+        filled = re.findall(rb"</(?:v|is)></c>(?:<c [^>]*/>)*</row>", xml)
+        refuse_rows(len(filled) - first, most, path)
         rows = enumerate(sheet.iter_rows(min_row=first, values_only=True), start=first)
         width = len((header := next(rows))[1])
         yield header

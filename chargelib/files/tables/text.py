@@ -22,6 +22,13 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path), path)
 
 
+def refuse_rows(count: int, most: int, source: object) -> None:
+    if count > most:
+        raise MarketError(
+            f"{source}: {count:,} rows are over the limit of {most:,}; use an extract"
+        )
+
+
 def read_bytes(path: Path) -> bytes:
     """The file's content, unless it is larger than the limit."""
     limit = MAX_MEGABYTES * 2**20

@@ -14,8 +14,10 @@ from chargelib.network.choice.shares import Crowd, choose, points_of, shares_and
 from chargelib.network.game import Choice, Game, Queues, wait_cost
 from chargelib.network.travel import Travel, has_sharp_line
 from chargelib.runtime.compiled import compiled
+from chargelib.runtime.progress import progress_bar
 
 _SHARPEST = 1e-8
+_WORK_AT_ONCE = 2e7  # pairs: a fraction of a second
 
 
 @compiled
@@ -78,77 +80,105 @@ def _climb(rows: Floats, rates: Floats, first: Floats) -> float:
 
 
 @compiled
-def _newton(
-    crowd: Crowd, queues: Queues, tolls: Floats, expected: Floats, dispersion: float, error: float
-) -> Floats:
-    size, none = tolls.size, np.empty((0, 0))
-    for _ in range(100 + 10 * size):
-        overlap, step = np.zeros((size + 1, size)), np.zeros(size)
-        rows = _along(queues, tolls, expected, step, 0.0)
-        rates = choose(crowd, rows[1], dispersion, overlap)
-        _add(step, 1.0, rates)
-        _add(step, -1.0, expected)
-        _with_feedback(overlap, rows[2], dispersion, step.reshape(size, 1))
-        settled, total, share = True, rates.sum(), 1.0
-        for j in range(size):
-            rounding = 1e-14 * (abs(rows[1, j]) + rows[2, j] * expected[j])
-            settled &= abs(step[j]) * rows[2, j] <= error * dispersion + rounding
-            settled &= abs(step[j]) <= error * expected[j] + 1e-12 * total
-            if step[j] < 0.0:  # a wait falls to a quarter at most
-                idle = queues.ports[j] * queues.service_rate[j] - expected[j]
-                share = min(share, -0.75 * idle / step[j])
-        rows = _along(queues, tolls, expected, step, 0.0)
-        first = rows[3].copy()
-        steepest = _climb(rows, rates, first)
-        low, high, slope_low, slope_high = 0.0, share, steepest, 0.0
-        for tries in range(MOST_TRIES):
-            rows = _along(queues, tolls, expected, step, share)
-            if settled:
-                return rows[0].copy()
-            slope = _climb(rows, choose(crowd, rows[1], dispersion, none), first)
-            if is_near_peak(slope, steepest) or (tries == 0 and 0.0 <= slope < np.inf):
-                break
-            if 0.0 < slope < np.inf:
-                low, slope_low, steepest = share, slope, max(steepest, slope)
-            else:
-                high, slope_high = share, slope
-            if high - low < 1e-13 * high or tries == MOST_TRIES - 1:
-                return _along(queues, tolls, expected, step, low)[0].copy()  # only rounding is left
-            share = next_try(low, high, slope_low, slope_high, tries)
-        expected = rows[0].copy()
-    return expected
+def _copy(target: Floats, source: Floats) -> None:
+    for i in range(target.size):
+        target[i] = source[i]
 
 
 @compiled
-def _settle_each(
-    crowd: Crowd, queues: Queues, tolls: Floats, last: Floats, dispersion: float, reach: float
-) -> tuple[Floats, float]:
-    """A row of rates per row of tolls, and the dispersion used. `last` holds tolls and rates."""
-    found, size, final = np.empty_like(tolls), tolls.shape[1], dispersion
-    for row in range(len(tolls)):
-        expected, change = last[1].copy(), 0.0
-        for j in range(size):
-            change = max(change, abs(tolls[row, j] - last[0, j]))
+def _newton_step(
+    crowd: Crowd, queues: Queues, tolls: Floats, expected: Floats, dispersion: float, error: float
+) -> bool:
+    """Move the `expected` rates, and tell whether they have settled."""
+    size, none = tolls.size, np.empty((0, 0))
+    overlap, step = np.zeros((size + 1, size)), np.zeros(size)
+    rows = _along(queues, tolls, expected, step, 0.0)
+    rates = choose(crowd, rows[1], dispersion, overlap)
+    _add(step, 1.0, rates)
+    _add(step, -1.0, expected)
+    _with_feedback(overlap, rows[2], dispersion, step.reshape(size, 1))
+    settled, total, share = True, rates.sum(), 1.0
+    for j in range(size):
+        rounding = 1e-14 * (abs(rows[1, j]) + rows[2, j] * expected[j])
+        settled &= abs(step[j]) * rows[2, j] <= error * dispersion + rounding
+        settled &= abs(step[j]) <= error * expected[j] + 1e-12 * total
+        if step[j] < 0.0:  # a wait falls to a quarter at most
+            idle = queues.ports[j] * queues.service_rate[j] - expected[j]
+            share = min(share, -0.75 * idle / step[j])
+    rows = _along(queues, tolls, expected, step, 0.0)
+    first = rows[3].copy()
+    steepest = _climb(rows, rates, first)
+    low, high, slope_low, slope_high = 0.0, share, steepest, 0.0
+    for tries in range(MOST_TRIES):
+        rows = _along(queues, tolls, expected, step, share)
+        if settled:
+            _copy(expected, rows[0])
+            return True
+        slope = _climb(rows, choose(crowd, rows[1], dispersion, none), first)
+        if is_near_peak(slope, steepest) or (tries == 0 and 0.0 <= slope < np.inf):
+            break
+        if 0.0 < slope < np.inf:
+            low, slope_low, steepest = share, slope, max(steepest, slope)
+        else:
+            high, slope_high = share, slope
+        if high - low < 1e-13 * high or tries == MOST_TRIES - 1:
+            _copy(expected, _along(queues, tolls, expected, step, low)[0])
+            return True  # only rounding is left
+        share = next_try(low, high, slope_low, slope_high, tries)
+    _copy(expected, rows[0])
+    return False
+
+
+@compiled
+def _settle_some(
+    crowd: Crowd,
+    queues: Queues,
+    tolls: Floats,
+    last: Floats,
+    dispersion: float,
+    reach: float,
+    found: Floats,
+    state: Floats,
+    budget: int,
+) -> bool:
+    """Fill `found` with a row of rates per row of tolls, or stop after `budget` steps.
+
+    `last` holds the latest tolls and rates. `state` holds the row, the dispersion of its stage
+    (NaN before the first), the steps taken in that stage, and the final dispersion.
+    """
+    size, expected = tolls.shape[1], last[1]
+    row, now, steps, final = int(state[0]), state[1], state[2], state[3]
+    for _ in range(budget):
         typical = abs(tolls[row].min()) + reach + 1e-100
-        # Among many stations a wide dispersion fills the Hessian, so they start narrower.
-        now = min(0.05 * change, typical * min(1.0, 10 / size))
-        while True:
+        if np.isnan(now):
+            change = 0.0
+            for j in range(size):
+                change = max(change, abs(tolls[row, j] - last[0, j]))
+            # Among many stations a wide dispersion fills the Hessian, so they start narrower.
+            now = min(0.05 * change, typical * min(1.0, 10 / size))
+        if steps == 0:
             waiting, total = 0.0, 1e-300
             for j in range(size):
                 waiting += expected[j] * wait_cost(queues, j, expected[j])[0]
                 total += expected[j]
             final = max(dispersion, _SHARPEST * (typical + waiting / total))
-            if queues.weight == 0.0:
-                expected = choose(crowd, tolls[row], final, np.empty((0, 0)))
+        is_last, steps = now < 3 * final or queues.weight == 0.0, steps + 1
+        if queues.weight == 0.0:
+            _copy(expected, choose(crowd, tolls[row], final, np.empty((0, 0))))
+        else:
+            scale, error = (final, 1e-6) if is_last else (now, 0.1)
+            settled = _newton_step(crowd, queues, tolls[row], expected, scale, error)
+            if not settled and steps < 100 + 10 * size:
+                continue
+        now, steps = now / 10, 0.0
+        if is_last:
+            _copy(last[0], tolls[row])
+            _copy(found[row], expected)
+            row, now = row + 1, np.nan
+            if row == len(tolls):
                 break
-            if now < 3 * final:
-                expected = _newton(crowd, queues, tolls[row], expected, final, 1e-6)
-                break
-            expected = _newton(crowd, queues, tolls[row], expected, now, 0.1)
-            now /= 10
-        for j in range(size):
-            last[0, j], last[1, j], found[row, j] = tolls[row, j], expected[j], expected[j]
-    return found, final
+    state[0], state[1], state[2], state[3] = row, now, steps, final
+    return row == len(tolls)
 
 
 class AnyDrivers:
@@ -174,9 +204,15 @@ class AnyDrivers:
     def rates(self, tolls: Floats) -> Floats:
         """A row of arrival rates for each row of tolls."""
         game, tolls = self._game, np.ascontiguousarray(tolls)
-        rates, self.dispersion = _settle_each(
-            self._crowd, game.queues, tolls, self._last, game.dispersion, self.reach
-        )
+        rates, state = np.empty_like(tolls), np.array([0, np.nan, 0, 0])
+        budget = 1 + int(_WORK_AT_ONCE / (self._crowd.travel.size + game.size**2 + 1000))
+        problem = (self._crowd, game.queues, tolls, self._last, game.dispersion, self.reach)
+        # Compiled code hears no Ctrl-C and draws no bar, so long work comes back between steps.
+        if not _settle_some(*problem, rates, state, budget):
+            with progress_bar("drivers' choices", None) as bar:
+                while not _settle_some(*problem, rates, state, budget):
+                    bar.update(budget)
+        self.dispersion = float(state[3])
         return rates
 
     def response(self, tolls: Floats) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from chargelib.network.choice.logit_sums import LogitSums
 from chargelib.network.choice.queue_balance import balance
 from chargelib.network.game import Choice, Game, Ints, UnsettledError
 from chargelib.network.travel import Travel
+from chargelib.runtime.progress import progress_bar
 
 TIGHT = 1e-11
 MOST_STEPS = 1500
@@ -75,9 +76,11 @@ class Logit:
             return balance(game.queues, game.dispersion, appeal, column, column, column, odds)
 
         def step(state: Floats) -> Floats:
+            bar.update()
             return self.round(balanced(state), nothing, nothing).appeal.T
 
-        state, settled = fixed_point(step, self.appeal(tolls).T, TIGHT / 10, MOST_STEPS)
+        with progress_bar("drivers' choices", None) as bar:
+            state, settled = fixed_point(step, self.appeal(tolls).T, TIGHT / 10, MOST_STEPS)
         if not settled:
             raise UnsettledError
         self.last_appeal = state.reshape(-1, 1)

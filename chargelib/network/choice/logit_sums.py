@@ -13,6 +13,7 @@ from chargelib.model.queueing import Floats
 from chargelib.network.game import Game, Ints
 from chargelib.network.travel import MAX_PAIRS, Travel, refuse_pairs
 from chargelib.runtime.compiled import compiled_sums
+from chargelib.runtime.progress import progress_over
 
 _BEYOND_REACH = 24  # dispersions above the outside cost, which is a share below 4e-11
 
@@ -40,7 +41,7 @@ class LogitSums:
             )
             refuse_pairs(pairs, MAX_PAIRS, remedy)
         self._tiles, headroom = [], game.outside - self._floor
-        for rows, stations in groups:
+        for rows, stations in progress_over("distances", groups):
             costs = travel.costs(rows, stations)
             nearest = costs.min(axis=1, initial=headroom)
             closeness = np.subtract(nearest, costs.T, order="C")

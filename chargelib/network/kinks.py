@@ -1,0 +1,55 @@
+"""Kinks of demand, where a price rise and a price cut meet different slopes."""
+
+import numpy as np
+
+from chargelib.model.queueing import Floats
+from chargelib.model.regret import PURE_REGRET
+from chargelib.network.game import Ints
+from chargelib.network.methods import Methods
+from chargelib.runtime.progress import progress_over
+
+_NUDGE = 1e-5  # of the largest toll: beyond the solvers' error, and too small to see a smooth bend
+
+
+def _nudge(tolls: Floats) -> float:
+    return _NUDGE * (float(np.abs(tolls).max()) or 1.0)
+
+
+def kinked_stations(methods: Methods, tolls: Floats) -> Ints:
+    """Those whose demand responds differently on the two sides of these tolls."""
+    step = _nudge(tolls)
+    if methods.game.dispersion > 100 * step:
+        return np.empty(0, dtype=int)
+    direction = np.random.default_rng(0).uniform(-step, step, tolls.size)  # crosses any kink
+    (rates, up), (_, down) = (methods.response(tolls + side * direction) for side in (1, -1))
+    noise = 1e-6 * _NUDGE * rates.sum() / step
+    own = np.maximum(np.diagonal(up), np.diagonal(down))
+    return np.flatnonzero(np.abs(up - down).max(axis=0) > 0.02 * own + noise)
+
+
+def one_sided_responses(methods: Methods, tolls: Floats, response: Floats) -> tuple[Floats, Floats]:
+    """Column k is demand's response to a rise of toll k alone; and the same for a cut."""
+    sides = response.copy(), response.copy()
+    for station in progress_over("kinks", kinked_stations(methods, tolls)):
+        for side, step in zip(sides, (_nudge(tolls), -_nudge(tolls)), strict=True):
+            moved = tolls + step * (np.arange(tolls.size) == station)
+            side[:, station] = methods.response(moved)[1][:, station]
+    return sides
+
+
+def equilibria_along(methods: Methods, tolls: Floats, station: int) -> list[Floats]:
+    """Verified equilibria in which that station asks a little more or less, and rivals reply."""
+    game, found = methods.game, []
+    for side in (1, -1):
+        for share in (0.05, 0.002):
+            moved = tolls.copy()
+            moved[station] += side * share * (tolls - game.unit_cost)[station]
+            moved = game.bounded(moved)
+            if abs(moved[station] - tolls[station]) <= 10 * _nudge(tolls):
+                break
+            replies = methods.replies(moved, quick=True).tolls
+            moved = np.where(game.owner == game.owner[station], moved, replies)
+            if all(methods.replies(moved, quick).regret <= PURE_REGRET for quick in (True, False)):
+                found.append(moved)
+                break
+    return found
