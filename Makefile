@@ -8,13 +8,23 @@ ifdef DATA
 export CHARGELIB_DATA := $(DATA)
 endif
 
-.PHONY: all test test-oldest lint lab bench berlin pins
+.PHONY: all paper docs test test-oldest lint lab bench berlin pins
 
 # A fresh clone's dvc.lock is up to date, so without --force nothing would run.
 all: $(INSTALLED)
 	"$(BIN)/dvc" repro --force
 
-test: lint
+# The paper's figures and the report alone.
+paper: $(INSTALLED)
+	"$(BIN)/dvc" repro --force model many_stations report \
+		selection_full_full selection_high_high selection_middle_middle selection_high_low \
+		pricing_baseline pricing_low_cap pricing_far_station dssa_baseline dssa_low_cap dssa_far_station
+
+# The site, from what is committed; open site/html/index.html. Any warning or broken link is an error.
+docs: $(INSTALLED)
+	"$(BIN)/sphinx-build" --quiet --fresh-env --fail-on-warning --conf-dir docs . site/html
+
+test: lint docs
 	"$(BIN)/pytest" -n auto --dist loadfile --nbval tests notebooks
 
 # The tests again, with the oldest version that pyproject.toml allows of every dependency.
@@ -23,7 +33,7 @@ test-oldest: $(INSTALLED)
 	"$(BIN)/uv" pip install --quiet --python .venv/oldest/bin/python --resolution lowest-direct \
 		--requirement pyproject.toml --all-extras --group pipeline --group checks
 	PATH="$(CURDIR)/.venv/oldest/bin:$$PATH" PYTHONPATH="$(CURDIR)" \
-		.venv/oldest/bin/python -m pytest -n auto --dist loadfile tests
+		.venv/oldest/bin/python -m pytest -n auto --dist loadfile tests -k "not nbval"
 
 lint: $(INSTALLED)
 	"$(BIN)/ruff" check .
@@ -31,8 +41,11 @@ lint: $(INSTALLED)
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
 
+# It serves the whole project and renders Markdown, so that links to the docs open.
 lab: $(INSTALLED)
-	"$(BIN)/jupyter" lab notebooks
+	mkdir -p .venv/share/jupyter/lab/settings
+	cp pipeline/lab.json .venv/share/jupyter/lab/settings/overrides.json
+	"$(BIN)/jupyter" lab --LabApp.default_url=/lab/tree/notebooks/01_model.ipynb $(OPTIONS)
 
 bench: $(INSTALLED)
 	"$(BIN)/python" -m benchmarks $(ONLY)
@@ -45,7 +58,7 @@ berlin: $(INSTALLED)
 
 # Rewrites requirements.txt after a change to the dependencies in pyproject.toml.
 pins: $(INSTALLED)
-	"$(BIN)/uv" pip compile pyproject.toml --all-extras --group pipeline --group checks --universal \
+	"$(BIN)/uv" pip compile pyproject.toml --all-extras --group pipeline --group checks --group docs --universal \
 		--python-version 3.11 --no-header --no-annotate --quiet --output-file requirements.txt
 
 $(INSTALLED): requirements.txt pyproject.toml

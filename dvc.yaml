@@ -1,6 +1,7 @@
 # One stage per notebook run. pipeline/run.py reads its own stage here: the first output is the
 # executed notebook, the others are the figures to save, and `params` names sections of
-# params.yaml. A notebook runs in place, unless it is a dependency and so serves as a template.
+# params.yaml. A notebook runs in place, with those values written into its parameters cell, unless
+# it is a dependency and so serves as a template.
 stages:
   model:
     cmd: python -m pipeline.run model
@@ -18,8 +19,11 @@ stages:
   selection:
     cmd: python -m pipeline.run selection
     deps: [chargelib, pipeline, requirements.txt]
+    params: [road, selection]
     outs:
       - notebooks/02_station_selection.ipynb: *in_place
+      - figures/fig33_split_and_demand.png: *in_git
+      - figures/fig33_split_and_demand.pdf: *in_git
 
   selection_full_full:
     cmd: python -m pipeline.run selection_full_full
@@ -64,6 +68,7 @@ stages:
   pricing:
     cmd: python -m pipeline.run pricing
     deps: [chargelib, pipeline, requirements.txt]
+    params: [road, pricing]
     outs:
       - notebooks/03_pricing.ipynb: *in_place
 
@@ -99,6 +104,7 @@ stages:
   dssa:
     cmd: python -m pipeline.run dssa
     deps: [chargelib, pipeline, requirements.txt]
+    params: [road, pricing, dssa, dssa_start]
     outs:
       - notebooks/04_dssa.ipynb: *in_place
 

@@ -1,5 +1,7 @@
 # Parameters of the notebooks. Change one and run `dvc repro`: only the stages that read its
 # section run again. dvc.yaml lists the sections of each stage; a later one overrides an earlier.
+# A section named after one setting, such as pricing_low_cap, reaches only that setting's figures
+# and its copy in notebooks/runs/. The others are also written into the notebooks themselves.
 
 road:
   x1: -8

@@ -1,45 +1,51 @@
 """Price competition between charging stations whose drivers weigh price, distance and queues."""
 
 import importlib
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
-from chargelib.equilibrium import select, solve
-from chargelib.estimation.build import assumptions, build_market
-from chargelib.estimation.sessions import read_sessions
-from chargelib.files.markets import load_market, save_market
-from chargelib.files.registers.stations import read_stations
-from chargelib.model.errors import ApproximateWarning, DataWarning, MarketError
-from chargelib.model.queueing import mean_wait
-from chargelib.runtime.progress import show_progress
-from chargelib.studies import observed, what_if
-from chargelib.studies.export import save_results
-from chargelib.studies.simulation import simulate
-from chargelib.studies.sweeps import sweep
+if TYPE_CHECKING:  # for editors and type checkers
+    from chargelib.equilibrium import select, solve
+    from chargelib.estimation.build import assumptions, build_market
+    from chargelib.estimation.sessions import read_sessions
+    from chargelib.files.markets import load_market, save_market
+    from chargelib.files.registers.stations import read_stations
+    from chargelib.model.errors import ApproximateWarning, DataWarning, MarketError
+    from chargelib.model.queueing import mean_wait
+    from chargelib.runtime.progress import show_progress
+    from chargelib.studies import observed, what_if
+    from chargelib.studies.export import save_results
+    from chargelib.studies.simulation import simulate
+    from chargelib.studies.sweeps import sweep
 
-__all__ = [
-    "ApproximateWarning",
-    "DataWarning",
-    "MarketError",
-    "assumptions",
-    "build_market",
-    "load_market",
-    "mean_wait",
-    "observed",
-    "read_sessions",
-    "read_stations",
-    "save_market",
-    "save_results",
-    "select",
-    "show_progress",
-    "simulate",
-    "solve",
-    "sweep",
-    "what_if",
-]
+# Each name is loaded on first use, so that a program waits only for the parts that it needs.
+_HOMES = {
+    "equilibrium": ("select", "solve"),
+    "estimation.build": ("assumptions", "build_market"),
+    "estimation.sessions": ("read_sessions",),
+    "files.markets": ("load_market", "save_market"),
+    "files.registers.stations": ("read_stations",),
+    "model.errors": ("ApproximateWarning", "DataWarning", "MarketError"),
+    "model.queueing": ("mean_wait",),
+    "runtime.progress": ("show_progress",),
+    "studies.export": ("save_results",),
+    "studies.simulation": ("simulate",),
+    "studies.sweeps": ("sweep",),
+}
+_MODULES = {"observed": "studies.observed", "what_if": "studies.what_if"}
+_FOLDERS = ("duopoly", "paper", "plots", "studies")
+
+__all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])
 
 
-def __getattr__(name: str) -> ModuleType:
-    # Loaded on first use, so that solving a market does not wait for Matplotlib.
-    if name in ("paper", "plots"):
-        return importlib.import_module(f"{__name__}.{name}")
+def __getattr__(name: str) -> Any:
+    if name in _MODULES or name in _FOLDERS:
+        return importlib.import_module(f"{__name__}.{_MODULES.get(name, name)}")
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"{__name__}.{home}"), name)
+            return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_FOLDERS]

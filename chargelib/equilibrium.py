@@ -30,7 +30,21 @@ def _stations(market: Market, flows: Flows) -> pd.DataFrame:
 
 
 def select(market: MarketLike, prices: PricesLike) -> Selection:
-    """Stage II at `prices`: a sequence in station order, or a mapping by name."""
+    """Stage II: where drivers go at given prices, once their queues have settled.
+
+    Args:
+        market: The market: a path, a mapping or the result of `load_market`.
+        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+
+    Returns:
+        `.stations`, with each one's arrival rate, wait and profit, and `.gap`, the mean cost by
+        which drivers miss their equilibrium.
+
+    Example:
+        >>> market = chargelib.paper.market()
+        >>> chargelib.select(market, [0.27, 0.27]).stations.arrival_rate.round(1).tolist()
+        [8.5, 11.5]
+    """
     market = load_market(market)
     vector, split = price_vector(market, prices), None
     if has_papers_drivers(market):
@@ -56,7 +70,21 @@ def find_outcome(market: Market, verify: bool = True, mixed: bool = True) -> Out
 
 
 def solve(market: MarketLike, verify: bool = True) -> Equilibrium:
-    """The price equilibrium, with its regret measured by a search apart from the solver."""
+    """Stage I: prices at which no operator gains by changing its own.
+
+    Args:
+        market: The market: a path, a mapping or the result of `load_market`.
+        verify: Whether a separate search measures the regret. Without it the kind is "unverified".
+
+    Returns:
+        `.stations` as for `select`, the `.kind` of equilibrium, and its `.regret`: the largest
+        share of its best margin that an operator forgoes.
+
+    Example:
+        >>> result = chargelib.solve(chargelib.paper.market())
+        >>> result.kind, result.stations.price.round(3).tolist()
+        ('pure', [0.269, 0.282])
+    """
     market = load_market(market)
     outcome = find_outcome(market, verify)
     assert outcome is not None

@@ -4,7 +4,7 @@ Papermill alone only warns of an unknown parameter, and it stamps times and rand
 output. This refuses the first and strips the rest, so that a rerun changes no file.
 """
 
-import ast
+import itertools
 import os
 import sys
 import tempfile
@@ -15,18 +15,32 @@ import papermill
 from nbformat import NotebookNode
 from traitlets.config import Config
 
+from pipeline.parameters import declared_parameters, write_parameters
 from pipeline.stages import Stage, StageError, read_stages
+
+_KEPT = ("tags", "replaced")
+# A stage needs no history, and collecting garbage while importing takes a fifth of a short one.
+_QUICK_KERNEL = [
+    "--HistoryManager.enabled=False",
+    "--IPKernelApp.exec_lines=__import__('gc').set_threshold(500_000)",
+]
 
 
 def read_notebook(path: Path) -> NotebookNode:
     return nbformat.read(path, as_version=4)
 
 
-def declared_parameters(notebook: NotebookNode) -> list[str]:
-    """The names that the notebook's `parameters` cell assigns."""
-    cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
-    nodes = (node for cell in cells for node in ast.walk(ast.parse(cell.source)))
-    return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
+def as_record(notebook: NotebookNode, stage: Stage) -> None:
+    """Keep the code that draws the figures. The lecture's text describes its own parameters."""
+    title = (
+        f"# Run: {stage.executed.stem[3:].replace('_', ' ')}\n\n"
+        f"The pipeline wrote this copy of [the lecture](../{stage.source.name}), which "
+        "explains the output. It holds the values from `params.yaml` for one of the paper's "
+        "settings; change them there."
+    )
+    cells = itertools.takewhile(lambda cell: "## Exercises" not in cell.source, notebook.cells)
+    code = [cell for cell in cells if cell.cell_type == "code"]
+    notebook.cells = [nbformat.v4.new_markdown_cell(title), *code]
 
 
 def make_repeatable(notebook: NotebookNode) -> None:
@@ -35,8 +49,8 @@ def make_repeatable(notebook: NotebookNode) -> None:
     notebook.metadata = {"kernelspec": kernel, "language_info": {"name": "python"}}
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
-        cell.metadata = {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
-        if "injected-parameters" in tags:
+        cell.metadata = {key: cell.metadata[key] for key in _KEPT if cell.metadata.get(key)}
+        if "injected-parameters" in cell.metadata.get("tags", ()):
             cell.source = f"# fmt: off\n{cell.source.strip()}\n# fmt: on"
         if cell.cell_type == "code":
             cell.outputs = _with_streams_joined(cell.outputs)
@@ -56,10 +70,19 @@ def _with_streams_joined(outputs: list[NotebookNode]) -> list[NotebookNode]:
 
 def run(stage: Stage) -> None:
     """Execute the notebook, and replace its stored copy only once it has run to the end."""
-    known = declared_parameters(read_notebook(stage.source))
+    notebook, injected = read_notebook(stage.source), stage.parameters
+    known = declared_parameters(notebook)
     for name in stage.parameters:
         if name not in known:
             raise StageError(f"{stage.source.name} has no parameter {name!r}; it takes {known}")
+    if stage.executed == stage.source:  # an injected cell would override the reader's edits
+        notebook.cells = [
+            c for c in notebook.cells if "injected-parameters" not in c.metadata.get("tags", ())
+        ]
+        write_parameters(notebook, stage.parameters)
+        injected = {}
+    elif stage.executed.parent.name == "runs":
+        as_record(notebook, stage)
 
     figures = (str(path.resolve()) for path in stage.outputs if path.suffix in (".png", ".pdf"))
     os.environ["CHARGELIB_FIGURES"] = "\n".join(figures)
@@ -69,9 +92,10 @@ def run(stage: Stage) -> None:
     with tempfile.TemporaryDirectory() as private:
         sockets = {"transport": "ipc", "ip": f"{private}/kernel"} if os.name == "posix" else {}
         notebook = papermill.execute_notebook(
-            stage.source,
+            notebook,
             None,
-            parameters=stage.parameters,
+            parameters=injected,
+            extra_arguments=_QUICK_KERNEL,
             kernel_name="python3",
             progress_bar=False,
             shutdown_kernel="immediate",

@@ -33,7 +33,10 @@ class Failure:
 
 @dataclass(frozen=True)
 class Conditions:
-    """Conditions 1 and 2 promise a pure equilibrium; with 3, it is unique."""
+    """Conditions 1 and 2 promise a pure equilibrium; with 3, it is unique.
+
+    Condition 2 can fail only on a part of the price range: no best response leaves the whole.
+    """
 
     failures: tuple[Failure, ...]
 
@@ -57,7 +60,16 @@ class Conditions:
 def check_conditions(
     game: Game, region: tuple[float, float] | None = None, points: int = 401
 ) -> Conditions:
-    """Which conditions fail on `region` = [a, b], by default the whole price range, and where."""
+    """Which of Theorem 6's conditions fail, and where.
+
+    Args:
+        game: The result of `game_of`.
+        region: The prices (a, b); by default the whole range.
+        points: The number of prices checked.
+
+    Returns:
+        `.holds`, the `.failures`, and a `.table()` of them.
+    """
     a, b = region or (game.price_min, game.price_max)
     if not game.price_min <= a <= b <= game.price_max:
         raise MarketError(f"region is {region}; give (a, b) with prices.min ≤ a ≤ b ≤ prices.max")

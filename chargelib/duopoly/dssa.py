@@ -42,11 +42,28 @@ def dssa(
     start: float | None = None,
     max_iterations: int = 200,
 ) -> DssaRun:
-    """Walk in the direction of Θ, and shrink the step by `alpha` after each overshoot.
+    """Walk in the direction of Θ, and shrink the step after each overshoot.
 
-    `step` is δ(0). The first price is `start`, or else drawn with `seed`. Two things differ from
-    the printed algorithm: after an early exit at a bound the rival's price is its best response,
-    not that bound; and the loop gives up after `max_iterations`.
+    Two things differ from the printed algorithm: after an early exit at a bound the rival's price
+    is its best response, not that bound; and the loop can give up.
+
+    Args:
+        game: The result of `game_of`.
+        station: 1 for the station further left, or 2.
+        alpha: The factor, between 0 and 1, by which the step shrinks after an overshoot.
+        step: The first step δ(0), in money per unit of energy.
+        epsilon: The tolerance ε on Θ relative to the price.
+        seed: The same seed gives the same random numbers.
+        start: The first price; by default it is drawn with `seed`.
+        max_iterations: When to give up.
+
+    Returns:
+        `.prices`, `.converged`, `.iterations`, the `.trace` and the `.regret`.
+
+    Example:
+        >>> run = chargelib.duopoly.dssa(chargelib.duopoly.game_of(chargelib.paper.market()))
+        >>> [round(price, 2) for price in run.prices]
+        [0.27, 0.28]
     """
     low, high = game.price_min, game.price_max
     for name, value, valid, remedy in (
@@ -90,7 +107,15 @@ def _finish(
 
 
 def alternate(game: Game, rounds: int) -> pd.DataFrame:
-    """The prices after each round of best responses from the cap. Θ₁ is a round's change in p₁."""
+    """Let the stations best-respond in turn, starting from the cap.
+
+    Args:
+        game: The result of `game_of`.
+        rounds: How many times each station replies.
+
+    Returns:
+        By round, the prices `p1` and `p2`. Θ₁ is a round's change in p₁.
+    """
     path, price1 = [], game.price_max
     for _ in range(rounds):
         price2 = float(best_responses(game, 2, price1))

@@ -53,7 +53,14 @@ def left_to_right(market: Market) -> list[int]:
 
 
 def game_of(market: Market) -> Game:
-    """The numbers of a market with two stations on a line."""
+    """The numbers of a market with two stations on a line.
+
+    Args:
+        market: Two stations on a line, as from `paper.market`.
+
+    Returns:
+        The game that the other functions of `duopoly` take.
+    """
     line, drivers = market.demand.line, market.drivers
     if line is None or not has_papers_drivers(market):
         raise MarketError(

@@ -37,7 +37,14 @@ class Thresholds(NamedTuple):
 
 
 def thresholds(game: Game) -> Thresholds:
-    """θ₂ᴸ ≤ θ₁ᴸ ≤ θ₁ᴿ ≤ θ₂ᴿ."""
+    """The price gaps at which the type of equilibrium changes: θ₂ᴸ ≤ θ₁ᴸ ≤ θ₁ᴿ ≤ θ₂ᴿ.
+
+    Args:
+        game: The result of `game_of`.
+
+    Returns:
+        The four gaps, in money per unit of energy; infinite where capacity forbids one.
+    """
     return Thresholds(*(price_gap(game, rate) for rate in reversed(zone_edges(game))))
 
 
@@ -49,12 +56,26 @@ def capacity_level(game: Game) -> str:
 
 
 def scenario(game: Game) -> str:
-    """The two stations' capacity levels, such as `HIGH-LOW`."""
+    """The two stations' capacity levels.
+
+    Args:
+        game: The result of `game_of`.
+
+    Returns:
+        Such as `HIGH-LOW`.
+    """
     return f"{capacity_level(game)}-{capacity_level(mirrored(game))}"
 
 
 def possible_types(game: Game) -> list[EquilibriumType]:
-    """The types that some price gap brings about: the game's row of Table I."""
+    """The types that some price gap brings about: the game's row of Table I.
+
+    Args:
+        game: The result of `game_of`.
+
+    Returns:
+        Letters of Fig. 3, each with a `.description`.
+    """
     edges = (-math.inf, *thresholds(game), math.inf)
     # A zone with finite edges counts even if it is a single gap, as it is without waits.
     zones = zip("dcabe", edges, edges[1:], strict=False)

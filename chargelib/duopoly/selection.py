@@ -125,7 +125,15 @@ class Split:
 
 
 def split_at_gap(game: Game, gap: float) -> Split:
-    """Which of Fig. 3's five equilibria holds at p₁ − p₂ = `gap`, with its x* or ω₁."""
+    """Which of Fig. 3's five equilibria holds.
+
+    Args:
+        game: The result of `game_of`.
+        gap: p₁ − p₂, in money per unit of energy.
+
+    Returns:
+        The `.type`, with its `.indifference_point` x* or `.mixing_probability` ω₁.
+    """
     rate = rate_at_gap(game, gap)
     _, to_first, to_second, total = zone_edges(game)
     point = probability = None
@@ -145,7 +153,14 @@ def split_at_gap(game: Game, gap: float) -> Split:
 
 
 def example_splits(game: Game) -> dict[float, Split]:
-    """By price gap, one example of each type that the game allows, in the order of Fig. 3."""
+    """One example of each type that the game allows, in the order of Fig. 3.
+
+    Args:
+        game: The result of `game_of`.
+
+    Returns:
+        By price gap, the result of `split_at_gap`.
+    """
     edges, spread = zone_edges(game), game.travel * (game.end - game.start) / 10 or 0.01
     fewest = edges[3] - game.second.ports * game.second.service_rate
     most = game.first.ports * game.first.service_rate

@@ -37,7 +37,19 @@ _NO_OPERATOR = "non-networked"  # the AFDC's label for stations that belong to n
 
 
 def assumptions(sessions: Calibration | None = None, **changes: float | None) -> pd.DataFrame:
-    """What `build_market` would assume with these arguments: each value, its unit and its basis."""
+    """What `build_market` would assume with these arguments.
+
+    Args:
+        sessions: The result of `read_sessions`, which sets the stay and the energy.
+        **changes: Any of the names that `assumptions` lists, with your value in its unit.
+
+    Returns:
+        By name, the `value`, its `unit` and its `basis`.
+
+    Example:
+        >>> chargelib.assumptions(unit_cost=0.25).loc["unit_cost", "basis"]
+        'given'
+    """
     table = pd.DataFrame(
         _DEFAULTS.values(), index=list(_DEFAULTS), columns=["value", "unit", "basis"]
     )
@@ -69,11 +81,19 @@ def build_market(
     roads: Any = None,
     **changes: float | None,
 ) -> Market:
-    """A market from `read_stations`' table; `changes` replace any of `assumptions()`.
+    """A market from a list of stations and stated assumptions.
 
-    `demand` is a table or file of points, or a market file's `demand` section; without it, demand
-    is estimated around the stations. A column of `stations` such as `unit_cost` or `fixed_price`
-    overrides the assumption wherever it is filled in.
+    Args:
+        stations: The table of `read_stations`, or a file for it. A column such as `unit_cost` or
+            `fixed_price` overrides the assumption wherever it is filled in.
+        demand: A table or file of places with a `rate` in drivers per hour, or a market file's
+            `demand` section. Without it, demand is estimated around the stations.
+        sessions: The result of `read_sessions`, which sets the stay and the energy.
+        roads: A market file's `roads` section, or a network's file.
+        **changes: Any of the names that `assumptions` lists, with your value in its unit.
+
+    Returns:
+        A market in km, hours, kWh and your money.
     """
     table = assumptions(sessions, **changes)
     value = table["value"].to_dict()

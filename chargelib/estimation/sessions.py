@@ -87,10 +87,19 @@ def read_sessions(
     columns: Mapping[str, str] | None = None,
     day_first: bool | None = None,
 ) -> Calibration:
-    """Calibrate on the sessions of `shortest` to `longest` minutes; the others are counted.
+    """Measure stays, energy and the daily rhythm from a log of charging sessions.
 
-    `where={"Model": "rapid"}` keeps the rows whose column holds that word. `columns` names the
-    log's columns by role, such as `{"minutes": "Stay"}`.
+    Args:
+        path: The file's path.
+        where: The rows to keep, by a word that a column holds, such as `{"Ort": "Berlin"}`.
+        shortest: The shortest stay that counts, in minutes.
+        longest: The longest stay that counts, in minutes.
+        columns: The log's columns by role, such as `{"minutes": "Stay"}`.
+        day_first: Whether 01/02 is in February, if the dates do not settle it.
+
+    Returns:
+        `.service_rate` per hour, `.service_std` in hours, `.energy` in kWh, and `.by_hour`.
+        `.set_aside` gives the reason for each line left out.
     """
     shortest, longest = (
         number_argument("shortest", shortest, 0),

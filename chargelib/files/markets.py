@@ -41,7 +41,14 @@ for _tag in ("bool", "int", "float", "timestamp", "value"):
 
 
 def load_market(path_or_mapping: MarketLike) -> Market:
-    """An immutable, checked market from a YAML file, or from a mapping with the same keys."""
+    """Read and check a market.
+
+    Args:
+        path_or_mapping: A YAML file's path, or a mapping with the same keys.
+
+    Returns:
+        An immutable market. Any fault raises a `MarketError` that names it.
+    """
     if isinstance(path_or_mapping, Market):
         return path_or_mapping
     if isinstance(path_or_mapping, Mapping):
@@ -59,7 +66,12 @@ def load_market(path_or_mapping: MarketLike) -> Market:
 
 
 def save_market(market: MarketLike, path: str | os.PathLike[str]) -> None:
-    """Write the market, tables and roads included, to one file that `load_market` reads back."""
+    """Write the market, tables and roads included, to one file that `load_market` reads back.
+
+    Args:
+        market: The market: a path, a mapping or the result of `load_market`.
+        path: The file's path.
+    """
     content = {"version": VERSION} | load_market(market).model_dump(exclude_none=True)
     write_whole(as_path(path), (_as_json(content, "") + "\n").encode())
 

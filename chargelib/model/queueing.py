@@ -77,9 +77,20 @@ def mean_wait(
 ) -> Any:
     """The mean time in the queue before charging starts: the paper's eq. (1).
 
-    Takes scalars, or arrays that broadcast together. `service_rate` is per port, and
-    `service_std` is the standard deviation of one charging time. The wait is infinite at and
-    past capacity, `ports * service_rate`.
+    Takes scalars, or arrays that broadcast together.
+
+    Args:
+        arrival_rate: Drivers per unit of time.
+        ports: How many cars can charge at once.
+        service_rate: Charges per port and unit of time.
+        service_std: The standard deviation of one charging time.
+
+    Returns:
+        The wait in units of time; infinite at and past capacity, `ports * service_rate`.
+
+    Example:
+        >>> round(chargelib.mean_wait(1.6, ports=2, service_rate=1, service_std=1), 4)
+        1.7778
     """
     given = (arrival_rate, ports, service_rate, service_std)
     try:

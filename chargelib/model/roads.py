@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import Annotated, Self
 
 import numpy as np
+import scipy
 from pydantic import model_validator
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from chargelib.model.errors import repeated
 from chargelib.model.fields import Name, NonNegative, Positive, Section, at_most
@@ -79,7 +78,9 @@ class Paths:
             shortest[ends] = min(length, shortest.get(ends, np.inf))
         size = max(self.leave.values()) + 1
         starts, stops = np.array(list(shortest), dtype=np.int32).T
-        self.graph = csr_array((list(shortest.values()), (starts, stops)), shape=(size, size))
+        self.graph = scipy.sparse.csr_array(
+            (list(shortest.values()), (starts, stops)), shape=(size, size)
+        )
 
     def lengths(self, origins: Sequence[str], destinations: Sequence[str]) -> Floats:
         """A row per origin and a column per destination."""
@@ -93,9 +94,11 @@ class Paths:
         return lengths
 
     @staticmethod
-    def _search(graph: csr_array, sources: np.ndarray, targets: np.ndarray) -> Floats:
+    def _search(
+        graph: "scipy.sparse.csr_array", sources: np.ndarray, targets: np.ndarray
+    ) -> Floats:
         lengths = np.empty((sources.size, targets.size))
         for first in range(0, sources.size, 32):  # a search fills a row for every node
             rows = slice(first, first + 32)
-            lengths[rows] = dijkstra(graph, indices=sources[rows])[:, targets]
+            lengths[rows] = scipy.sparse.csgraph.dijkstra(graph, indices=sources[rows])[:, targets]
         return lengths

@@ -1,14 +1,13 @@
 """On roads: who can reach no station, and whether the others can reach enough ports."""
 
 import numpy as np
-from scipy.sparse import block_array, csr_array
-from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+import scipy
 
 from chargelib.model.errors import MarketError, listed
 from chargelib.network.game import Game, Ints
 from chargelib.network.travel import Travel
 
-_UNITS = 10**9  # maximum_flow takes 32-bit integers
+_UNITS = 10**9  # a maximum flow takes 32-bit integers
 
 
 def unreachable_rows(game: Game, travel: Travel) -> Ints:
@@ -49,12 +48,14 @@ def _bottleneck(reach: np.ndarray, demand: np.ndarray, capacity: np.ndarray) -> 
     supply = np.floor(demand * _UNITS)[None, :] + 1
     room = np.floor(np.minimum(capacity, 2) * _UNITS)[:, None]
     blocks = [
-        [csr_array((1, 1)), csr_array(supply), None, None],
-        [None, None, csr_array(reach).astype(float) * 2 * _UNITS, None],
-        [None, None, None, csr_array(room)],
-        [csr_array((1, 1)), None, None, None],
+        [scipy.sparse.csr_array((1, 1)), scipy.sparse.csr_array(supply), None, None],
+        [None, None, scipy.sparse.csr_array(reach).astype(float) * 2 * _UNITS, None],
+        [None, None, None, scipy.sparse.csr_array(room)],
+        [scipy.sparse.csr_array((1, 1)), None, None, None],
     ]
-    graph = block_array(blocks, format="csr").astype(np.int32)
-    spare = graph - maximum_flow(graph, 0, groups + stations + 1).flow
-    found = breadth_first_order(spare > 0, 0, return_predecessors=False)[1:] - 1
+    graph = scipy.sparse.block_array(blocks, format="csr").astype(np.int32)
+    spare = graph - scipy.sparse.csgraph.maximum_flow(graph, 0, groups + stations + 1).flow
+    found = (
+        scipy.sparse.csgraph.breadth_first_order(spare > 0, 0, return_predecessors=False)[1:] - 1
+    )
     return found[found < groups], found[found >= groups] - groups

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from chargelib.model.demand import Line, Rectangle
 from chargelib.model.errors import MarketError
@@ -122,9 +122,13 @@ class Travel:
     ) -> Floats:
         """k_l times the distance or detour, a row per point; infinite where no road leads."""
         if self._by_road is None:
-            lengths = self._length(cdist(self._starts[rows], self._stations[stations]))
+            lengths = self._length(
+                scipy.spatial.distance.cdist(self._starts[rows], self._stations[stations])
+            )
             if self._ends is not None:
-                lengths += self._length(cdist(self._ends[rows], self._stations[stations]))
+                lengths += self._length(
+                    scipy.spatial.distance.cdist(self._ends[rows], self._stations[stations])
+                )
         else:
             lengths = self._by_road[self._origin[rows]][:, stations]
             if self._ends is not None:

@@ -9,6 +9,7 @@ from chargelib.paper.claims import (
     pricing_claims,
     selection_claims,
     table_one_claims,
+    tally,
 )
 from chargelib.paper.settings import market
 from chargelib.paper.sigma import sigma_evidence, sigma_misfit
@@ -22,4 +23,5 @@ __all__ = [
     "sigma_evidence",
     "sigma_misfit",
     "table_one_claims",
+    "tally",
 ]

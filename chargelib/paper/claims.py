@@ -36,6 +36,29 @@ def _table(claims: Iterable[Claim]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).set_index(["where", "claim"])
 
 
+def tally(claims: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Verdicts by the kind of evidence. The mirrored thresholds repeat the stated ones.
+
+    Args:
+        claims: Tables from the functions that end in `_claims`.
+
+    Returns:
+        By kind of evidence, how many rows agree and how many differ.
+    """
+    verdicts = pd.concat(claims)["verdict"]
+    names = verdicts.index.get_level_values("claim")
+    groups = {
+        "thresholds, as stated": names.str.endswith("as stated"),
+        "prices, matched by choosing σ": names.str.startswith("price of"),
+    }
+    others = ~np.any([*groups.values(), names.str.endswith("mirrored")], axis=0)
+    rows = {
+        name: verdicts[rows].value_counts()
+        for name, rows in ({"not used to choose σ": others} | groups).items()
+    }
+    return pd.DataFrame(rows, index=["agrees", "differs"]).T.fillna(0).astype(int)
+
+
 def _number(where: str, what: str, printed: str, value: float) -> Claim:
     close = abs(value - float(printed)) <= half_last_digit(printed)
     return where, what, printed, f"{value:.5f}", close
@@ -60,9 +83,19 @@ def _along_zone(setting: Game, kind: str) -> Floats:
     return np.array([getattr(split, field) for split in splits if split.type == kind])
 
 
-def selection_claims(sigma: float) -> pd.DataFrame:
-    """Section VII-A."""
-    games = {name: game(sigma=sigma, **changes) for name, changes in SELECTION_SETTINGS.items()}
+def selection_claims(sigma: float, **others: float) -> pd.DataFrame:
+    """The claims of Section VII-A, on where drivers go.
+
+    Args:
+        sigma: The standard deviation of a charging time, in units of time.
+        **others: Changes to the paper's settings, as for `market`, to see a verdict turn.
+
+    Returns:
+        By place in the paper and claim: the `paper`'s value, the `computed` one, and the `verdict`.
+    """
+    games = {
+        name: game(sigma=sigma, **changes | others) for name, changes in SELECTION_SETTINGS.items()
+    }
     full, high, middle, low = games.values()
     claims: list[Claim] = []
     for name, setting in games.items():
@@ -90,16 +123,24 @@ def selection_claims(sigma: float) -> pd.DataFrame:
     return _table(claims)
 
 
-def table_one_claims(sigma: float) -> pd.DataFrame:
-    """Table I: the types of Fig. 3 that occur in each scenario."""
+def table_one_claims(sigma: float, **others: float) -> pd.DataFrame:
+    """Table I: the types of Fig. 3 that occur in each scenario.
+
+    Args:
+        sigma: The standard deviation of a charging time, in units of time.
+        **others: Changes to the paper's settings, as for `market`, to see a verdict turn.
+
+    Returns:
+        By place in the paper and claim: the `paper`'s value, the `computed` one, and the `verdict`.
+    """
     mu1 = {"FULL": 16, "HIGH": 9.5, "MIDDLE": 7}
     mu2 = {"HIGH": 9.1, "MIDDLE": 6, "LOW": 2}
     stated = {"FULL-FULL": "abcde", "MIDDLE-MIDDLE": "a"} | PRINTED_TABLE_ONE
-    settings = [game(sigma=sigma, mu1=mu1[a], mu2=mu2[b]) for a, b in _stable_levels(mu1, mu2)]
-    settings += [game(sigma=sigma), game(sigma=sigma, x1=5, x2=8, mu1=7, mu2=5)]
+    settings = {f"{a}-{b}": {"mu1": mu1[a], "mu2": mu2[b]} for a, b in _stable_levels(mu1, mu2)}
+    settings |= {"FULL-FULL": {}, "LOW-HIGH": {"x1": 5, "x2": 8, "mu1": 7, "mu2": 5}}
     claims: list[Claim] = []
-    for setting in settings:
-        name, ours = duopoly.scenario(setting), "".join(duopoly.possible_types(setting))
+    for name, changes in settings.items():
+        ours = "".join(duopoly.possible_types(game(sigma=sigma, **changes | others)))
         where = "Theorems" if name in stated.keys() - PRINTED_TABLE_ONE.keys() else "Table I"
         printed = ", ".join(stated[name]) if name in stated else "not listed"
         claims.append((where, name, printed, ", ".join(ours), stated.get(name) == ours))
@@ -110,12 +151,20 @@ def _stable_levels(mu1: dict[str, float], mu2: dict[str, float]) -> list[tuple[s
     return [(a, b) for a in mu1 for b in mu2 if (a, b) != ("MIDDLE", "LOW")]
 
 
-def pricing_claims(sigma: float) -> pd.DataFrame:
-    """Section VII-B."""
+def pricing_claims(sigma: float, **others: float) -> pd.DataFrame:
+    """The claims of Section VII-B, on prices.
+
+    Args:
+        sigma: The standard deviation of a charging time, in units of time.
+        **others: Changes to the paper's settings, as for `market`, to see a verdict turn.
+
+    Returns:
+        By place in the paper and claim: the `paper`'s value, the `computed` one, and the `verdict`.
+    """
     claims: list[Claim] = []
     for figure, changes in PRICING_SETTINGS.items():
-        where, setting = f"Fig. {figure}", game(sigma=sigma, **changes)
-        result = solve(market(sigma=sigma, **changes))
+        where, setting = f"Fig. {figure}", game(sigma=sigma, **changes | others)
+        result = solve(market(sigma=sigma, **changes | others))
         prices, name = result.stations["price"].to_numpy(), duopoly.scenario(setting)
         failed = {failure.condition for failure in duopoly.check_conditions(setting).failures}
         claims += [
@@ -139,12 +188,25 @@ def pricing_claims(sigma: float) -> pd.DataFrame:
     return _table(claims)
 
 
-def dssa_claims(sigma: float, alpha: float, step: float, epsilon: float) -> pd.DataFrame:
-    """Section VII-C, Proposition 1 and Theorem 7, over 100 seeded starts."""
+def dssa_claims(
+    sigma: float, alpha: float, step: float, epsilon: float, **others: float
+) -> pd.DataFrame:
+    """Section VII-C, Proposition 1 and Theorem 7, over 100 seeded starts.
+
+    Args:
+        sigma: The standard deviation of a charging time, in units of time.
+        alpha: The factor, between 0 and 1, by which the step shrinks after an overshoot.
+        step: The first step δ(0), in money per unit of energy.
+        epsilon: The tolerance ε on Θ relative to the price.
+        **others: Changes to the paper's settings, as for `market`, to see a verdict turn.
+
+    Returns:
+        By place in the paper and claim: the `paper`'s value, the `computed` one, and the `verdict`.
+    """
     claims: list[Claim] = []
     for figure, changes in PRICING_SETTINGS.items():
-        where, setting = f"Fig. {figure + 3}", game(sigma=sigma, **changes)
-        target = solve(market(sigma=sigma, **changes)).stations["price"].iloc[0]
+        where, setting = f"Fig. {figure + 3}", game(sigma=sigma, **changes | others)
+        target = solve(market(sigma=sigma, **changes | others)).stations["price"].iloc[0]
         runs, long_runs = (
             [duopoly.dssa(setting, alpha=alpha, step=step, epsilon=e, seed=s) for s in _SEEDS]
             for e in (epsilon, 1e-9)
@@ -156,12 +218,20 @@ def dssa_claims(sigma: float, alpha: float, step: float, epsilon: float) -> pd.D
         grid = grid[np.abs(grid - target) > 1e-9]
         right = np.mean(np.sign(duopoly.theta(setting, 1, grid)) == np.sign(target - grid))
         ratio, rate = _convergence(long_runs, target)
+        ended = np.mean([run.converged for run in long_runs])
+        factor = f"{rate:.2f}; {ended:.0%} of runs end"
         claims += [
             (where, "iterations", "25 at most", f"{min(counts)} to {max(counts)}", quick),
             (where, "ends at p₁* (within 2ε)", "yes", f"within {miss:.2%}", miss <= 2 * epsilon),
             (where, "Proposition 1: Θ points to p₁*", "always", f"{right:.0%}", right == 1),
-            (where, "Theorem 7: steps that add error", "none", f"{ratio:.0%}", ratio == 0),
-            (where, "Theorem 7: mean error factor a step", "below 1", f"{rate:.2f}", rate < 1),
+            (
+                where,
+                "Theorem 7: steps that add error",
+                "none",
+                f"{ratio:.0%}",
+                ratio == 0 and ended == 1,
+            ),
+            (where, "Theorem 7: mean error factor a step", "below 1", factor, ended == 1),
         ]
     return _table(claims)
 
@@ -169,7 +239,8 @@ def dssa_claims(sigma: float, alpha: float, step: float, epsilon: float) -> pd.D
 def _convergence(runs: list[DssaRun], target: float) -> tuple[float, float]:
     """The share of late steps that raise the error, and the worst run's mean factor per step.
 
-    Q-linear convergence needs the first to be 0; R-linear convergence, the second below 1.
+    Q-linear convergence needs the first to be 0; R-linear convergence, the second below 1. Any
+    crawl towards the target would meet both, so they count only if every run also gets there.
     """
     errors = [np.abs(run.trace["price"].to_numpy() - target) for run in runs]
     errors = [error for error in errors if error.size > 2]
@@ -180,7 +251,14 @@ def _convergence(runs: list[DssaRun], target: float) -> tuple[float, float]:
 
 
 def errata_evidence(sigma: float) -> pd.DataFrame:
-    """The errata that change a result: what the text gives, beside the corrected value."""
+    """The errata that change a result: what the text gives, beside the corrected value.
+
+    Args:
+        sigma: The standard deviation of a charging time, in units of time.
+
+    Returns:
+        By place in the paper and claim: the `paper`'s value, the `computed` one, and the `verdict`.
+    """
     capped = game(sigma=sigma, **PRICING_SETTINGS[12])
     run = duopoly.dssa(capped, station=2)
     printed = (run.prices[1],) * 2 if run.iterations == 0 else run.prices

@@ -53,7 +53,18 @@ PRINTED_TABLE_ONE = {
 
 
 def market(**changes: Any) -> Market:
-    """Fig. 11's market with some of `DEFAULTS` changed, such as `market(x2=9, sigma=0.4)`."""
+    """Fig. 11's market, with any changes.
+
+    Args:
+        **changes: Settings by the names and in the units of the Notation page.
+
+    Returns:
+        A market of two stations, S1 and S2.
+
+    Example:
+        >>> chargelib.paper.market(x2=9, sigma=0.4).stations[1].x
+        9.0
+    """
     for name in changes.keys() - DEFAULTS.keys():
         raise MarketError(f"unknown setting {name!r}; {suggestion(name, DEFAULTS)}")
     values: dict[str, Any] = DEFAULTS | changes

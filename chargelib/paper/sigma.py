@@ -22,7 +22,14 @@ def _misfit(printed: list[str], values: ArrayLike) -> float:
 
 
 def sigma_misfit(sigmas: ArrayLike) -> pd.DataFrame:
-    """By σ, each group's worst error in halves of the last printed digit; 1 or less is a match."""
+    """How far the printed numbers are from those that each σ gives.
+
+    Args:
+        sigmas: Standard deviations of a charging time to try, in units of time.
+
+    Returns:
+        By σ, each group's worst error in halves of the last printed digit; 1 or less is a match.
+    """
     printed, rows = list(PRINTED_THRESHOLDS.values()), {}
     for sigma in np.asarray(sigmas, dtype=float):
         ours = np.array(thresholds(game(sigma=sigma)))
@@ -39,7 +46,14 @@ def sigma_misfit(sigmas: ArrayLike) -> pd.DataFrame:
 
 
 def sigma_evidence(misfit: pd.DataFrame) -> pd.DataFrame:
-    """The values of σ in a `sigma_misfit` table that match each group, and all groups at once."""
+    """The values of σ in a `sigma_misfit` table that match each group, and all groups at once.
+
+    Args:
+        misfit: The result of `sigma_misfit`.
+
+    Returns:
+        By group of printed numbers, a range of σ or "none".
+    """
     matches = misfit <= 1
     either_way = matches.iloc[:, 0] | matches.iloc[:, 1]
     matches["thresholds (either way) and prices"] = either_way & matches.iloc[:, 2]

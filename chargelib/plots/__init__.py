@@ -10,7 +10,7 @@ from chargelib.plots.dssa import dssa_iterations, dssa_mapping
 from chargelib.plots.line import capacity_levels, equilibrium_types, road, waits
 from chargelib.plots.maps import before_after, change_map, market_map
 from chargelib.plots.pricing import best_offsets, best_responses, profits
-from chargelib.plots.selection import indifference_point, mixing_probability
+from chargelib.plots.selection import indifference_point, mixing_probability, split_and_demand
 from chargelib.plots.style import footnote, panels, publish
 from chargelib.plots.tables import bars, dots, intervals, lines
 
@@ -42,5 +42,6 @@ __all__ = [
     "profits",
     "publish",
     "road",
+    "split_and_demand",
     "waits",
 ]

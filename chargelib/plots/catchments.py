@@ -38,7 +38,16 @@ def _costs(result: Result) -> Floats:
 
 @styled
 def catchments(result: Result, *, title: str = "", ax: Axes | None = None) -> Axes:
-    """On a line, each station's share of the drivers at each place; elsewhere, their cheapest."""
+    """On a line, each station's share of the drivers at each place; elsewhere, their cheapest.
+
+    Args:
+        result: The result of `solve` or `select`.
+        title: The text above the plot.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     market, (colours, legend) = result.market, _colours(result)
     ax = axes(
         ax,
@@ -102,7 +111,16 @@ def _draw_points(ax: Axes, market: Market, costs: Floats, colours: Floats) -> tu
 
 @styled
 def line_costs(result: Result, *, title: str = "", ax: Axes | None = None) -> Axes:
-    """What each station on a line costs a driver from each place: eq. (2), with the waits found."""
+    """What each station on a line costs a driver from each place: eq. (2), with the waits found.
+
+    Args:
+        result: The result of `solve` or `select`.
+        title: The text above the plot.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     market, ax = result.market, axes(ax, (6.2, 3.0))
     sites, ends = coordinates(market.stations)[:, 0], market.demand.line
     x = np.union1d(np.linspace(ends.start, ends.end, 8001) if ends else sites, sites)

@@ -30,13 +30,22 @@ _SLIDERS = {  # label, least, most, step
     "price_weight": ("price weight", 0.5, 10, 0.5),
     "wait_weight": ("wait weight", 0, 50, 0.5),
     "travel_weight": ("travel weight", 0, 5, 0.1),
+    "p_min": ("price floor", 0.15, 0.6, 0.01),
     "p_max": ("price cap", 0.15, 0.6, 0.01),
 }
 
 
 @styled
 def overview(result: Equilibrium, axs: list[Axes] | None = None) -> list[Axes]:
-    """The drivers' split at the mean prices, the best responses, and the price distributions."""
+    """The drivers' split at the mean prices, the best responses, and the price distributions.
+
+    Args:
+        result: The result of `solve`.
+        axs: Matplotlib Axes, one per panel; by default, those of a new figure.
+
+    Returns:
+        The three Axes.
+    """
     axs = list(panels(1, 3, _SIZE)) if axs is None else axs
     road(result.market, result.stations["price"], axs[0])
     best_responses(result, axs[1])
@@ -53,7 +62,14 @@ def _picture(result: Equilibrium) -> bytes:
 
 
 def explorer(**settings: Any) -> Any:
-    """Sliders over `paper.market(**settings)`. Needs ipywidgets and a running kernel."""
+    """Sliders over `paper.market(**settings)`. Needs ipywidgets and a running kernel.
+
+    Args:
+        **settings: Where the sliders start, as for `paper.market`.
+
+    Returns:
+        A widget to display.
+    """
     import ipywidgets
 
     start = DEFAULTS | settings

@@ -21,16 +21,34 @@ def _pure_price(result: Equilibrium, station: int) -> float | None:
 
 @styled
 def dssa_iterations(
-    run: DssaRun, result: Equilibrium, axs: Sequence[Axes] | None = None
+    run: DssaRun,
+    result: Equilibrium,
+    axs: Sequence[Axes] | None = None,
+    *,
+    others: Sequence[DssaRun] = (),
 ) -> Sequence[Axes]:
-    """Figs. 14 to 16: the price and Θ at each iteration, beside the result of `solve`."""
+    """Figs. 14 to 16: the price and Θ at each iteration, beside the result of `solve`.
+
+    Args:
+        run: The result of `duopoly.dssa`.
+        result: The result of `solve`.
+        axs: Matplotlib Axes, one per panel; by default, those of a new figure.
+        others: Runs from other starts, drawn in grey.
+
+    Returns:
+        Both Axes.
+    """
     top, bottom = panels(2, 1, (5.2, 4.2), sharex=True) if axs is None else axs
     i, trace = run.station, run.trace
+    for other in others:
+        for ax, column in ((top, "price"), (bottom, "theta")):
+            label = "other starts" if other is others[0] else None
+            ax.plot(other.trace[column], "-o", color="#AAAAAA", ms=2.5, lw=0.8, label=label)
     top.plot(trace["price"], "-o", color=STATION_COLOURS[i - 1], markersize=4, linewidth=1.2)
     if (target := _pure_price(result, i)) is not None:
         label = f"equilibrium $p_{i}^*$ = {target:.4f}"
         top.axhline(target, color=INK, linewidth=0.8, linestyle="--", label=label)
-        top.legend()
+        top.legend(loc="best", ncols=2)
     top.set(ylabel=f"price $p_{i}(t)$", title=setting_title(duopoly.game_of(result.market)))
     bottom.axhline(0, color=GREY, linewidth=0.7)
     bottom.plot(trace["theta"], "-s", color=GREEN, markersize=4, linewidth=1.2)
@@ -42,7 +60,16 @@ def dssa_iterations(
 
 @styled
 def dssa_mapping(run: DssaRun, result: Equilibrium, ax: Axes | None = None) -> Axes:
-    """Fig. 21: DSSA's first steps on the graph of Θ, with an arc from each price to the next."""
+    """Fig. 21: DSSA's first steps on the graph of Θ, with an arc from each price to the next.
+
+    Args:
+        run: The result of `duopoly.dssa`.
+        result: The result of `solve`.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax, game, i = axes(ax), duopoly.game_of(result.market), run.station
     steps = run.trace.head(5)
     low, high = steps["price"].min(), steps["price"].max()

@@ -22,9 +22,17 @@ def station_names(market: Market) -> list[str]:
     return [literal(market.names[i]) for i in left_to_right(market)]
 
 
-def _mark_road(ax: Axes, game: Game) -> None:
-    places = {"$-L$": game.start, "$x_1$": game.first.x, "$x_2$": game.second.x, "$L$": game.end}
-    ax.set_xticks(list(places.values()), [f"{x:g}\n{name}" for name, x in places.items()])
+def station_numbers(market: Market) -> list[int]:
+    """The left and the right station's numbers in the market's own list, for subscripts."""
+    return [i + 1 for i in left_to_right(market)]
+
+
+def _mark_road(ax: Axes, game: Game, numbers: Sequence[int] = (1, 2)) -> None:
+    places = {"$-L$": game.start, "$L$": game.end}
+    places |= {f"$x_{i}$": site.x for i, site in zip(numbers, game[-2:], strict=True)}
+    ax.set_xticks(
+        list(places.values()), [f"{x:g}\n{name}".replace("-", "−") for name, x in places.items()]
+    )
     ax.set_xlabel("position on the road")
     for site in (game.first, game.second):
         ax.axvline(site.x, color=INK, linewidth=0.7, linestyle=":", zorder=3)
@@ -46,6 +54,14 @@ def _strip(ax: Axes, game: Game, split: Split, bottom: float, height: float) -> 
         ax.fill_between(x, edge, level, step="post", color=colour, linewidth=0)
 
 
+def _gaps_of(kind: str, thresholds: Sequence[float]) -> str:
+    low, high = (-np.inf, *thresholds, np.inf)["dcabe".index(kind) :][:2]
+    ends = [
+        f"{word} {gap:.4f}" for word, gap in (("from", low), ("up to", high)) if np.isfinite(gap)
+    ]
+    return "\n".join(ends).replace("-", "−") or "any"
+
+
 def _legend(ax: Axes, market: Market) -> None:
     for colour, name in zip(STATION_COLOURS, station_names(market), strict=True):
         ax.fill_between([], [], color=colour, label=f"drivers who choose {name}")
@@ -53,7 +69,16 @@ def _legend(ax: Axes, market: Market) -> None:
 
 @styled
 def road(market: Market, prices: PricesLike, ax: Axes | None = None) -> Axes:
-    """Fig. 1: what each station costs a driver at each place, and so who goes where."""
+    """Fig. 1: what each station costs a driver at each place, and so who goes where.
+
+    Args:
+        market: Two stations on a line, as from `paper.market`.
+        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax, game, weights = axes(ax, (6.2, 3.6)), duopoly.game_of(market), market.drivers
     stations = select(market, prices).stations.iloc[left_to_right(market)]
     first, second = price_vector(market, prices)[left_to_right(market)]
@@ -75,7 +100,7 @@ def road(market: Market, prices: PricesLike, ax: Axes | None = None) -> Axes:
         cost = np.interp(point, x, costs[0])
         ax.plot([point, point], [low - 0.2 * span, cost], "-o", color=INK, lw=0.8, markevery=[1])
         ax.annotate(f"$x^*$ = {point:.2f}", (point, cost), (18, -3), textcoords="offset points")
-    _mark_road(ax, game)
+    _mark_road(ax, game, station_numbers(market))
     ax.set(ylabel="a driver's cost: price + wait + travel", ylim=(low - 0.2 * span, None))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return ax
@@ -83,7 +108,15 @@ def road(market: Market, prices: PricesLike, ax: Axes | None = None) -> Axes:
 
 @styled
 def capacity_levels(market: Market, ax: Axes | None = None) -> Axes:
-    """Fig. 2: how far station 1 could serve, with an example capacity for each level."""
+    """Fig. 2: how far station 1 could serve, with an example capacity for each level.
+
+    Args:
+        market: Two stations on a line, as from `paper.market`.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax, game = axes(ax, (6.2, 2.8)), duopoly.game_of(market)
     edges = np.array([*zone_edges(game), 1.15 * total_rate(game)])
     levels: list[str] = []
@@ -109,9 +142,18 @@ def capacity_levels(market: Market, ax: Axes | None = None) -> Axes:
 
 @styled
 def equilibrium_types(market: Market, ax: Axes | None = None) -> Axes:
-    """Fig. 3: each type of equilibrium that the market allows, at a price gap that brings it."""
+    """Fig. 3: each type of equilibrium that the market allows, from the lowest price gap to the
+    highest.
+
+    Args:
+        market: Two stations on a line, as from `paper.market`.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax, game = axes(ax, (6.6, 3.8)), duopoly.game_of(market)
-    splits = duopoly.example_splits(game)
+    splits, edges = dict(sorted(duopoly.example_splits(game).items())), duopoly.thresholds(game)
     for row, split in enumerate(splits.values()):
         _strip(ax, game, split, -row - 0.28, 0.56)
         ax.text(
@@ -121,7 +163,7 @@ def equilibrium_types(market: Market, ax: Axes | None = None) -> Axes:
             zorder=4,
             bbox={"fc": "w", "lw": 0, "pad": 0},
         )
-    ax.set_yticks(-np.arange(len(splits)), [f"{gap:.4f}".replace("-", "−") for gap in splits])
+    ax.set_yticks(-np.arange(len(splits)), [_gaps_of(s.type, edges) for s in splits.values()])
     _mark_road(ax, game)
     _legend(ax, market)
     ax.set(ylabel="price gap $p_1 - p_2$", ylim=(0.6 - len(splits), 0.7), xlim=game[:2])
@@ -133,7 +175,17 @@ def equilibrium_types(market: Market, ax: Axes | None = None) -> Axes:
 def waits(
     ports: Sequence[int], service_rate: float, service_std: float, ax: Axes | None = None
 ) -> Axes:
-    """Eq. (1) against utilisation, for stations of several sizes."""
+    """Eq. (1) against utilisation, for stations of several sizes.
+
+    Args:
+        ports: A number of ports for each curve.
+        service_rate: Charges per port and unit of time.
+        service_std: The standard deviation of one charging time.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax, utilisation = axes(ax), np.linspace(0, 0.995, 400)
     for count, line in zip(ports, ("-", "--", "-.", ":") * len(ports), strict=False):
         wait = mean_wait(utilisation * count * service_rate, count, service_rate, service_std)

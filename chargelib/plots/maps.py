@@ -135,7 +135,19 @@ def market_map(
     title: str = "",
     ax: Axes | None = None,
 ) -> Axes:
-    """A dot per station, sized by ports and coloured by `scale` times a column of `.stations`."""
+    """A dot per station, sized by ports and coloured by a value.
+
+    Args:
+        result: The result of `solve` or `select`.
+        column: The column of `.stations` to show.
+        label: What the values are called, with their unit.
+        scale: A factor on the values, such as 60 from hours to minutes.
+        title: The text above the plot.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     require_known([column], list(result.stations), "column")
     return _dots(ax, result.market, scale * result.stations[column], label or column, title, False)
 
@@ -150,7 +162,19 @@ def change_map(
     title: str = "",
     ax: Axes | None = None,
 ) -> Axes:
-    """The same for a what-if's change. A new station has no change in price, and is empty."""
+    """A map of a what-if's change. A new station has no change in price, and is empty.
+
+    Args:
+        comparison: The result of a what-if.
+        column: The column of `.stations` whose change is shown.
+        label: What the values are called, with their unit.
+        scale: A factor on the values, such as 60 from hours to minutes.
+        title: The text above the plot.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     require_known([column], list(comparison.before.stations), "column")
     after = comparison.after if isinstance(comparison, Comparison) else comparison.before
     changes = scale * comparison.stations[f"{column}_change"]
@@ -168,7 +192,20 @@ def before_after(
     most: int = 12,
     ax: Axes | None = None,
 ) -> Axes:
-    """A column of `.operators` before and after, for the `most` that serve the most drivers."""
+    """Each operator before and after a what-if.
+
+    Args:
+        comparison: The result of a what-if.
+        column: The column of `.operators` to show.
+        label: What the values are called, with their unit.
+        scale: A factor on the values, such as 60 from hours to minutes.
+        title: The text above the plot.
+        most: How many operators to show: those that serve the most drivers.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     require_known([column], list(comparison.before.operators), "column")
     ax, table = axes(ax), comparison.operators
     size = table[["arrival_rate_before", "arrival_rate_after"]].max(axis=1)

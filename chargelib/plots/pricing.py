@@ -1,5 +1,7 @@
 """Stage I: profits, best responses and their offsets (Figs. 10 to 13)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -9,7 +11,7 @@ from chargelib.duopoly.pricing import margin
 from chargelib.equilibrium import solve
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
-from chargelib.plots.line import station_names
+from chargelib.plots.line import station_names, station_numbers
 from chargelib.plots.style import GREY, INK, STATION_COLOURS, STATION_LINES, axes, styled
 from chargelib.results import Equilibrium, small
 
@@ -24,9 +26,9 @@ def broken_at_jumps(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return np.insert(x, jumps, np.nan), np.insert(y, jumps, np.nan)
 
 
-def setting_title(game: Game) -> str:
+def setting_title(game: Game, numbers: Sequence[int] = (1, 2)) -> str:
     return (
-        f"$x_1$ = {game.first.x:g}, $x_2$ = {game.second.x:g}, "
+        f"$x_{numbers[0]}$ = {game.first.x:g}, $x_{numbers[1]}$ = {game.second.x:g}, "
         f"prices in [{game.price_min:g}, {game.price_max:g}], "
         f"$\\sigma$ = {game.first.service_std:g}"
     ).replace("-", "−")
@@ -34,7 +36,17 @@ def setting_title(game: Game) -> str:
 
 @styled
 def profits(market: Market, station: int, rival_price: float, ax: Axes | None = None) -> Axes:
-    """One station's profit over its price range, with its best response marked."""
+    """One station's profit over its price range, with its best response marked.
+
+    Args:
+        market: Two stations on a line, as from `paper.market`.
+        station: 1 for the station further left, or 2.
+        rival_price: In money per unit of energy.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax, game = axes(ax), duopoly.game_of(market)
     view, colour = seen_by(game, station), STATION_COLOURS[station - 1]
     prices = np.append(price_grid(game), duopoly.best_responses(game, station, rival_price))
@@ -51,15 +63,25 @@ def profits(market: Market, station: int, rival_price: float, ax: Axes | None = 
 
 @styled
 def best_offsets(market: Market, ax: Axes | None = None) -> Axes:
-    """Fig. 10: how far above the rival's price each station's best response lies."""
+    """Fig. 10: how far above the rival's price each station's best response lies.
+
+    Args:
+        market: Two stations on a line, as from `paper.market`.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax, game = axes(ax), duopoly.game_of(market)
-    grid = price_grid(game)
+    grid, numbers = price_grid(game), station_numbers(market)
     for i, name in enumerate(station_names(market)):
         curve = broken_at_jumps(grid, duopoly.best_offsets(game, i + 1, grid))
-        label = f"{name}: $B_{i + 1}(p_{2 - i}) - p_{2 - i}$"
+        label = f"{name}: $B_{numbers[i]}(p_{numbers[1 - i]}) - p_{numbers[1 - i]}$"
         ax.plot(*curve, STATION_LINES[i], color=STATION_COLOURS[i], label=label)
     ax.axhline(0, color=GREY, linewidth=0.7)
-    ax.set(xlabel="rival's price $p_j$", ylabel="best price offset", title=setting_title(game))
+    ax.set(
+        xlabel="rival's price $p_j$", ylabel="best price offset", title=setting_title(game, numbers)
+    )
     ax.legend()
     return ax
 
@@ -68,15 +90,20 @@ def best_offsets(market: Market, ax: Axes | None = None) -> Axes:
 def best_responses(market: Market | Equilibrium, ax: Axes | None = None) -> Axes:
     """Figs. 11 to 13: both best responses, and the checked equilibrium where they cross.
 
-    Takes a market, or the result of `solve` to save solving it again.
+    Args:
+        market: Two stations on a line, or their result from `solve`.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
     """
     result = market if isinstance(market, Equilibrium) else solve(market)
     ax, game = axes(ax, (4.6, 4.6)), duopoly.game_of(result.market)
-    grid = price_grid(game)
+    grid, numbers = price_grid(game), station_numbers(result.market)
     ax.plot(grid, grid, ":", color=GREY, linewidth=0.7, label="equal prices")
     for i, name in enumerate(station_names(result.market)):
         rival, own = broken_at_jumps(grid, duopoly.best_responses(game, i + 1, grid))
-        label = f"{name}'s best response $B_{i + 1}(p_{2 - i})$"
+        label = f"{name}'s best response $B_{numbers[i]}(p_{numbers[1 - i]})$"
         x, y = (rival, own) if i else (own, rival)
         ax.plot(x, y, STATION_LINES[i], color=STATION_COLOURS[i], label=label)
     p1, p2 = result.stations["price"].iloc[left_to_right(result.market)]
@@ -87,6 +114,7 @@ def best_responses(market: Market | Equilibrium, ax: Axes | None = None) -> Axes
             ax.plot(*other, "o", color=INK, markerfacecolor="w")
     else:
         ax.plot(p1, p2, "x", color=INK, label=f"mean of {result.kind} prices\n({p1:.4f}, {p2:.4f})")
-    ax.set(xlabel="price $p_1$", ylabel="price $p_2$", title=setting_title(game), aspect="equal")
+    ax.set(xlabel=f"price $p_{numbers[0]}$", ylabel=f"price $p_{numbers[1]}$", aspect="equal")
+    ax.set_title(setting_title(game, numbers))
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=2)
     return ax

@@ -1,16 +1,32 @@
 """Stage II against the price gap (Figs. 4 to 9)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import ConnectionPatch
 
 from chargelib import duopoly
-from chargelib.duopoly.game import Game, total_rate, zone_edges
+from chargelib.duopoly.game import Game, price_gap, total_rate, zone_edges
+from chargelib.duopoly.scenarios import EquilibriumType
 from chargelib.duopoly.selection import rates_at_gaps
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
-from chargelib.plots.style import GREEN, GREY, INK, PALE, PURPLE, axes, styled
+from chargelib.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    PALE,
+    PURPLE,
+    VERMILION,
+    axes,
+    panels,
+    styled,
+)
 
 _THETAS = (r"\theta_2^L", r"\theta_1^L", r"\theta_1^R", r"\theta_2^R")
+_TYPE_COLOURS = {"a": INK, "b": PURPLE, "c": GREEN, "d": VERMILION, "e": BLUE}
 _NARROW = 0.06  # a zone below this share of the axis gets an inset
 
 
@@ -49,18 +65,16 @@ def _frame(ax: Axes, game: Game, max_gap: float, marked: tuple[int, ...]) -> Non
     ax.set(xlabel="price gap $p_1 - p_2$", xlim=(-max_gap, max_gap))
 
 
-def _level(ax: Axes, value: float, label: str, right: bool) -> None:
-    ax.axhline(value, color=GREY, linewidth=0.7, linestyle=":", zorder=1)
-    ax.annotate(
-        label,
-        (float(right), value),
-        (-3 if right else 3, 3),
-        ("axes fraction", "data"),
-        "offset points",
-        ha="right" if right else "left",
-        color=INK,
-        fontsize=8,
-        bbox={"fc": "w", "lw": 0, "pad": 0},
+def _level(ax: Axes, value: float, label: str, right: bool, span: Floats | None = None) -> None:
+    """A dotted line over the gaps in `span`, or over all, with its label at one end."""
+    ends = ax.get_xlim() if span is None else span[[0, -1]]
+    ax.hlines(value, *ends, color=GREY, linewidth=0.7, linestyle=":", zorder=1)
+    rise = -10 if span is not None and right else 3  # on the side where the curve is not
+    text = ax.annotate(
+        label, (ends[int(right)], value), (-3 if right else 3, rise), textcoords="offset points"
+    )
+    text.set(
+        ha="right" if right else "left", color=INK, size=8, bbox={"fc": "w", "lw": 0, "pad": 0}
     )
 
 
@@ -76,26 +90,44 @@ def _capacity_limits(game: Game, zone: int) -> list[tuple[float, int]]:
 
 @styled
 def indifference_point(market: Market, max_gap: float, ax: Axes | None = None) -> Axes:
-    """Figs. 4, 6 and 8: x* for price gaps up to ±`max_gap`."""
+    """Figs. 4, 6 and 8: x* for price gaps up to ±`max_gap`.
+
+    Args:
+        market: Two stations on a line, as from `paper.market`.
+        max_gap: The largest price gap shown either way, in money per unit of energy.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax, game = axes(ax), duopoly.game_of(market)
     left, right = game.start + np.array(zone_edges(game)[1:3]) / game.density
     gaps, share = _zone_curve(game, 1, max_gap)
     ax.plot(gaps, left + share * (right - left), color=INK)
     if not gaps.size:
         ax.text(0.5, 0.5, "no indifference point here", ha="center", transform=ax.transAxes)
+    _frame(ax, game, max_gap, (1, 2))
     _level(ax, game.first.x, f"$x_1$ = {game.first.x:g}", right=False)
     _level(ax, game.second.x, f"$x_2$ = {game.second.x:g}", right=True)
     for limit, station in _capacity_limits(game, 1):
         x = left + limit * (right - left)
         _level(ax, x, f"station {station} is full at {x:.3g}", right=station == 1)
-    _frame(ax, game, max_gap, (1, 2))
     ax.set(ylabel="indifference point $x^*$", ylim=(game.start, game.end))
     return ax
 
 
 @styled
 def mixing_probability(market: Market, max_gap: float, ax: Axes | None = None) -> Axes:
-    """Figs. 5, 7 and 9: ω₁ in both mixed zones, with an inset for a zone too narrow to see."""
+    """Figs. 5, 7 and 9: ω₁ in both mixed zones, with an inset for a zone too narrow to see.
+
+    Args:
+        market: Two stations on a line, as from `paper.market`.
+        max_gap: The largest price gap shown either way, in money per unit of energy.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax, game = axes(ax, (5.2, 3.9)), duopoly.game_of(market)
     zones = ((2, "right of $x_2$", GREEN, "-"), (0, "left of $x_1$", PURPLE, "--"))
     for zone, where, colour, line in zones:
@@ -104,21 +136,22 @@ def mixing_probability(market: Market, max_gap: float, ax: Axes | None = None) -
             continue
         ax.plot(gaps, share, line, color=colour, label=f"drivers {where}")
         for limit, station in _capacity_limits(game, zone):
-            _level(
-                ax,
-                limit,
-                f"station {station} is full at {limit:.3g}",
-                right=zone == 2 and station == 1,
-            )
+            _level(ax, limit, f"station {station} is full at {limit:.3g}", station == 2, gaps)
         if np.ptp(gaps) < _NARROW * 2 * max_gap:
-            inset = ax.inset_axes((0.27, 0.62, 0.2, 0.3) if zone else (0.57, 0.17, 0.2, 0.3))
+            inset = ax.inset_axes((0.3, 0.6, 0.22, 0.3) if zone else (0.5, 0.14, 0.22, 0.3))
             inset.plot(gaps, share, line, color=colour, linewidth=1.4)
             digits = max(4, 1 - int(np.floor(np.log10(np.ptp(gaps)))))
-            ends = [f"{gap:.{digits}f}".replace("-", "−") for gap in gaps[[0, -1]]]
-            inset.set_xticks(gaps[[0, -1]], ends)
+            labels = [f"{gap:.{digits}f}".replace("-", "−") for gap in gaps[[0, -1]]]
+            inset.set_xticks(gaps[[0, -1]], labels)
             inset.set(yticks=[0, 1], facecolor=PALE)
-            inset.set_title("left zone" if zone else "right zone", fontsize=7)
-            inset.tick_params(labelsize=7)
+            inset.set_title("left zone, enlarged" if zone else "right zone, enlarged", fontsize=7)
+            inset.tick_params(labelsize=7, labelleft=False, left=False)
+            inset.set(xlim=gaps[[0, -1]], ylim=(0, 1))
+            ax.axvspan(*gaps[[0, -1]], color=PALE, zorder=0)
+            for height in (0, 1):
+                ends = (gaps[-1 if zone else 0], height), (0 if zone else 1, height)
+                link = ConnectionPatch(*ends, ax.transData, inset.transAxes, color=GREY, lw=0.6)
+                ax.add_artist(link)
     _frame(ax, game, max_gap, (0, 1, 2, 3))
     ax.set(ylabel=r"probability $\omega_1$ of choosing station 1", ylim=(-0.03, 1.03))
     if ax.get_legend_handles_labels()[0]:
@@ -126,3 +159,54 @@ def mixing_probability(market: Market, max_gap: float, ax: Axes | None = None) -
     else:
         ax.text(0.5, 0.5, "no driver mixes here", ha="center", transform=ax.transAxes)
     return ax
+
+
+@styled
+def split_and_demand(
+    market: Market, max_gap: float, axs: Sequence[Axes] | None = None
+) -> Sequence[Axes]:
+    """The price gap behind each split of drivers, and the same curve turned over: eq. (14).
+
+    Args:
+        market: Two stations on a line, as from `paper.market`.
+        max_gap: The largest price gap shown either way, in money per unit of energy.
+        axs: Matplotlib Axes, one per panel; by default, those of a new figure.
+
+    Returns:
+        Both Axes.
+    """
+    left, right = panels(1, 2, (9.6, 3.9)) if axs is None else axs
+    game, energy = duopoly.game_of(market), market.drivers.energy
+    edges, bounds = (
+        zone_edges(game),
+        [-max_gap, *np.clip(duopoly.thresholds(game), -max_gap, max_gap), max_gap],
+    )
+    for kind, low, high in zip("dcabe", bounds, bounds[1:], strict=False):
+        if low >= high:
+            continue
+        gaps, colour = np.linspace(low, high, 301), _TYPE_COLOURS[kind]
+        rates = rates_at_gaps(game, gaps)
+        label = f"({kind}) {EquilibriumType(kind).description}"
+        left.plot(rates, gaps, color=colour, linewidth=2.5, label=label)
+        right.plot(gaps, energy * rates, color=colour, linewidth=2.5)
+        for ax, spot in (
+            (left, (rates[150], gaps[150])),
+            (right, (gaps[150], energy * rates[150])),
+        ):
+            ax.annotate(f"({kind})", spot, (5, 5), textcoords="offset points", color=colour)
+    for rate, name in zip(edges[::-1], _THETAS, strict=True):
+        if abs(gap := price_gap(game, rate)) < max_gap:
+            left.plot(rate, gap, "o", color=INK, markersize=4)
+            left.annotate(f"${name}$", (rate, gap), (-13, -12), textcoords="offset points")
+    left.set(xlabel="drivers who choose station 1, $r$", ylabel="price gap $p_1 - p_2$")
+    left.set(
+        title=r"The gap $\Delta p(r)$ that brings each split",
+        xlim=np.array([-0.08, 1.1]) * edges[3],
+    )
+    right.set(xlabel="price gap $p_1 - p_2$", ylabel="demand $D_1$", title="Demand, eq. (14)")
+    right.margins(y=0.1)
+    right.legend(
+        *left.get_legend_handles_labels(), loc="upper center", bbox_to_anchor=(-0.1, -0.17), ncols=3
+    ).set_in_layout(False)
+    left.set_xlabel(left.get_xlabel() + "\n\n\n")  # room for the legend
+    return left, right

@@ -1,6 +1,7 @@
 """One style for every figure."""
 
 import functools
+import math
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import matplotlib.figure
 import matplotlib.pyplot as plt
+import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 
@@ -71,8 +73,25 @@ def axes(ax: Axes | None, size: tuple[float, float] = (5.2, 3.6)) -> Axes:
 
 @styled
 def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> Any:
-    """The axes of a new figure with several panels."""
+    """The axes of a new figure with several panels.
+
+    Args:
+        rows: Panels from top to bottom.
+        columns: Panels from left to right.
+        size: Width and height, in inches.
+        **options: Passed on to Matplotlib's `subplots`.
+
+    Returns:
+        One Axes, or an array of them.
+    """
     return plt.subplots(rows, columns, figsize=size, **{"FigureClass": Figure, **options})[1]
+
+
+def rounded(values: Any) -> Any:
+    """To four digits of the largest: last digits vary by processor, and a PDF keeps them."""
+    sizes = np.abs(np.asarray(values, dtype=float))
+    largest = sizes[np.isfinite(sizes)].max(initial=0.0) or 1.0
+    return np.round(values, 3 - math.floor(math.log10(largest))) + 0.0
 
 
 def literal(text: object, most: int = 10_000) -> str:
@@ -84,7 +103,12 @@ def literal(text: object, most: int = 10_000) -> str:
 
 @styled
 def footnote(ax: Axes, text: str) -> None:
-    """A line under the whole figure, such as the credit for its data."""
+    """A line under the whole figure, such as the credit for its data.
+
+    Args:
+        ax: Any Axes of the figure.
+        text: The line.
+    """
     cast(Figure, ax.figure).supxlabel(literal(text), size=7.5, color="#555555")
 
 
@@ -93,10 +117,18 @@ def publish(ax: Axes, what: str) -> None:
     """Show a figure; in a pipeline run, also save it to the stage's files named after `what`.
 
     Only the pipeline sets CHARGELIB_FIGURES, so tests and live notebooks overwrite nothing.
+
+    Args:
+        ax: Any Axes of the figure.
+        what: A part of the name of the figure's files.
     """
     figure = cast(Figure, ax.figure)
+    # Laid out once here, and not twice for each copy.
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    frame = figure.get_tightbbox().padded(0.1)
     for name in os.environ.get("CHARGELIB_FIGURES", "").splitlines():
         if what in (path := Path(name)).stem:
             undated = {"CreationDate": None} if path.suffix == ".pdf" else {"Software": None}
-            figure.savefig(path, dpi=220, metadata=undated, bbox_inches="tight")
+            figure.savefig(path, dpi=220, metadata=undated, bbox_inches=frame)
     plt.show()

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from chargelib.plots.style import BLUE, GREY, INK, VERMILION, axes, literal, styled
+from chargelib.plots.style import BLUE, GREY, INK, VERMILION, axes, literal, rounded, styled
 
 _MARKERS = "os^Dv"
 
@@ -22,7 +22,20 @@ def lines(
     legend: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """A line per column against the index, with a thin rule at `level`."""
+    """A line per column, against the index.
+
+    Args:
+        table: A DataFrame.
+        ylabel: The label of the vertical axis.
+        title: The text above the plot.
+        level: The height of a thin rule.
+        log: Whether the vertical axis is logarithmic.
+        legend: Whether to draw a legend.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax = axes(ax)
     dashes = cycle(("-", "--", "-.", ":"))
     for name, column in table.items():
@@ -46,8 +59,24 @@ def intervals(
     ylabel: str,
     title: str = "",
     ax: Axes | None = None,
+    *,
+    legend: bool = True,
 ) -> Axes:
-    """Column `y` in percent, with bars from `y_low` to `y_high`; a line per value of `by`."""
+    """Column `y` in percent, with bars from `y_low` to `y_high`; a line per value of `by`.
+
+    Args:
+        table: A DataFrame.
+        x: The column on the horizontal axis.
+        y: The column on the vertical axis.
+        by: The column whose values tell the groups apart.
+        ylabel: The label of the vertical axis.
+        title: The text above the plot.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+        legend: Whether to draw a legend.
+
+    Returns:
+        The Axes.
+    """
     ax = axes(ax)
     ax.axhline(0, color=GREY, linewidth=0.7)
     for (name, group), marker in zip(table.groupby(by), cycle(_MARKERS), strict=False):
@@ -55,7 +84,8 @@ def intervals(
         ax.errorbar(group[x], group[y], bars, marker=marker, ms=4, lw=1.2, label=literal(name))
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set(xlabel=literal(x), ylabel=literal(ylabel), title=literal(title))
-    ax.legend(title=literal(by), loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=4)
+    if legend:
+        ax.legend(title=literal(by), loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=4)
     return ax
 
 
@@ -63,12 +93,31 @@ def intervals(
 def dots(
     table: pd.DataFrame, x: str, y: str, by: str, labels: tuple[str, str], ax: Axes | None = None
 ) -> Axes:
-    """Column `y` against `x` around the origin, with a marker per value of `by`."""
+    """Column `y` against `x` around the origin, with a marker per value of `by`.
+
+    Args:
+        table: A DataFrame.
+        x: The column on the horizontal axis.
+        y: The column on the vertical axis.
+        by: The column whose values tell the groups apart.
+        labels: The labels of the horizontal and the vertical axis.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax = axes(ax)
     ax.axhline(0, color=GREY, linewidth=0.7)
     ax.axvline(0, color=GREY, linewidth=0.7)
     for (name, group), marker in zip(table.groupby(by, sort=False), cycle(_MARKERS), strict=False):
-        ax.plot(group[x], group[y], marker, markersize=3.5, alpha=0.8, label=literal(name))
+        ax.plot(
+            rounded(group[x]),
+            rounded(group[y]),
+            marker,
+            markersize=3.5,
+            alpha=0.8,
+            label=literal(name),
+        )
     ax.set(xlabel=literal(labels[0]), ylabel=literal(labels[1]))
     ax.legend()
     return ax
@@ -76,7 +125,17 @@ def dots(
 
 @styled
 def bars(values: pd.Series, xlabel: str, title: str = "", ax: Axes | None = None) -> Axes:
-    """A bar per value. The first is the reference, and a dotted line carries it across the rest."""
+    """A bar per value. The first is the reference, and a dotted line carries it across the rest.
+
+    Args:
+        values: A Series; its index names the bars.
+        xlabel: The label of the horizontal axis.
+        title: The text above the plot.
+        ax: Matplotlib Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax, rows = axes(ax), range(len(values))
     ax.barh(rows, values, height=0.7, color=[VERMILION] + [BLUE] * (len(values) - 1))
     ax.axvline(0, color=GREY, linewidth=0.7)

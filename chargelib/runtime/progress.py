@@ -13,7 +13,11 @@ _shown = True
 
 
 def show_progress(shown: bool) -> None:
-    """Switch all progress bars on or off. Notebooks that are compared by output switch them off."""
+    """Switch all progress bars on or off. Notebooks that are compared by output switch them off.
+
+    Args:
+        shown: Whether work that lasts over a second shows a bar in terminals and notebooks.
+    """
     global _shown
     _shown = shown
 

@@ -5,6 +5,7 @@ Results then do not depend on the number of cores, and parallel sweeps do not fi
 
 import contextlib
 import functools
+import importlib
 import threading
 from collections.abc import Iterator
 
@@ -12,10 +13,15 @@ from threadpoolctl import ThreadpoolController
 
 from chargelib.runtime.compiled import interruptible
 
-_controller = functools.cache(ThreadpoolController)
 _lock = threading.Lock()
 _limits = contextlib.ExitStack()
 _users = 0
+
+
+@functools.cache
+def _controller() -> ThreadpoolController:
+    importlib.import_module("scipy.linalg")  # it brings a BLAS of its own, which must be seen
+    return ThreadpoolController()
 
 
 @contextlib.contextmanager

@@ -20,9 +20,18 @@ def wait_error(
     arrivals: int = 1_000_000,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Eq. (1)'s relative `error` with its 95% interval, for gamma charging times of mean 1.
+    """How far eq. (1) is from simulated waits, for gamma charging times of mean 1.
 
-    `variations` are their coefficients of variation.
+    Args:
+        ports: The numbers of ports to try.
+        utilisations: The shares of capacity in use to try.
+        variations: The charging times' coefficients of variation to try.
+        arrivals: The number of drivers to simulate.
+        seed: The same seed gives the same random numbers.
+
+    Returns:
+        A row per combination: the `formula`'s and the `simulated` wait, and the relative `error`
+        with its 95% interval.
     """
     rng, rows = np.random.default_rng(seed), []
     for count, use, variation in itertools.product(ports, utilisations, variations):
@@ -69,6 +78,14 @@ def price_error(market: Market, arrivals: int = 1_000_000, seed: int = 0) -> pd.
 
     The second game is solved by alternating best responses, so its regret is large if it has no
     pure equilibrium.
+
+    Args:
+        market: Two stations on a line, as from `paper.market`.
+        arrivals: The number of drivers to simulate.
+        seed: The same seed gives the same random numbers.
+
+    Returns:
+        By station: `price` and `simulated_price` in money per unit of energy, each with its regret.
     """
     game, result = game_of(market), solve(market)
     total, capacity = total_rate(game), [s.ports * s.service_rate for s in game[-2:]]

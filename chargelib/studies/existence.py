@@ -31,22 +31,43 @@ def _placed(market: Market, places: ArrayLike) -> dict[tuple[float, float], Mark
 
 
 def existence_map(market: Market, places: ArrayLike) -> pd.DataFrame:
-    """For each x₁ < x₂ among `places`: the `status`, its `regret`, and Hotelling's prediction."""
-    game, rows = game_of(market), []
+    """Where the two stations can stand and still have a pure price equilibrium.
+
+    Args:
+        market: Two stations on a line, as from `paper.market`.
+        places: The places to try for each station, in units of length.
+
+    Returns:
+        A row for each x₁ < x₂: the `status`, its `regret`, whether Hotelling's game is
+        `pure_without_waits`, and whether a pure price is `at_floor`.
+    """
+    game, rows, floored = game_of(market), [], []
     for (x1, x2), moved in _placed(market, places).items():
         outcome = find_outcome(moved, mixed=False)
         pure = outcome is not None and outcome.kind == "pure"
         level = int(pure) + (pure and check_conditions(game_of(moved), points=101).holds)
         rows.append((x1, x2, STATUSES[level], outcome.regret if outcome else np.nan))
+        floored.append(
+            pure and outcome is not None and outcome.flows.table[:, 0].min() <= game.price_min
+        )
     table = pd.DataFrame(rows, columns=["x1", "x2", "status", "regret"])
     slack = hotelling_slack(game.end - game.start, table["x1"] - game.start, game.end - table["x2"])
-    return table.assign(pure_without_waits=slack >= 0)
+    return table.assign(pure_without_waits=slack >= 0, at_floor=floored)
 
 
 def location_premium(market: Market, places: ArrayLike, mixed: bool = True) -> pd.DataFrame:
-    """For each x₁ < x₂ among `places`: station 1's `advantage`, and its `premium` in mean price.
+    """Whether the better-placed station charges more.
 
-    The advantage is how much nearer than its rival it is to the middle of the road.
+    The advantage is how much nearer than its rival a station is to the middle of the road.
+
+    Args:
+        market: Two stations on a line, as from `paper.market`.
+        places: The places to try for each station, in units of length.
+        mixed: Whether to include places without a pure equilibrium, by their mean prices.
+
+    Returns:
+        A row for each x₁ < x₂: station 1's `advantage` in units of length, and its `premium` in
+        money per unit of energy.
     """
     game, rows = game_of(market), []
     middle = (game.start + game.end) / 2

@@ -20,6 +20,10 @@ def save_results(result: Savable, path: str | os.PathLike[str]) -> None:
 
     A workbook gets a sheet each for stations, operators and the summary. CSV and GeoJSON get the
     stations; for the others, pass `result.operators` or `result.summary`.
+
+    Args:
+        result: The result of `select`, `solve` or a what-if, or any table.
+        path: A name that ends in .csv, .xlsx or .geojson.
     """
     path = as_path(path)
     if (suffix := path.suffix.lower()) not in (".csv", ".xlsx", ".geojson"):

@@ -50,7 +50,16 @@ def _slopes_of_a_rise(market: Market, prices: Floats) -> tuple[Floats, Floats]:
 
 
 def best_prices(market: MarketLike, prices: PricesLike, operator: str) -> Comparison:
-    """Before and after the operator moves to its best prices, while rivals keep theirs."""
+    """Before and after the operator moves to its best prices, while rivals keep theirs.
+
+    Args:
+        market: The market: a path, a mapping or the result of `load_market`.
+        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+        operator: The name of the operator that moves.
+
+    Returns:
+        A comparison, as from a what-if.
+    """
     market, prices = _checked(market, prices)
     require_known([operator := str(operator)], list(dict.fromkeys(market.owners)), "operator")
     best, _ = best_replies(market, prices, {operator})
@@ -60,7 +69,15 @@ def best_prices(market: MarketLike, prices: PricesLike, operator: str) -> Compar
 
 
 def left_on_table(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
-    """By operator: its `profit`, the `gain` from its best prices alone, and its `regret`."""
+    """What each operator would gain by moving alone to its best prices.
+
+    Args:
+        market: The market: a path, a mapping or the result of `load_market`.
+        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+
+    Returns:
+        By operator: its `profit` and the `gain`, in money per unit of time, and its `regret`.
+    """
     market, prices = _checked(market, prices)
     _, found = best_replies(market, prices, set(market.owners))
     gains = pd.DataFrame(found.values(), index=list(found), columns=["gain", "regret"])
@@ -68,7 +85,15 @@ def left_on_table(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
 
 
 def elasticities(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
-    """The percent change in the row's demand for one percent on the column's price."""
+    """The percent change in the row's demand for one percent on the column's price.
+
+    Args:
+        market: The market: a path, a mapping or the result of `load_market`.
+        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+
+    Returns:
+        A table of stations by stations, without unit.
+    """
     market, prices = _checked(market, prices)
     rates, slopes = _slopes_of_a_rise(market, prices)
     return _square(market, slopes * prices, rates)
@@ -78,6 +103,13 @@ def diversion(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
     """Of the drivers that a price rise costs the row's station, the column's share.
 
     The diagonal holds the share that takes the outside option.
+
+    Args:
+        market: The market: a path, a mapping or the result of `load_market`.
+        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+
+    Returns:
+        A table of stations by stations, whose rows add up to 1.
     """
     market, prices = _checked(market, prices)
     gained = _slopes_of_a_rise(market, prices)[1].T
@@ -107,6 +139,20 @@ def implied_costs(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
     operator with a price at a bound or at a kink of demand, since other costs would explain its
     prices too. At a kink, `cost_low` and `cost_high` come from its two slopes, and `unit_cost` lies
     midway. A station with a fixed price or no drivers reveals nothing, and gets NaN.
+
+    Args:
+        market: The market: a path, a mapping or the result of `load_market`.
+        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+
+    Returns:
+        By station: `unit_cost`, `margin`, `cost_low` and `cost_high` in money per unit of energy,
+        `unique` and `regret`.
+
+    Example:
+        >>> market = chargelib.paper.market()
+        >>> prices = chargelib.solve(market).stations.price
+        >>> chargelib.observed.implied_costs(market, prices).unit_cost.round(4).tolist()
+        [0.15, 0.15]
     """
     market, prices = _checked(market, prices)
     (rates, *sides), owners = demand_slopes(market, prices), np.array(market.owners)
@@ -133,12 +179,28 @@ def implied_costs(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
 
 
 def hhi(market: MarketLike, prices: PricesLike) -> float:
-    """The Herfindahl–Hirschman index of operators' shares of the drivers served: up to 10,000."""
+    """The Herfindahl–Hirschman index of concentration, by drivers served.
+
+    Args:
+        market: The market: a path, a mapping or the result of `load_market`.
+        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+
+    Returns:
+        The sum of the operators' squared shares in percent: 10,000 for a monopoly.
+    """
     return float(10_000 * (select(market, prices).operators["share"] ** 2).sum())
 
 
 def break_even(market: MarketLike, prices: PricesLike) -> pd.Series:
-    """The price that would just cover each station's costs at its present sales."""
+    """The price that would just cover each station's costs at its present sales.
+
+    Args:
+        market: The market: a path, a mapping or the result of `load_market`.
+        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+
+    Returns:
+        By station, money per unit of energy.
+    """
     result = select(market, prices)
     table = result.stations
     sold = table["arrival_rate"] * result.market.drivers.energy

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
+import scipy
 
 from chargelib.duopoly.game import Game, game_of, left_to_right, price_gap, total_rate
 from chargelib.duopoly.selection import rate_at_gap
@@ -18,7 +18,9 @@ def _best_of(loss: Callable[[float], float], low: float, high: float) -> float:
     grid = np.linspace(low, high, 801)
     best = int(np.argmin([loss(x) for x in grid]))
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, 800)]
-    refined = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 1e-12}).x
+    refined = scipy.optimize.minimize_scalar(
+        loss, bounds=bounds, method="bounded", options={"xatol": 1e-12}
+    ).x
     return float(min(grid[best], refined, key=loss))
 
 
@@ -57,10 +59,16 @@ def _planner_prices(game: Game) -> Floats:
 
 
 def compare_regimes(market: Market) -> pd.DataFrame:
-    """Drivers' cost, profit and welfare, in money per unit of time.
+    """Competition beside one owner and a planner.
 
-    The planner's prices ignore the market's bounds. Only competition is a game, so only its row
-    has a kind and a regret.
+    The planner's prices ignore the market's bounds. Only competition is a game, so only its row has
+    a kind and a regret.
+
+    Args:
+        market: Two stations on a line, as from `paper.market`.
+
+    Returns:
+        By regime: drivers' cost, profit, welfare and its loss, in money per unit of time.
     """
     game, order, competition = game_of(market), left_to_right(market), solve(market)
     results: dict[str, Result] = {

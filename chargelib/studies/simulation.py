@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from chargelib.equilibrium import select
 from chargelib.files.markets import MarketLike
@@ -77,7 +77,7 @@ def estimate_wait(
     # Batch means of waits are skewed, so a symmetric interval would sit too low. Hall's cubic
     # transformation of the t statistic corrects for that.
     skew = float(np.mean((batches - mean) ** 3)) / spread**3 / (6 * math.sqrt(_BATCHES))
-    t = np.array([1, -1]) * stdtrit(_BATCHES - 1, 0.975)
+    t = np.array([1, -1]) * scipy.special.stdtrit(_BATCHES - 1, 0.975)
     if abs(skew) > 1e-9:
         t = (np.cbrt(1 + 6 * skew * (t - skew)) - 1) / (2 * skew)
     low, high = mean - t * spread / math.sqrt(_BATCHES)
@@ -112,11 +112,21 @@ def simulate(
     durations: ArrayLike | Mapping[str, ArrayLike] | None = None,
     warm_up: float = 0.1,
 ) -> Simulation:
-    """Let `arrivals` drivers in all choose as Stage II says, and queue first come, first served.
+    """Let drivers choose as Stage II says, and queue first come, first served.
 
-    Charging times follow a gamma distribution with each station's mean and deviation, or are drawn
-    from `durations`: one list for all stations, or a list by station name. The first share
-    `warm_up` of each station's drivers is not counted.
+    Args:
+        market: The market: a path, a mapping or the result of `load_market`.
+        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+        arrivals: The number of drivers, over all stations.
+        seed: The same seed gives the same random numbers.
+        durations: Charging times to draw from, in units of time: one list, or a list by station
+            name. By default they follow a gamma distribution with each station's mean and
+            deviation.
+        warm_up: The share of each station's first drivers that is not counted.
+
+    Returns:
+        `.stations`, with the simulated `wait` in units of time, its 95% interval, and the
+        `formula_wait` of eq. (1).
     """
     if not (_is_number(arrivals) and 1 <= arrivals <= MAX_ARRIVALS and arrivals % 1 == 0):
         raise MarketError(

@@ -35,12 +35,25 @@ def sweep(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Solve the market for every combination in `vary`, such as `{"stations.S2.x": [4, 5]}`.
+    """Solve the market for every combination of some values.
 
-    The table has a row per combination and station. A combination that is no valid market gets
-    the kind "invalid" and its `error`. With `mixed=False`, a duopoly without a pure equilibrium
-    gets the kind "no pure" and no prices. `executor` is any `concurrent.futures` executor or a
-    Dask client. Finished rows are saved to the file `checkpoint`, and the same call resumes there.
+    Args:
+        market: The market: a path, a mapping or the result of `load_market`.
+        vary: By field, the values to try, such as `{"stations.S2.x": [4, 5]}`.
+        executor: Any `concurrent.futures` executor, or a Dask client.
+        mixed: If false, a duopoly without a pure equilibrium gets the kind "no pure" and no prices.
+        checkpoint: A file for finished rows, from which the same call resumes.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A row per combination and station. A combination that is no valid market gets the kind
+        "invalid" and its `error`.
+
+    Example:
+        >>> market = chargelib.paper.market()
+        >>> table = chargelib.sweep(market, {"stations.S2.x": [5, 9]})
+        >>> table[table.station == "S2"].price.round(3).tolist()
+        [0.282, 0.273]
     """
     market = load_market(market)
     values = _checked_values(vary, len(market.stations))

@@ -79,7 +79,16 @@ def _with_cost(market: Market, rise: float) -> Market:
 
 
 def compare(base: Base, after: Base, title: str = "A changed market") -> Comparison:
-    """Any two markets or results."""
+    """Set any two markets or results side by side.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        after: The changed market, or its result.
+        title: The comparison's heading.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+    """
     before, result = _solved(base), _solved(after)
     if isinstance(before, Selection) and not isinstance(after, Result):
         _warn(
@@ -115,7 +124,20 @@ def _below_cost(result: Result) -> dict[str, None]:
 
 
 def price_cap(base: Base, cap: float) -> Comparison:
-    """No price above `cap`, fixed prices included. A cap never lifts the market's own."""
+    """No price above `cap`, fixed prices included. A cap never lifts the market's own.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        cap: Money per unit of energy.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+
+    Example:
+        >>> market = chargelib.paper.market()
+        >>> chargelib.what_if.price_cap(market, 0.27).after.stations.price.round(3).tolist()
+        [0.263, 0.27]
+    """
     base, market = _loaded(base)
     cap = number_argument("cap", cap, low=min(market.prices.min, 0))
     bounds = {key: min(bound, cap) for key, bound in market.prices}
@@ -140,14 +162,30 @@ def _if_slack(before: Result, capped: Market, cap: float) -> Equilibrium | None:
 
 
 def tax(base: Base, per_energy: float) -> Comparison:
-    """A tax per unit of energy that operators pay; below 0, a subsidy. Revenue is welfare."""
+    """A tax per unit of energy that operators pay; below 0, a subsidy. Revenue is welfare.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        per_energy: Money per unit of energy.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+    """
     rate = number_argument("per_energy", per_energy)
     base, market = _loaded(base)
     return replace(compare(base, _with_cost(market, rate), f"A tax of {rate:g}"), tax=rate)
 
 
 def cost_change(base: Base, per_energy: float) -> Comparison:
-    """Electricity costs every station this much more."""
+    """Electricity costs every station this much more.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        per_energy: Money per unit of energy; below 0, electricity gets cheaper.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+    """
     rise = number_argument("per_energy", per_energy)
     base, market = _loaded(base)
     return compare(base, _with_cost(market, rise), f"Unit costs change by {rise:+g}")
@@ -178,7 +216,16 @@ def _new_station(market: Market, given: Any) -> Station:
 
 
 def open_station(base: Base, station: Mapping[str, Any] | Station) -> Comparison:
-    """A station with a name, a place and ports. Its other keys default to the market's medians."""
+    """A new station opens.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        station: A mapping with a name, a place and ports. Other keys default to the market's
+            medians.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+    """
     base, market = _loaded(base)
     new = _new_station(market, station)
     return compare(
@@ -187,7 +234,15 @@ def open_station(base: Base, station: Mapping[str, Any] | Station) -> Comparison
 
 
 def close_station(base: Base, names: str | Iterable[str]) -> Comparison:
-    """One station or several close, and save their fixed cost."""
+    """One station or several close, and save their fixed cost.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        names: A station's name, or a list of them.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+    """
     base, market = _loaded(base)
     closed = _names(names, market.names, "station")
     rest = [station for station in market.stations if station.name not in closed]
@@ -195,7 +250,15 @@ def close_station(base: Base, names: str | Iterable[str]) -> Comparison:
 
 
 def add_ports(base: Base, ports: Mapping[str, int]) -> Comparison:
-    """More ports, by station name. A station's fixed cost grows in proportion."""
+    """Stations get more ports, and their fixed cost grows in proportion.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        ports: By station name, the number to add.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+    """
     base, market = _loaded(base)
     if not isinstance(ports, Mapping):
         raise MarketError(f"ports is {shown(ports)}; give a mapping such as {{'S1': 2}}")
@@ -210,7 +273,20 @@ def add_ports(base: Base, ports: Mapping[str, int]) -> Comparison:
 
 
 def merger(base: Base, operators: Iterable[str]) -> Comparison:
-    """The operators set their prices together. Costs stay as they are."""
+    """The operators set their prices together. Costs stay as they are.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        operators: The names of two operators or more.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+
+    Example:
+        >>> market = chargelib.paper.market()
+        >>> chargelib.what_if.merger(market, ["S1", "S2"]).after.stations.price.tolist()
+        [0.3, 0.3]
+    """
     base, market = _loaded(base)
     if len(partners := _names(operators, list(dict.fromkeys(market.owners)), "operator")) < 2:
         raise MarketError(f"a merger needs two operators or more, not {shown(operators)}")
@@ -229,10 +305,19 @@ class _Period(Section):
 
 
 def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
-    """Each period has its `hours`, its `demand` as a multiple, and a `cost_change` per energy.
+    """Prices follow the time of day.
 
-    Each is a steady state of its own: no driver moves to another period. The comparison is with
+    Each period is a steady state of its own: no driver moves to another. The comparison is with
     today's prices held through the same periods, so the peak itself counts on both sides.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        periods: By name, a period's `hours`, its `demand` as a multiple of the market's, and a
+            `cost_change` in money per unit of energy.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change. They are means
+        over the day; `.by_period` holds the parts.
     """
     if not isinstance(periods, Mapping) or not periods:
         raise MarketError(f"periods is {shown(periods)}; give such as {{'peak': {{'demand': 2}}}}")
@@ -253,9 +338,15 @@ def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
 
 
 def rank_sites(base: Base, candidates: Any) -> pd.DataFrame:
-    """Each candidate opened alone, best first by what its operator gains once rivals respond.
+    """Open each candidate alone, and rank them by what its operator gains once rivals respond.
 
-    `candidates` is a list, a DataFrame or a file of stations, as for `open_station`.
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        candidates: A list, a DataFrame or a file of stations, as for `open_station`.
+
+    Returns:
+        A row per candidate, with the gains of its operator, rivals, drivers and all together, in
+        money per unit of time.
     """
     base, market = _loaded(base)
     if isinstance(candidates, pd.DataFrame | str | os.PathLike):

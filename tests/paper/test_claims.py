@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -28,3 +30,36 @@ def test_no_single_sigma_fits():
 def test_a_misspelt_setting_is_refused():
     with pytest.raises(MarketError, match="did you mean 'sigma'"):
         paper.market(sigam=1)
+
+
+def test_a_crawl_is_no_evidence_for_theorem_7():
+    claims = paper.dssa_claims(0, alpha=0.5, step=1e-6, epsilon=1e-3)
+    assert set(
+        claims.verdict[claims.index.get_level_values("claim").str.contains("Theorem 7")]
+    ) == {"differs"}
+
+
+@pytest.mark.parametrize(
+    ("claims", "perturbations"),
+    [
+        (paper.selection_claims, [{"mu1": 10.5, "mu2": 1}, {"mu1": 2, "mu2": 10.5}]),
+        (paper.table_one_claims, [{"mu1": 16, "mu2": 14}, {"mu1": 7, "mu2": 6}]),
+        (paper.pricing_claims, [{"x2": 3, "p_min": 0.15}, {"mu1": 9, "p_min": 0.5, "p_max": 0.6}]),
+        (
+            lambda *given, **others: paper.dssa_claims(*given, 0.5, 0.01, 1e-3, **others),
+            [{"x2": 3, "p_min": 0.15}],
+        ),
+    ],
+)
+def test_every_kind_of_row_can_differ(claims, perturbations, monkeypatch):
+    monkeypatch.setattr("chargelib.paper.claims._SEEDS", range(3))
+    failed = {claim for others in perturbations for claim in differing(claims(0, **others))}
+    kinds = set(claims(0).index.get_level_values("claim"))
+    assert {re.sub(" at μ.*", "", claim) for claim in kinds} <= {
+        re.sub(" at μ.*", "", claim) for claim in failed
+    }
+
+
+def test_the_tally_counts_thresholds_once_and_fitted_rows_apart():
+    tally = paper.tally([paper.selection_claims(0.4), paper.pricing_claims(0)])
+    assert tally.to_numpy().tolist() == [[14 + 15, 0], [0, 4], [4, 0]]

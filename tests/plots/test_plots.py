@@ -57,3 +57,23 @@ def test_a_pdf_saved_by_the_caller_has_no_type_3_fonts(tmp_path):
         content = (tmp_path / "figure.pdf").read_bytes()
         assert b"/FontFile2" in content
         assert b"/Type3" not in content
+
+
+def test_labels_follow_the_stations_when_station_2_is_on_the_left():
+    road, responses, _ = plots.overview(solve(paper.market(x1=5, x2=-8, mu1=14, mu2=16)))
+    assert "5\n$x_1$" in [label.get_text() for label in road.get_xticklabels()]
+    assert responses.get_xlabel() == "price $p_2$"
+    assert responses.lines[1].get_label() == "S2's best response $B_2(p_1)$"
+    assert responses.lines[-1].get_xydata()[0].round(3).tolist() == [0.269, 0.282]
+
+
+def test_a_capacity_line_stays_within_its_zone():
+    ax = plots.mixing_probability(paper.market(mu1=9.5, mu2=9.1, sigma=0.4), 1.5)
+    spans = {round(y, 6): (x0, x1) for c in ax.collections for (x0, y), (x1, _) in c.get_segments()}
+    assert spans[0.8][1] < 0 < spans[0.9][0]
+
+
+def test_demand_is_drawn_from_all_drivers_to_none():
+    lines = plots.split_and_demand(paper.market(sigma=0.4), 0.14)[1].lines
+    demand = np.concatenate([line.get_ydata() for line in lines])
+    assert (len(lines), demand[0], demand[-1]) == (5, 20 * 60, 0)

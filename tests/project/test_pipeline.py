@@ -9,8 +9,9 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from pipeline.run import declared_parameters, main
-from pipeline.stages import read_stages
+from pipeline.parameters import declared_parameters, write_parameters
+from pipeline.run import main, read_notebook, run
+from pipeline.stages import Stage, read_stages
 from tests.samples import ROOT
 
 STAGES = read_stages(ROOT)
@@ -42,7 +43,9 @@ def stale_in_berlin(folder):
 
 @pytest.fixture
 def copy(tmp_path):
-    skipped = shutil.ignore_patterns(".venv", ".git", ".*_cache", "__pycache__", "tmp", "data")
+    skipped = shutil.ignore_patterns(
+        ".venv", ".git", ".*_cache", "__pycache__", "tmp", "data", "site"
+    )
     return shutil.copytree(ROOT, tmp_path / "project", ignore=skipped)
 
 
@@ -98,8 +101,51 @@ def test_every_notebook_was_run_by_the_pipeline(path):
     assert declared_parameters(notebook)
     assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
     assert any(cell.outputs for cell in cells)
+    injected = [c for c in cells if "injected-parameters" in c.metadata.get("tags", ())]
+    assert bool(injected) == (path.parent.name == "runs")
     assert not [c for c in cells if "NBVAL" in f"{c.source}{c.metadata}".upper()]  # none opts out
     assert not [o for cell in cells for o in cell.outputs if o.get("name") == "stderr"]
+
+
+def printed(path):
+    outputs = [output for cell in read_notebook(path).cells for output in cell.get("outputs", ())]
+    return "".join(o.get("text") or o.get("data", {}).get("text/plain", "") for o in outputs)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "expected"),
+    [
+        ("01_model", "mu1 = 16", "mu1 = 9", "Scenario: HIGH-FULL"),
+        ("09_explorer", "x2 = 5", "x2 = 9", "0.27331"),  # Fig. 13's price
+        ("11_corridor", "density = 0.3", "density = 0.01", "0 of 10 entrants"),
+    ],
+)
+def test_an_edited_parameters_cell_changes_the_output(tmp_path, name, old, new, expected):
+    path = shutil.copy(ROOT / f"notebooks/{name}.ipynb", tmp_path / "mine.ipynb")
+    assert expected not in printed(path)
+    edit(path, old, new)
+    run(Stage(path, path, {}, []))
+    assert expected in printed(path)
+
+
+def test_params_yaml_reaches_the_main_copy_and_papermill_overrides_it(copy):
+    edit(copy / "params.yaml", "x2: 5", "x2: 9")
+    main("dssa", str(copy))
+    path, other = copy / "notebooks/04_dssa.ipynb", copy / "notebooks/other.ipynb"
+    assert "x2 = 9  #" in path.read_text(encoding="utf-8")
+    assert "0.27331" in printed(path)
+    subprocess.run([sys.executable, "-m", "papermill", path, other, "-p", "x1", "-9"], check=True)
+    assert "0.27331" not in printed(other)
+
+
+def test_a_name_that_leaves_params_yaml_gets_its_default_back():
+    source = 'σ = 1  # é\nb = [\n    2,\n]\nc = "x"'
+    cell = nbformat.v4.new_code_cell(source, metadata={"tags": ["parameters"]})
+    notebook = nbformat.v4.new_notebook(cells=[cell])
+    write_parameters(notebook, {"σ": 0.5, "b": [2], "c": {"k": ['"\n', None]}})
+    assert cell.source == 'σ = 0.5  # é\nb = [\n    2,\n]\nc = {"k": ["\\"\\n", None]}'
+    write_parameters(notebook, {})
+    assert (cell.source, cell.metadata) == (source, {"tags": ["parameters"]})
 
 
 def test_every_figure_is_drawn_by_a_stage_and_shown_in_the_gallery():
@@ -115,6 +161,6 @@ def test_nbval_alone_notices_a_changed_constant_in_equation_one(copy):
     edit(copy / "chargelib/model/queueing.py", "** 2) / 2.0", "** 2) / 2.01")
     command = [sys.executable, "-m", "pytest", "-x", "--nbval", "notebooks/01_model.ipynb"]
     environment = os.environ | {"PYTHONPATH": str(copy)}
-    run = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
-    assert run.returncode == 1
-    assert "mismatch 'stdout'" in run.stdout
+    done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "mismatch 'stdout'" in done.stdout

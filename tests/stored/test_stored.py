@@ -8,7 +8,8 @@ import pytest
 
 from chargelib import save_market, solve, sweep
 from chargelib.studies import sweeps
-from pipeline.run import declared_parameters, read_notebook
+from pipeline.parameters import declared_parameters
+from pipeline.run import read_notebook
 from pipeline.stages import read_stages
 from tests.samples import ROOT
 

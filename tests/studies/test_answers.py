@@ -84,7 +84,9 @@ def test_under_mixed_prices_totals_are_means_over_drivers():
 
 def test_at_a_kink_a_range_of_costs_fits():
     # Each sells 1/2 at 3/4. A rise loses drivers at the rate 1, and a cut wins them at 1/2.
-    prices = solve(kinked()).stations.price
+    prices = [0.75, 0.75]
+    with pytest.warns(DataWarning, match="do not pin down"):
+        assert not observed.implied_costs(kinked(), solve(kinked()).stations.price).unique.any()
     with pytest.warns(DataWarning, match="do not pin down the costs of A, B"):
         table = observed.implied_costs(kinked(), prices)
     assert not table.unique.any()

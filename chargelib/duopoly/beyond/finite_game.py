@@ -17,7 +17,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+import scipy
 
 from chargelib.model.queueing import Floats
 
@@ -97,7 +97,7 @@ def _follow_path(share: Floats, a: Floats, b: Floats, centre: float) -> tuple[So
             break
         try:
             newton = _Newton(share, x / w, z / y)
-        except LinAlgError:
+        except scipy.linalg.LinAlgError:
             break
         per_payoff = newton.step(0 * a, 0 * b, 0 * a, b)
         slope = min(per_payoff[:n].sum(), -1e-100)
@@ -142,12 +142,12 @@ class _Newton:
         scaled = share * np.sqrt(x_over_w)[:, None]
         normal = scaled.T @ scaled
         normal[np.diag_indices_from(normal)] += z_over_y
-        self.factor = cho_factor(normal.T, overwrite_a=True, check_finite=False)
+        self.factor = scipy.linalg.cho_factor(normal.T, overwrite_a=True, check_finite=False)
 
     def step(self, first: Floats, second: Floats, miss_w: Floats, miss_z: Floats) -> Floats:
         """The changes in (x, y, w, z) with dw + dx·w/x = `first` and dz + dy·z/y = `second`."""
         right = second - miss_z - (self.ratio * (first - miss_w)) @ self.share
-        dy = cho_solve(self.factor, right, check_finite=False)
+        dy = scipy.linalg.cho_solve(self.factor, right, check_finite=False)
         dw = miss_w - self.share @ dy
         dx = self.ratio * (first - dw)
         return np.concatenate([dx, dy, dw, miss_z + dx @ self.share])

@@ -6,9 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
+import scipy
 
 from chargelib.files.atomic import as_path
 from chargelib.files.registers.layouts import LAYOUTS, OWN, Layout, Reading
@@ -38,12 +36,18 @@ def read_stations(
     where: Mapping[str, str] | None = None,
     merge_metres: float = 0.0,
 ) -> pd.DataFrame:
-    """Open, public sites: `name, operator, latitude, longitude, ports, power_kw`.
+    """The open, public sites of a register or of your own table.
 
-    `.attrs["report"]` says what was dropped or merged, and why. `columns` names your own table's
-    columns by role, such as `{"ports": "Stalls"}`. `where={"Ort": "Berlin"}` keeps the rows whose
-    column holds that word. One operator's ports form a site if they have the same coordinates, or
-    lie within `merge_metres` of each other.
+    Args:
+        path: The file's path.
+        fast_only: Whether to keep only ports of 50 kW and more.
+        columns: Your columns by role, such as `{"ports": "Stalls"}`.
+        where: The rows to keep, by a word that a column holds, such as `{"Ort": "Berlin"}`.
+        merge_metres: One operator's ports this close to each other form one site.
+
+    Returns:
+        A row per site: `name`, `operator`, `latitude`, `longitude`, `ports` and `power_kw`.
+        `.attrs["report"]` says what was dropped or merged, and why.
     """
     path, metres = as_path(path), number_argument("merge_metres", merge_metres, 0, 1000)
     own = wanted_names(OWN.columns, columns, where)
@@ -106,9 +110,11 @@ def _sites(rows: pd.DataFrame, metres: float) -> pd.DataFrame:
     party = pd.factorize(spelling.where(spelling != "", "\n" + rows["name"].str.casefold()))[0]
     spots, spot = np.unique(np.column_stack([party, rows[_POSITION]]), axis=0, return_inverse=True)
     points = np.column_stack([spots[:, 0] * 1e4, on_sphere(spots[:, 1:]) * EARTH_RADIUS_KM * 1e3])
-    near = KDTree(points).query_pairs(max(metres, 0.01), output_type="ndarray")
-    links = coo_array((np.ones(len(near)), tuple(near.T)), shape=(len(spots), len(spots)))
-    site = connected_components(links, directed=False)[1][spot.ravel()]
+    near = scipy.spatial.KDTree(points).query_pairs(max(metres, 0.01), output_type="ndarray")
+    links = scipy.sparse.coo_array(
+        (np.ones(len(near)), tuple(near.T)), shape=(len(spots), len(spots))
+    )
+    site = scipy.sparse.csgraph.connected_components(links, directed=False)[1][spot.ravel()]
     rules = dict.fromkeys(["name", "operator", *_POSITION], "first")
     grouped = rows.assign(operator=operators).groupby(site, sort=False)
     sites = grouped.agg(rules | {"ports": "sum", "power_kw": "max"}).reset_index(drop=True)

@@ -1,7 +1,7 @@
 """Tolls that meet the first-order conditions, from any Stage II that gives its derivatives."""
 
 import numpy as np
-from scipy.optimize import root
+import scipy
 
 from chargelib.model.queueing import Floats
 from chargelib.network.game import Exact, Game
@@ -37,7 +37,7 @@ def stationary_tolls(game: Game, exact: Exact, start: Floats) -> tuple[Floats, b
         tolls = tolls + damping * scale * step
     options = {"xtol": 1e-13, "maxfev": 60 + 4 * game.size}
     polished = game.bounded(
-        scale * root(lambda x: move(scale * x), best / scale, options=options).x
+        scale * scipy.optimize.root(lambda x: move(scale * x), best / scale, options=options).x
     )
     if (size := np.abs(move(polished)).max()) < least:
         best, least = polished, size

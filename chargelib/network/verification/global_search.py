@@ -1,7 +1,7 @@
 """Verification for small markets: each operator's margin is searched over its whole price range."""
 
 import numpy as np
-from scipy.optimize import differential_evolution, minimize
+import scipy
 
 from chargelib.model.queueing import Floats
 from chargelib.network.game import Exact, Game, Ints, Replies, replies_of
@@ -148,7 +148,9 @@ class _Search:
 
         options = {"maxfun": 100, "ftol": 1e-13, "gtol": 1e-8}
         bounds, shares = [(0, 1)] * start.size, (start - self.low) / width
-        found = minimize(loss, shares, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        found = scipy.optimize.minimize(
+            loss, shares, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
         self.peaks.append(self.low + width * found.x)
         self._measure(self.peaks[-1][None])
 
@@ -162,7 +164,7 @@ class _Search:
             first = self.low + (self.high - self.low) * rng.random((size, self.free.size))
             if run < 2:
                 first[: len(known)] = known
-            generations -= differential_evolution(
+            generations -= scipy.optimize.differential_evolution(
                 lambda trials: -self._measure(trials.T)[0],
                 list(zip(self.low, self.high, strict=True)),
                 strategy=strategy,

@@ -1,0 +1,71 @@
+"""The site: `make docs`. Its sources are the project's own pages and executed notebooks."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+project, author = "chargelib", "The chargelib developers"
+html_title, html_theme, html_show_copyright = "chargelib", "furo", False
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx.ext.mathjax",
+    "sphinx-mathjax-offline",
+]
+
+root_doc = "README"
+include_patterns = [
+    "*.md",
+    "docs/*.md",
+    "docs/*.rst",
+    "figures/*.md",
+    "notebooks/**.ipynb",
+    "berlin/*.md",
+    "berlin/*.ipynb",
+]
+exclude_patterns = [".*", "**/.ipynb_checkpoints", "site", "berlin/data"]
+nb_execution_mode = "off"
+myst_enable_extensions = ["dollarmath", "html_image"]
+myst_dmath_double_inline = True
+myst_heading_anchors = 3
+autodoc_typehints = "none"  # each docstring gives units, which say more
+default_role = "literal"
+
+NAVIGATION = {
+    "The paper": ["notebooks/0[1-5]*", "figures/README"],
+    "Beyond the paper": ["notebooks/0[6-9]*", "notebooks/1*"],
+    "Your own city": ["docs/your-market", "docs/data", "berlin/README", "berlin/berlin"],
+    "Reference": [
+        "docs/interface",
+        "docs/api",
+        "docs/market-file",
+        "docs/notation",
+        "docs/references",
+    ],
+    "How it works": [
+        "docs/method",
+        "docs/network-method",
+        "docs/benchmarks",
+        "docs/architecture",
+        "CONTRIBUTING",
+    ],
+    "Runs behind the figures": ["notebooks/runs/*"],
+}
+
+
+def _add_navigation(app: Any, name: str, source: list[str]) -> None:
+    if name == root_doc:
+        for caption, pages in NAVIGATION.items():
+            options = f":caption: {caption}\n:hidden:\n:glob:\n:titlesonly:"
+            source[0] += "\n".join(["", "```{toctree}", options, *pages, "```", ""])
+
+
+def _add_front_page(app: Any, error: Exception | None) -> None:
+    if error is None:
+        shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
+
+
+def setup(app: Any) -> None:
+    app.connect("source-read", _add_navigation)
+    app.connect("build-finished", _add_front_page)

@@ -1,0 +1,31 @@
+import doctest
+import inspect
+
+import pytest
+
+import chargelib
+
+HOMES = [
+    chargelib,
+    *(
+        getattr(chargelib, name)
+        for name in ("what_if", "observed", "studies", "duopoly", "paper", "plots")
+    ),
+]
+PUBLIC = [getattr(home, name) for home in HOMES for name in home.__all__]
+FUNCTIONS = {f"{f.__module__}.{f.__name__}": f for f in PUBLIC if inspect.isfunction(f)}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_docstring_gives_every_parameter_and_the_result(name):
+    text, signature = inspect.getdoc(FUNCTIONS[name]), inspect.signature(FUNCTIONS[name])
+    assert [key for key in signature.parameters if f"{key}: " not in text] == []
+    assert ("Returns:" in text) == (signature.return_annotation is not None)
+
+
+@pytest.mark.parametrize("name", [name for name, f in FUNCTIONS.items() if ">>>" in f.__doc__])
+def test_examples_run(name):
+    example = doctest.DocTestParser().get_doctest(
+        inspect.getdoc(FUNCTIONS[name]), {"chargelib": chargelib}, name, None, 0
+    )
+    assert doctest.DocTestRunner().run(example).failed == 0
