@@ -49,4 +49,4 @@ def test_your_market_runs_on_other_registers(data, tmp_path, register, sites, ot
         {"pure"},
         {"pure"},
     )
-    assert nbformat.read(tmp_path / "run.ipynb", 4).cells[-1].outputs[0].text.startswith("Written")
+    assert nbformat.read(tmp_path / "run.ipynb", 4).cells[-3].outputs[0].text.startswith("Written")

@@ -117,7 +117,7 @@ def printed(path):
     [
         ("01_model", "mu1 = 16", "mu1 = 9", "Scenario: HIGH-FULL"),
         ("09_explorer", "x2 = 5", "x2 = 9", "0.27331"),  # Fig. 13's price
-        ("11_corridor", "density = 0.3", "density = 0.01", "0 of 10 entrants"),
+        ("11_corridor", "density = 0.3", "density = 0.01", "\n0 of 10 entrants"),
     ],
 )
 def test_an_edited_parameters_cell_changes_the_output(tmp_path, name, old, new, expected):
