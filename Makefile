@@ -53,7 +53,7 @@ bench: $(INSTALLED)
 # `make berlin DATA=FOLDER`; see berlin/README.md. The link keeps your path out of what is committed.
 berlin: $(INSTALLED)
 	$(if $(DATA),ln -sfn "$$(cd "$(DATA)" && pwd)" berlin/data)
-	@test -e berlin/data/. || { echo "Name the register's folder: make berlin DATA=FOLDER"; exit 1; }
+	@test -e berlin/data/. || { echo "Name the data's folder: make berlin DATA=FOLDER"; exit 1; }
 	"$(BIN)/dvc" repro --force berlin/dvc.yaml
 
 # Rewrites requirements.txt after a change to the dependencies in pyproject.toml.

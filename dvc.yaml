@@ -233,3 +233,11 @@ stages:
       - ../figures/fig31_your_market_map.pdf: *in_git
       - ../figures/fig32_your_market_what_if.png: *in_git
       - ../figures/fig32_your_market_what_if.pdf: *in_git
+
+  fit:
+    cmd: python -m pipeline.run fit
+    deps: [chargelib, pipeline, requirements.txt]
+    outs:
+      - notebooks/14_fit.ipynb: *in_place
+      - figures/fig34_predicted_use.png: *in_git
+      - figures/fig34_predicted_use.pdf: *in_git

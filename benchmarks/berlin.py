@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.timing import Findings, timed
+from benchmarks.timing import Findings, data_folder, timed
 
 SCRIPT = """
 import sys, chargelib
@@ -17,8 +17,7 @@ print(result.kind)
 
 
 def run() -> Findings:
-    if not (data := os.environ.get("CHARGELIB_DATA")):
-        print("  skipped: needs real files, with make bench DATA=FOLDER")
+    if not (data := data_folder()):
         return
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-c", SCRIPT, Path(data, "registers/bnetza_berlin.csv"), folder]

@@ -1,27 +1,19 @@
 """Ten times the stations and points, on ten times the area."""
 
-import resource
-import sys
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-
 import chargelib
-from benchmarks.timing import Findings, timed
+from benchmarks.timing import Findings, in_new_process, timed
 from tests.samples import city
 
 
-def measure() -> tuple[float, float, float]:
-    chargelib.show_progress(False)
+def measure() -> tuple[float, float]:
     small, large = (chargelib.load_market(city(n, 4 * n, area_each=20)) for n in (1000, 10_000))
     short, _ = timed(lambda: chargelib.solve(small, verify=False), repeats=5)
     long, _ = timed(lambda: chargelib.solve(large, verify=False), repeats=1, warm_up=False)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return short, long, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return short, long
 
 
 def run() -> Findings:
-    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # so that the peak is its own
-        short, long, gigabytes = fresh.submit(measure).result()
+    (short, long), gigabytes = in_new_process(measure)
     yield (
         f"10,000 stations {long:.1f} s, 1,000 {short:.2f} s: {long / short:.1f} times (30)",
         long / short <= 30,

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # for editors and type checkers
     from chargelib.equilibrium import select, solve
-    from chargelib.estimation.build import assumptions, build_market
+    from chargelib.estimation.assumptions import assumptions
+    from chargelib.estimation.build import build_market
+    from chargelib.estimation.fitting import fit
     from chargelib.estimation.sessions import read_sessions
     from chargelib.files.markets import load_market, save_market
     from chargelib.files.registers.stations import read_stations
@@ -20,7 +22,9 @@ if TYPE_CHECKING:  # for editors and type checkers
 # Each name is loaded on first use, so that a program waits only for the parts that it needs.
 _HOMES = {
     "equilibrium": ("select", "solve"),
-    "estimation.build": ("assumptions", "build_market"),
+    "estimation.assumptions": ("assumptions",),
+    "estimation.build": ("build_market",),
+    "estimation.fitting": ("fit",),
     "estimation.sessions": ("read_sessions",),
     "files.markets": ("load_market", "save_market"),
     "files.registers.stations": ("read_stations",),

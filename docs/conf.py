@@ -26,6 +26,8 @@ include_patterns = [
 ]
 exclude_patterns = [".*", "**/.ipynb_checkpoints", "site", "berlin/data"]
 nb_execution_mode = "off"
+suppress_warnings = ["mystnb.unknown_mime_type"]  # the interactive map needs JupyterLab
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 3
@@ -35,7 +37,14 @@ default_role = "literal"
 NAVIGATION = {
     "The paper": ["notebooks/0[1-5]*", "figures/README"],
     "Beyond the paper": ["notebooks/0[6-9]*", "notebooks/1*"],
-    "Your own city": ["docs/your-market", "docs/data", "berlin/README", "berlin/berlin"],
+    "Your own city": [
+        "docs/your-market",
+        "docs/data",
+        "docs/fitting",
+        "docs/validation",
+        "berlin/README",
+        "berlin/berlin",
+    ],
     "Reference": [
         "docs/interface",
         "docs/api",

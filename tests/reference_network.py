@@ -59,11 +59,14 @@ def brute_force_regret(result, tries=150, polish=100):
     low, high = market.prices.min, market.prices.max
     for operator in set(market.owners):
         owned = np.array(market.owners) == operator
-        free = np.flatnonzero(owned & [s.fixed_price is None for s in market.stations])
+        moving = np.flatnonzero(owned & [s.fixed_price is None for s in market.stations])
+        tariffs = [market.stations[i].tariff or market.names[i] for i in moving]
+        _, firsts, tariff = np.unique(tariffs, return_index=True, return_inverse=True)
+        free = moving[firsts]
 
-        def margin(own, free=free, owned=owned):
+        def margin(own, moving=moving, tariff=tariff, owned=owned):
             trial = prices.copy()
-            trial[free] = np.clip(own, low, high)
+            trial[moving] = np.clip(own, low, high)[tariff]
             rates = select(market, trial).stations.arrival_rate.to_numpy()
             return ((trial - costs) * rates)[owned].sum()
 

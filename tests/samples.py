@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import chargelib
+from chargelib.model.changes import changed
 
 ROOT = Path(__file__).parent.parent
 LEVELS = ("LOW", "MIDDLE", "HIGH", "FULL")
@@ -130,3 +131,46 @@ def kinked():
 def mixing():
     """Two close and busy stations, which have no pure equilibrium."""
     return chargelib.paper.market(x1=-2, x2=2, mu1=8, mu2=8, p_min=0.15, p_max=0.5)
+
+
+TRUTH = {
+    "price_response": 4.0,
+    "size_effect": 0.7,
+    "power_effect": 0.3,
+    "demand per 1,000 residents": 0.15,
+}
+
+
+def observed_region(seed, count=120, months=6, price_changes=True, noise=0.2):
+    """Stations, a log of use and residents, drawn from a known market; and that market.
+
+    Popular sites ask more, and demand has seasons, so a naive regression would be misled.
+    """
+    rng, scale = np.random.default_rng(seed), 32.2 / TRUTH["price_response"]
+    people = pd.DataFrame(rng.uniform(0, 60, (150, 2)), columns=["x", "y"])
+    people["population"] = rng.lognormal(8.3, 0.7, 150).round()
+    owner, own = rng.integers(12, size=count), rng.normal(0, noise, count)
+    stations = pd.DataFrame(rng.uniform(0, 60, (count, 2)), columns=["x", "y"]).assign(
+        name=[f"S{i}" for i in range(count)],
+        operator=[f"O{i}" for i in owner],
+        ports=rng.choice([2, 4, 6, 10], count),
+        power_kw=rng.choice([50, 150, 300], count),
+    )
+    speed = stations.power_kw.map({50: 32, 150: 40.5, 300: 81})
+    utility = np.log(speed / 40.5) + own + rng.normal(0, noise, 12)[owner] - 1
+    utility += TRUTH["size_effect"] * np.log(stations.ports / 4)
+    utility += TRUTH["power_effect"] * np.log(stations.power_kw / 150)
+    homes = people.assign(rate=people.population / 1000 * TRUTH["demand per 1,000 residents"])
+    market = chargelib.build_market(
+        stations.assign(appeal=scale * utility), homes, dispersion=scale
+    )
+    first, rises = 0.6 + 0.2 * own, price_changes * rng.uniform(0, 0.25, 12)[owner]
+    when, rows = rng.integers(1, 9, 12)[owner], []
+    for month in range(months):
+        prices = (first + rises * (month >= when)).round(2)
+        season = changed(market, {"demand.scale": 1 + 0.1 * (months - 1 - month)})
+        rates = chargelib.select(season, prices).stations.arrival_rate.to_numpy()
+        sessions = rng.poisson(720 * rates * rng.lognormal(0, noise / 4, count))
+        known = {"period": f"2026-{month + 1:02}", "price": prices, "sessions": sessions}
+        rows.append(stations[["name"]].assign(**known, hours=720))
+    return stations, pd.concat(rows, ignore_index=True), people, market

@@ -36,6 +36,8 @@ def has_papers_drivers(market: Market) -> bool:
     """Two stations on a line, whose drivers must charge and always take the cheaper."""
     if len(market.stations) != 2 or market.demand.line is None:
         return False
+    if market.stations[0].appeal or market.stations[1].appeal:
+        return False
     return market.drivers.dispersion == 0 and market.drivers.outside_cost is None
 
 
@@ -64,8 +66,8 @@ def game_of(market: Market) -> Game:
     line, drivers = market.demand.line, market.drivers
     if line is None or not has_papers_drivers(market):
         raise MarketError(
-            "this needs the paper's market: two stations, demand.line, no dispersion and no "
-            "outside_cost; select and solve take any market"
+            "this needs the paper's market: two stations, demand.line, and no dispersion, "
+            "outside_cost or appeal; select and solve take any market"
         )
     per_price = drivers.price_weight * drivers.energy
     first, second = (

@@ -27,7 +27,7 @@ from chargelib.model.spread_demand import with_estimate_spread
 
 MarketLike = Market | Mapping[str, Any] | str | os.PathLike[str]
 
-VERSION = 1
+VERSION = 2
 MAX_YAML_MEGABYTES = 16  # parsing YAML is a hundred times slower than parsing JSON
 _ROW_KEYS = {"ports": MAX_STATIONS, "rate": MAX_POINTS, "length": MAX_LINKS}  # one in each row
 
@@ -72,7 +72,13 @@ def save_market(market: MarketLike, path: str | os.PathLike[str]) -> None:
         market: The market: a path, a mapping or the result of `load_market`.
         path: The file's path.
     """
-    content = {"version": VERSION} | load_market(market).model_dump(exclude_none=True)
+    market = load_market(market)
+    content = market.model_dump(exclude_none=True)
+    is_new = market.appeal_rule or any(s.appeal or s.tariff for s in market.stations)
+    if not is_new:  # so that earlier releases still read it
+        for station in content["stations"]:
+            del station["appeal"]
+    content = {"version": 2 if is_new else 1} | content
     write_whole(as_path(path), (_as_json(content, "") + "\n").encode())
 
 
@@ -94,16 +100,18 @@ def _one_line(value: Any) -> str:
 
 
 def _market(content: Mapping[str, Any], folder: Path, source: str) -> Market:
-    entries = {}
+    entries, version = {}, 1 if source else VERSION
     for key, value in content.items():
         if plain_key(key) != "version":
             entries[key] = value
-        elif not isinstance(value, str | int) or str(value) != str(VERSION):
+        elif isinstance(value, str | int) and str(value) in ("1", "2"):
+            version = int(value)
+        else:
             raise MarketError(
                 f"{source or 'the market'}: version is {shown(value)}, but this chargelib reads "
-                f"version {VERSION}; upgrade chargelib"
+                f"versions up to {VERSION}; upgrade chargelib"
             )
-    return with_estimate_spread(checked(Market, with_tables_read(entries, folder), source))
+    return with_estimate_spread(checked(Market, with_tables_read(entries, folder, version), source))
 
 
 def _parse_json(text: str) -> Mapping[str, Any] | None:

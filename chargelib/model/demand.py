@@ -73,6 +73,7 @@ class Estimate(Section):
 
     utilisation: Positive
     radius: NonNegative
+    steps: Annotated[Whole, Field(ge=1, le=10)] = 3  # of the grid, within the radius
 
 
 class Demand(Section):

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from chargelib.model.appeal import AppealRule
 from chargelib.model.demand import Demand
 from chargelib.model.errors import listed, repeated
 from chargelib.model.fields import Name, NonNegative, Number, Positive, Section, Whole, at_most
@@ -50,6 +51,8 @@ class Station(Place):
     unit_cost: Number
     fixed_cost: NonNegative = 0.0
     fixed_price: Number | None = None
+    appeal: Number = 0.0  # what a visit is worth beyond price, wait and distance
+    tariff: Name | None = None  # stations with the same one share a price
 
     @property
     def capacity(self) -> float:
@@ -69,6 +72,7 @@ class Market(Section):
     demand: Demand
     stations: Annotated[tuple[Station, ...], at_most(MAX_STATIONS)]
     roads: Roads | None = None
+    appeal_rule: AppealRule | None = None  # for stations that a what-if opens or changes
 
     @property
     def names(self) -> list[str]:
@@ -77,6 +81,12 @@ class Market(Section):
     @property
     def owners(self) -> list[str]:
         return [station.owner for station in self.stations]
+
+    @property
+    def leaders(self) -> list[int]:
+        """For each station, the position of the first one with its tariff."""
+        firsts: dict[str | int, int] = {}
+        return [firsts.setdefault(s.tariff or row, row) for row, s in enumerate(self.stations)]
 
     def drawn_at(self, places: Iterable[Place]) -> list[Place | None]:
         """The places with coordinates: a node's come from `roads.nodes`, if they are there."""
@@ -100,6 +110,7 @@ class Market(Section):
         if len(set(names)) < len(names):
             raise ValueError(f"stations: repeated name {repeated(names)}; give each its own")
         self._check_kinds()
+        self._check_tariffs()
         if self.roads or self.stations[0].node:
             self._check_nodes()
         demand, capacity = self.demand.total_rate, sum(s.capacity for s in self.stations)
@@ -110,6 +121,20 @@ class Market(Section):
                 "add ports, raise service_rate, lower the demand or give drivers.outside_cost"
             )
         return self
+
+    def _check_tariffs(self) -> None:
+        firsts: dict[str, Station] = {}
+        for station in self.stations:
+            first = firsts.setdefault(station.tariff, station) if station.tariff else station
+            if first is not station and (first.owner, first.fixed_price) != (
+                station.owner,
+                station.fixed_price,
+            ):
+                key = "operator" if first.owner != station.owner else "fixed_price"
+                raise ValueError(
+                    f"{first.name} and {station.name} share the tariff {station.tariff!r}, but not "
+                    f"their {key}; give both the same {key}, or each its own tariff"
+                )
 
     def _places(self) -> Iterator[tuple[Callable[[int], str], Sequence[Place]]]:
         """Each list of places, with what a message calls one of its rows."""

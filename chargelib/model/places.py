@@ -82,3 +82,9 @@ def on_sphere(degrees: Floats) -> Floats:
 def arc_km(chord: Floats) -> Floats:
     """The great-circle distance between unit vectors that are `chord` apart."""
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1.0))
+
+
+def in_space(places: Sequence[Place]) -> Floats:
+    """Coordinates whose straight distances are the market's own, over the few km that matter."""
+    rows = coordinates(places)
+    return EARTH_RADIUS_KM * on_sphere(rows) if places[0].kind == GLOBE else rows

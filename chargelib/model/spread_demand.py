@@ -7,7 +7,7 @@ no driver's home.
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from chargelib.model.demand import MAX_POINTS
@@ -17,7 +17,6 @@ from chargelib.model.market import Market
 from chargelib.model.places import EARTH_RADIUS_KM, GLOBE, NODE, Place
 from chargelib.model.roads import Paths
 
-_CELLS_PER_RADIUS = 3
 _KM_PER_DEGREE = EARTH_RADIUS_KM * math.pi / 180
 
 _Spot = tuple[Any, ...]
@@ -27,21 +26,29 @@ def with_estimate_spread(market: Market) -> Market:
     """Each station's drivers live evenly within the radius, on a grid that all stations share."""
     if (estimate := market.demand.estimate) is None:
         return market
-    rates: dict[_Spot, list[float]] = defaultdict(list)
-    for station, spots in zip(market.stations, _spots(market, estimate.radius), strict=True):
-        for spot in spots:
-            rates[spot].append(estimate.utilisation * station.capacity / len(spots))
-        if len(rates) > MAX_POINTS:
-            raise MarketError(f"demand.estimate: over {MAX_POINTS:,} points; give a smaller radius")
-    keys = market.stations[0].kind
-    points = [
-        dict(zip(keys, spot, strict=True), rate=math.fsum(rates[spot])) for spot in sorted(rates)
-    ]
+    capacities = [estimate.utilisation * station.capacity for station in market.stations]
+    points = spread(market, capacities, estimate.radius, estimate.steps)
     demand = {"points": points, "scale": market.demand.scale}
     return checked(Market, dict(market) | {"demand": demand})
 
 
-def _spots(market: Market, radius: float) -> Iterator[list[_Spot]]:
+def spread(
+    market: Market, amounts: Sequence[float], radius: float, steps: int
+) -> list[dict[str, Any]]:
+    """Rows of a place and a `rate`, which share out each station's amount around it."""
+    rates: dict[_Spot, list[float]] = defaultdict(list)
+    for amount, spots in zip(amounts, _spots(market, radius, steps), strict=True):
+        for spot in spots:
+            rates[spot].append(amount / len(spots))
+        if len(rates) > MAX_POINTS:
+            raise MarketError(f"demand.estimate: over {MAX_POINTS:,} points; give a smaller radius")
+    keys = market.stations[0].kind
+    return [
+        dict(zip(keys, spot, strict=True), rate=math.fsum(rates[spot])) for spot in sorted(rates)
+    ]
+
+
+def _spots(market: Market, radius: float, steps: int) -> Iterator[list[_Spot]]:
     kind = market.stations[0].kind
     if kind == NODE and market.roads:
         paths, names = Paths(market.roads), market.roads.names
@@ -51,13 +58,13 @@ def _spots(market: Market, radius: float) -> Iterator[list[_Spot]]:
     else:
         for station in market.stations:
             own = tuple(getattr(station, key) for key in kind)
-            yield list(_cells(station, own, radius / _CELLS_PER_RADIUS)) if radius else [own]
+            yield list(_cells(station, own, radius / steps, steps)) if radius else [own]
 
 
-def _cells(place: Place, own: _Spot, side: float) -> Iterator[_Spot]:
-    reach = range(-_CELLS_PER_RADIUS, _CELLS_PER_RADIUS + 1)
+def _cells(place: Place, own: _Spot, side: float, most: int) -> Iterator[_Spot]:
+    reach = range(-most, most + 1)
     for steps in itertools.product(reach, repeat=len(own)):
-        if math.hypot(*steps) > _CELLS_PER_RADIUS:
+        if math.hypot(*steps) > most:
             continue
         if place.kind != GLOBE:
             yield tuple(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -79,8 +80,10 @@ class Game:
     operators: list[str]
     owner: Ints
     first: Ints  # each operator's first station
+    leader: Ints  # for each station, the first one with its tariff
     queues: Queues
     per_price: float  # k_p·d
+    appeal: Floats  # already taken off the tolls, and off the next three
     unit_cost: Floats
     low: Floats
     high: Floats
@@ -92,13 +95,47 @@ class Game:
     def size(self) -> int:
         return self.order.size
 
+    @cached_property
+    def shares_price(self) -> np.ndarray:
+        return np.bincount(self.leader, minlength=self.size)[self.leader] > 1
+
+    @cached_property
+    def has_tariffs(self) -> bool:
+        return bool(self.shares_price.any())
+
+    def tolls_of(self, prices: Floats) -> Floats:
+        """From prices in the market's order."""
+        return self.per_price * prices[self.order] - self.appeal
+
+    def aligned(self, tolls: Floats) -> Floats:
+        """Each station asks its leader's price. The last axis runs over the stations."""
+        if not self.has_tariffs:
+            return tolls
+        return tolls[..., self.leader] + (self.appeal[self.leader] - self.appeal)
+
     def bounded(self, tolls: Floats) -> Floats:
-        return np.clip(tolls, self.low, self.high)
+        """Tolls that the price range and the tariffs allow."""
+        return np.clip(self.aligned(tolls), self.low, self.high)
+
+    def sum_by_tariff(self, values: Floats) -> Floats:
+        """At each station, the sum over those that share its price."""
+        return np.bincount(self.leader, values, self.size).astype(float)[self.leader]
+
+    def highest_by_tariff(self, tolls: Floats) -> Floats:
+        """The tolls of the highest price within each tariff."""
+        highest = np.full(self.size, -np.inf)
+        np.maximum.at(highest, self.leader, tolls + self.appeal)
+        return np.where(self.shares_price, highest[self.leader] - self.appeal, tolls)
 
     def lowest_sensible(self) -> Floats:
         """Nobody gains by selling below cost, unless to spare a station that is forced to."""
         is_forced = self.max_by_operator(self.unit_cost - self.high) > 0
-        return np.where(is_forced[self.owner], self.low, self.bounded(self.unit_cost))
+        costs = self.unit_cost + self.appeal
+        # A shared price can force that too, by as much as the operator's costs differ.
+        least, most = -self.max_by_operator(-costs), self.max_by_operator(costs)
+        shares = self.max_by_operator(self.shares_price)[self.owner]
+        lowest = np.where(shares, (2 * least - most)[self.owner] - self.appeal, self.unit_cost)
+        return np.where(is_forced[self.owner], self.low, self.bounded(lowest))
 
     def sum_by_operator(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.first)
@@ -122,18 +159,23 @@ def game_of(market: Market) -> Game:
     def column(key: str) -> Floats:
         return np.array([getattr(station, key) for station in stations], dtype=float)
 
-    fixed = column("fixed_price")
+    fixed, appeal = column("fixed_price"), column("appeal")
+    _, leaders, tariff = np.unique(
+        np.array(market.leaders)[order], return_index=True, return_inverse=True
+    )
     return Game(
         market,
         order,
         operators,
         owner,
         np.searchsorted(owner, np.arange(len(operators))),
+        leaders[tariff],
         Queues(column("ports"), column("service_rate"), column("service_std"), drivers.wait_weight),
         per_price,
-        per_price * column("unit_cost"),
-        per_price * np.where(np.isnan(fixed), market.prices.min, fixed),
-        per_price * np.where(np.isnan(fixed), market.prices.max, fixed),
+        appeal,
+        per_price * column("unit_cost") - appeal,
+        per_price * np.where(np.isnan(fixed), market.prices.min, fixed) - appeal,
+        per_price * np.where(np.isnan(fixed), market.prices.max, fixed) - appeal,
         drivers.dispersion,
         math.inf if drivers.outside_cost is None else drivers.outside_cost,
         market.demand.total_rate,
@@ -155,6 +197,10 @@ class Replies(NamedTuple):
 def replies_of(game: Game, tolls: Floats, earned: Floats, best: Floats, better: Floats) -> Replies:
     """From the gross margins `earned` at `tolls`, and the `best` ones that `better` would bring."""
     # Stage II is solved to about 1e-10, not to the last digit, so smaller gains mean nothing.
-    turnover = 100 * game.total_rate * float(np.abs([tolls, game.unit_cost]).min(axis=1).max())
+    turnover = (
+        100
+        * game.total_rate
+        * float(np.abs(np.array([tolls, game.unit_cost]) + game.appeal).min(axis=1).max())
+    )
     regrets = [share_forgone(*pair, turnover) for pair in zip(earned, best, strict=True)]
     return Replies(np.maximum(best - earned, 0), np.array(regrets), better)

@@ -30,7 +30,7 @@ class Slopes(NamedTuple):
 
 def demand_slopes(market: Market, prices: Floats) -> Slopes:
     game = game_of(market)
-    tolls, back = game.per_price * prices[game.order], np.argsort(game.order)
+    tolls, back = game.tolls_of(prices), np.argsort(game.order)
     with heavy_work():
         methods = Methods(game, tolls, tolls)
         rates, response = methods.response(tolls)
@@ -43,21 +43,28 @@ def best_replies(
 ) -> tuple[Floats, dict[str, tuple[float, float]]]:
     """Each of these operators' best prices against `prices`; and by operator, gain and regret."""
     game = game_of(market)
-    tolls, is_fixed = game.per_price * prices[game.order], game.low == game.high
+    tolls, is_fixed = game.tolls_of(prices), game.low == game.high
     numbers = np.flatnonzero([name in operators for name in game.operators])
-    if (beyond := np.isin(game.owner, numbers) & ~is_fixed & (game.bounded(tolls) != tolls)).any():
+    stays, ordered = is_fixed | ~np.isin(game.owner, numbers), prices[game.order]
+    if (apart := ~stays & ~np.isclose(ordered, ordered[game.leader], 1e-12, 0)).any():
+        station = market.stations[game.order[apart.argmax()]]
+        raise MarketError(
+            f"{station.name} has the tariff {station.tariff!r}, but another price than the rest "
+            "of it; give them one price, or each its own tariff"
+        )
+    if (beyond := ~stays & (np.clip(tolls, game.low, game.high) != tolls)).any():
         row = game.order[beyond.argmax()]
         raise MarketError(
             f"the price of {market.names[row]} ({prices[row]:g}) is outside the market's range, "
             f"{market.prices.min:g} to {market.prices.max:g}; widen prices.min or prices.max"
         )
-    stays = is_fixed | ~np.isin(game.owner, numbers)
     low, high = np.where(stays, tolls, game.low), np.where(stays, tolls, game.high)
-    game = dataclasses.replace(game, low=low, high=high)
+    leader = np.where(stays, np.arange(game.size), game.leader)
+    game = dataclasses.replace(game, low=low, high=high, leader=leader)
     with heavy_work():
         methods = Methods(game, np.minimum(game.lowest_sensible(), tolls), high)
         replies = methods.replies(tolls)
-    moved = game.in_market_order(replies.tolls != tolls)
+    moved = game.in_market_order((replies.tolls != tolls)[leader])
     gains = replies.gains / market.drivers.price_weight
     found = {game.operators[i]: (float(gains[i]), float(replies.regrets[i])) for i in numbers}
     return np.where(moved, prices_of(game, replies.tolls), prices), found
@@ -67,7 +74,11 @@ def option_costs(market: Market, prices: Floats, waits: Floats) -> Floats:
     """What each station costs a driver, before travel."""
     drivers = market.drivers
     waiting = drivers.wait_weight * waits if drivers.wait_weight else 0.0
-    return drivers.price_weight * drivers.energy * prices + waiting
+    return (
+        drivers.price_weight * drivers.energy * prices
+        + waiting
+        - [s.appeal for s in market.stations]
+    )
 
 
 def favourites(market: Market, costs: Floats) -> tuple[Floats, np.ndarray, Floats]:
@@ -92,6 +103,6 @@ def line_shares(market: Market, prices: Floats, x: Floats) -> Floats:
     """
     game = game_of(market)
     drivers = AnyDrivers(game, Travel(game))
-    costs = game.in_market_order(drivers.costs(game.per_price * prices[game.order]))
+    costs = game.in_market_order(drivers.costs(game.tolls_of(prices)))
     travel = market.drivers.travel_weight * np.abs(x[:, None] - coordinates(market.stations).T)
     return shares_and_log_sums(travel + costs, game.outside, drivers.dispersion)[0]

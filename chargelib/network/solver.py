@@ -18,15 +18,15 @@ _SETTLED = 1e-6  # the largest gap, as a share of a driver's mean cost
 def prices_of(game: Game, tolls: Floats) -> Floats:
     """In the market's order. A price at a bound is that bound to the last digit."""
     market = game.market
-    prices = np.clip(tolls / game.per_price, market.prices.min, market.prices.max)
+    prices = np.clip((tolls + game.appeal) / game.per_price, market.prices.min, market.prices.max)
     prices[tolls <= game.low], prices[tolls >= game.high] = market.prices.min, market.prices.max
     fixed = np.array([station.fixed_price for station in market.stations], dtype=float)
-    return np.where(np.isnan(fixed), game.in_market_order(prices), fixed)
+    return np.where(np.isnan(fixed), game.in_market_order(prices[game.leader]), fixed)
 
 
 def _flows(methods: Methods, prices: Floats) -> Flows:
     game, market = methods.game, methods.game.market
-    rates, drivers_cost, gap = methods.choice(game.per_price * prices[game.order])
+    rates, drivers_cost, gap = methods.choice(game.tolls_of(prices))
     waits = wait_table(rates, *game.queues[:3])[0]
     flows = game.in_market_order(np.column_stack([rates, waits, rates / game.queues.capacity]))
     unit_cost, fixed_cost = np.array([(s.unit_cost, s.fixed_cost) for s in market.stations]).T
@@ -40,7 +40,7 @@ def _flows(methods: Methods, prices: Floats) -> Flows:
 def select_network(market: Market, prices: Floats) -> Flows:
     """Stage II."""
     game = game_of(market)
-    tolls = game.per_price * prices[game.order]
+    tolls = game.tolls_of(prices)
     with heavy_work():
         return _flows(Methods(game, tolls, tolls), prices)
 
@@ -69,7 +69,7 @@ def solve_network(market: Market, verify: bool) -> Outcome:
         is_pure, is_inside = replies.regret <= PURE_REGRET, (game.low < tolls) & (tolls < game.high)
         kinked = [j for j in kinked_stations(methods, tolls) if is_inside[j]] if is_pure else []
         is_shared = len(set(game.owner[kinked])) > 1  # a lone operator simply has a best price
-        others = equilibria_along(methods, tolls, kinked[0]) if is_shared else []
+        others = equilibria_along(methods, tolls, game.leader[kinked[0]]) if is_shared else []
     deviation = deviation_of(game, tolls, replies, int(replies.regrets.argmax()))
     other_pure = tuple(prices_of(game, other) for other in others)
     return Outcome(flows, replies.regret, deviation, None, other_pure, is_shared)

@@ -7,6 +7,8 @@ from chargelib.plots.beyond import best_response_cycle, existence, price_distrib
 from chargelib.plots.catchments import catchments, line_costs
 from chargelib.plots.dashboard import explorer, overview
 from chargelib.plots.dssa import dssa_iterations, dssa_mapping
+from chargelib.plots.fitted import predicted_use
+from chargelib.plots.interactive import interactive_map
 from chargelib.plots.line import capacity_levels, equilibrium_types, road, waits
 from chargelib.plots.maps import before_after, change_map, market_map
 from chargelib.plots.pricing import best_offsets, best_responses, profits
@@ -31,6 +33,7 @@ __all__ = [
     "explorer",
     "footnote",
     "indifference_point",
+    "interactive_map",
     "intervals",
     "line_costs",
     "lines",
@@ -38,6 +41,7 @@ __all__ = [
     "mixing_probability",
     "overview",
     "panels",
+    "predicted_use",
     "price_distributions",
     "profits",
     "publish",

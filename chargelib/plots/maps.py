@@ -1,7 +1,9 @@
 """Stations on a map, drawn from the market alone: no tiles, and so no network."""
 
 import math
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,17 +12,19 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from chargelib.model.errors import MarketError, listed, require_known
+from chargelib.files.outlines import read_outline
+from chargelib.model.errors import DataWarning, MarketError, listed, require_known
 from chargelib.model.market import Market
-from chargelib.model.places import GLOBE, LINE, Place, PlaceKind, coordinates
+from chargelib.model.places import EARTH_RADIUS_KM, GLOBE, LINE, Place, PlaceKind, coordinates
 from chargelib.model.queueing import Floats
 from chargelib.model.roads import Roads
 from chargelib.plots.style import GREY, INK, axes, literal, styled
 from chargelib.results import Result
 from chargelib.studies.comparison import Comparison, Periods
 
-_MOST_NAMES = 15
+_MOST_NAMES, _LARGEST = 15, 5
 
 
 def positions(market: Market, places: Sequence[Place]) -> tuple[Floats, PlaceKind]:
@@ -36,9 +40,24 @@ def positions(market: Market, places: Sequence[Place]) -> tuple[Floats, PlaceKin
 
 
 def name_stations(ax: Axes, market: Market, sites: Floats) -> None:
-    """Only if there are few enough to read."""
-    for name, site in zip(market.names, sites, strict=True) if len(sites) <= _MOST_NAMES else ():
-        label = ax.annotate(literal(name, 22), site, (0, 8), textcoords="offset points", size=7.5)
+    """All, if they are few; otherwise the largest, as far as their names do not collide."""
+    rows = list(range(len(sites)))
+    if len(sites) > _MOST_NAMES:
+        rows, room = [], np.ptp(sites, axis=0) * (0.22, 0.07)
+        for row in np.argsort([-s.ports for s in market.stations], kind="stable")[: 2 * _LARGEST]:
+            if (
+                len(rows) < _LARGEST
+                and not (np.abs(sites[rows] - sites[row]) <= room).all(axis=1).any()
+            ):
+                rows.append(row)
+    for row in rows:
+        label = ax.annotate(
+            literal(market.stations[row].name, 22),
+            sites[row],
+            (0, 8),
+            textcoords="offset points",
+            size=7.5,
+        )
         label.set(ha="center", zorder=5, path_effects=[withStroke(linewidth=2.5, foreground="w")])
 
 
@@ -57,12 +76,36 @@ def _draw_roads(ax: Axes, market: Market, roads: Roads) -> Floats:
     return nodes
 
 
-def draw_ground(ax: Axes, market: Market, others: Floats | None = None) -> Floats:
+def outline_lines(outline: Any, sites: Floats) -> list[Floats]:
+    lines = read_outline(outline)
+    low, high = np.vstack(lines).min(axis=0), np.vstack(lines).max(axis=0)
+    if (high < sites.min(axis=0)).any() or (low > sites.max(axis=0)).any():
+        message = "the outline lies away from all stations; GeoJSON has longitude first, in degrees"
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return lines
+
+
+def _draw_scale_bar(ax: Axes, km_per_degree: float) -> None:
+    most = np.ptp(ax.get_xlim()) * km_per_degree / 4
+    decade = 10.0 ** math.floor(math.log10(most))
+    km = max(step * decade for step in (1, 2, 5) if step * decade <= most)
+    bar = AnchoredSizeBar(
+        ax.transData, km / km_per_degree, f"{km:g} km", "lower left", frameon=False, label_top=True
+    )
+    ax.add_artist(bar)
+
+
+def draw_ground(
+    ax: Axes, market: Market, others: Floats | None = None, outline: Any = None
+) -> Floats:
     """Roads, names, and a frame that holds the `others` too. Returns the stations' positions."""
     sites, kind = positions(market, list(market.stations))
     shown = [sites] if others is None else [sites, others]
     if market.roads:
         shown.append(_draw_roads(ax, market, market.roads))
+    if outline is not None:
+        lines = outline_lines(outline, sites)
+        ax.add_collection(LineCollection(lines, colors="#CCCCCC", linewidths=0.5, zorder=0.4))
     name_stations(ax, market, sites)
     stretch = 1.0
     if kind == GLOBE:
@@ -74,6 +117,8 @@ def draw_ground(ax: Axes, market: Market, others: Floats | None = None) -> Float
     xlim, ylim = np.column_stack([(low + high) / 2 - half, (low + high) / 2 + half])
     labels = ("longitude", "latitude") if kind == GLOBE else ("x", "y")
     ax.set(xlabel=labels[0], ylabel=labels[1], xlim=xlim, ylim=ylim, aspect=stretch)
+    if kind == GLOBE:
+        _draw_scale_bar(ax, math.radians(EARTH_RADIUS_KM) / stretch)
     if kind == LINE:
         ax.set(ylabel="", yticks=[])
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
@@ -82,10 +127,19 @@ def draw_ground(ax: Axes, market: Market, others: Floats | None = None) -> Float
 
 
 def _dots(
-    ax: Axes | None, market: Market, column: pd.Series, label: str, title: str, is_change: bool
+    ax: Axes | None,
+    market: Market,
+    column: pd.Series,
+    label: str,
+    title: str,
+    is_change: bool,
+    outline: Any,
 ) -> Axes:
     ax = axes(ax, (6.0, 4.6))
-    sites, ports = draw_ground(ax, market), np.array([s.ports for s in market.stations])
+    sites, ports = (
+        draw_ground(ax, market, outline=outline),
+        np.array([s.ports for s in market.stations]),
+    )
     values = column.reindex(market.names).to_numpy(float)
     finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     # In a crowd, a few extremes would leave all other dots one colour.
@@ -133,6 +187,7 @@ def market_map(
     label: str = "",
     scale: float = 1.0,
     title: str = "",
+    outline: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A dot per station, sized by ports and coloured by a value.
@@ -143,13 +198,16 @@ def market_map(
         label: What the values are called, with their unit.
         scale: A factor on the values, such as 60 from hours to minutes.
         title: The text above the plot.
+        outline: A GeoJSON file or mapping, whose polygons and lines are drawn underneath.
         ax: Matplotlib Axes to draw on; by default, those of a new figure.
 
     Returns:
         The Axes.
     """
     require_known([column], list(result.stations), "column")
-    return _dots(ax, result.market, scale * result.stations[column], label or column, title, False)
+    return _dots(
+        ax, result.market, scale * result.stations[column], label or column, title, False, outline
+    )
 
 
 @styled
@@ -160,6 +218,7 @@ def change_map(
     label: str = "",
     scale: float = 1.0,
     title: str = "",
+    outline: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A map of a what-if's change. A new station has no change in price, and is empty.
@@ -170,6 +229,7 @@ def change_map(
         label: What the values are called, with their unit.
         scale: A factor on the values, such as 60 from hours to minutes.
         title: The text above the plot.
+        outline: A GeoJSON file or mapping, whose polygons and lines are drawn underneath.
         ax: Matplotlib Axes to draw on; by default, those of a new figure.
 
     Returns:
@@ -178,7 +238,7 @@ def change_map(
     require_known([column], list(comparison.before.stations), "column")
     after = comparison.after if isinstance(comparison, Comparison) else comparison.before
     changes = scale * comparison.stations[f"{column}_change"]
-    return _dots(ax, after.market, changes, label or f"change in {column}", title, True)
+    return _dots(ax, after.market, changes, label or f"change in {column}", title, True, outline)
 
 
 @styled

@@ -1,6 +1,6 @@
 """Questions that take many equilibria or simulations to answer, and handing the answers on.
 
-May import the front door and all below it, but not `estimation`, `paper` or `plots`.
+May import `estimation`, the front door and all below it, but not `paper` or `plots`.
 """
 
 from chargelib.studies.accuracy import price_error, wait_error

@@ -45,8 +45,10 @@ def save_results(result: Savable, path: str | os.PathLike[str]) -> None:
 
 def _sites(market: Market) -> pd.DataFrame:
     places = market.drawn_at(market.stations)
+    is_new = any(station.appeal or station.tariff for station in market.stations)
     rows = [
         {"operator": station.owner, "ports": station.ports}
+        | ({"appeal": station.appeal, "tariff": station.tariff} if is_new else {})
         | {key: getattr(place, key) for place in (station, spot or station) for key in place.kind}
         for station, spot in zip(market.stations, places, strict=True)
     ]

@@ -123,12 +123,16 @@ def _costs_from(market: Market, prices: Floats, rates: Floats, slopes: Floats) -
     stated, owners = np.array([s.unit_cost for s in market.stations]), np.array(market.owners)
     is_free = np.array([station.fixed_price is None for station in market.stations])
     costs = np.full(prices.size, np.nan)
+    leaders = np.array(market.leaders)
     for operator in dict.fromkeys(market.owners):
-        told = (owners == operator) & is_free & (rates > 0)
-        others, relative = (owners == operator) & ~told, slopes.T[told] / rates[told, None]
-        if told.any() and np.linalg.cond(relative[:, told]) < 1e12:
-            rest = relative[:, others] @ (prices - stated)[others]
-            costs[told] = prices[told] + np.linalg.solve(relative[:, told], 1 + rest)
+        owned = np.flatnonzero(owners == operator)
+        # A column for each free price that has drivers, which marks the stations that ask it.
+        asks = 1.0 * (leaders[owned, None] == np.unique(leaders[owned[is_free[owned]]]))
+        asks = asks[:, rates[owned] @ asks > 0]
+        relative = (slopes[np.ix_(owned, owned)] @ asks / (rates[owned] @ asks)).T
+        if asks.size and np.linalg.cond(relative @ asks) < 1e12:
+            rises = np.linalg.solve(relative @ asks, 1 + relative @ (prices - stated)[owned])
+            costs[owned] = np.where(asks.any(axis=1), stated[owned] + asks @ rises, np.nan)
     return costs
 
 
@@ -138,7 +142,8 @@ def implied_costs(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
     `regret` checks whether the prices are then best over the whole range. `unique` is false for an
     operator with a price at a bound or at a kink of demand, since other costs would explain its
     prices too. At a kink, `cost_low` and `cost_high` come from its two slopes, and `unit_cost` lies
-    midway. A station with a fixed price or no drivers reveals nothing, and gets NaN.
+    midway. A station with a fixed price or no drivers reveals nothing, and gets NaN. A shared
+    tariff reveals one number: how far all its stations' stated costs must move together.
 
     Args:
         market: The market: a path, a mapping or the result of `load_market`.
@@ -162,8 +167,9 @@ def implied_costs(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
     costs = (low + high) / 2
     at_bound = is_free & ((prices <= market.prices.min) | (prices >= market.prices.max))
     is_loose = at_bound | (high - low > 1e-3 * np.abs(prices - costs))
+    is_loose |= np.bincount(market.leaders)[market.leaders] > 1
     unique = np.isfinite(costs) & ~np.isin(owners, owners[is_loose])
-    causes = "a bound binds, demand has a kink there, or demand is fixed"
+    causes = "a bound binds, demand has a kink there or is fixed, or a tariff shows only their mean"
     _warn_of(market, is_free & ~unique, f"the prices do not pin down the costs of {{}}: {causes}")
     doubt = "the price is hardly a best reply in this market; check it and the drivers' values"
     _warn_of(market, high < -1e-9, f"the implied cost of {{}} is negative: {doubt}")

@@ -24,12 +24,13 @@ from chargelib.model.fields import (
     Section,
     checked,
     number_argument,
-    with_plain_keys,
 )
 from chargelib.model.market import Market, Station
 from chargelib.results import Equilibrium, Result, Selection
 from chargelib.runtime.progress import progress_bar
 from chargelib.studies.comparison import Comparison, Periods, same_drivers
+from chargelib.studies.new_stations import Candidate, with_new_station, with_stations
+from chargelib.studies.ranges import ranges
 
 __all__ = [
     "add_ports",
@@ -40,6 +41,7 @@ __all__ = [
     "open_station",
     "periods",
     "price_cap",
+    "ranges",
     "rank_sites",
     "tax",
 ]
@@ -191,46 +193,21 @@ def cost_change(base: Base, per_energy: float) -> Comparison:
     return compare(base, _with_cost(market, rise), f"Unit costs change by {rise:+g}")
 
 
-def _usual_station(market: Market) -> dict[str, float]:
-    keys = ("service_rate", "service_std", "unit_cost")
-    return {key: float(np.median([getattr(s, key) for s in market.stations])) for key in keys}
-
-
-def _new_station(market: Market, given: Any) -> Station:
-    if isinstance(given, Station):
-        station = given
-    else:
-        try:
-            station = checked(
-                Station, _usual_station(market) | with_plain_keys(given), "new station"
-            )
-        except (AttributeError, ValueError) as error:
-            remedy = (
-                error if isinstance(error, ValueError) else f"give a mapping, not {shown(given)}"
-            )
-            raise MarketError(str(remedy)) from None
-    if "fixed_cost" in station.model_fields_set:
-        return station
-    per_port = float(np.median([s.fixed_cost / s.ports for s in market.stations]))
-    return station.model_copy(update={"fixed_cost": per_port * station.ports})
-
-
 def open_station(base: Base, station: Mapping[str, Any] | Station) -> Comparison:
     """A new station opens.
 
     Args:
         base: The market as it is, or its equilibrium, which saves solving it again.
-        station: A mapping with a name, a place and ports. Other keys default to the market's
+        station: A mapping with a name, a place and ports. Its `power_kw`, operator and surroundings
+            give its appeal by the market's rule. Other keys default to the market's
             medians.
 
     Returns:
         `.summary`, `.operators` and `.stations`, each with before, after and change.
     """
     base, market = _loaded(base)
-    new = _new_station(market, station)
-    return compare(
-        base, changed(market, {"stations": [*market.stations, new]}), f"{new.name} opens"
-    )
+    after = with_new_station(market, station)
+    return compare(base, after, f"{after.names[-1]} opens")
 
 
 def close_station(base: Base, names: str | Iterable[str]) -> Comparison:
@@ -246,7 +223,7 @@ def close_station(base: Base, names: str | Iterable[str]) -> Comparison:
     base, market = _loaded(base)
     closed = _names(names, market.names, "station")
     rest = [station for station in market.stations if station.name not in closed]
-    return compare(base, changed(market, {"stations": rest}), f"Without {listed(closed, 4)}")
+    return compare(base, with_stations(market, rest), f"Without {listed(closed, 4)}")
 
 
 def add_ports(base: Base, ports: Mapping[str, int]) -> Comparison:
@@ -269,7 +246,8 @@ def add_ports(base: Base, ports: Mapping[str, int]) -> Comparison:
         count = station.ports + added.get(station.name, 0)
         return {"ports": count, "fixed_cost": station.fixed_cost * (count / station.ports)}
 
-    return compare(base, _with_each(market, enlarged), f"More ports at {listed(added, 4)}")
+    after = with_stations(market, [dict(s) | enlarged(s) for s in market.stations])
+    return compare(base, after, f"More ports at {listed(added, 4)}")
 
 
 def merger(base: Base, operators: Iterable[str]) -> Comparison:
@@ -351,19 +329,18 @@ def rank_sites(base: Base, candidates: Any) -> pd.DataFrame:
     base, market = _loaded(base)
     if isinstance(candidates, pd.DataFrame | str | os.PathLike):
         table = candidates if isinstance(candidates, pd.DataFrame) else as_path(candidates)
-        candidates = list(
-            read_rows(Station, table, "candidates", MAX_CANDIDATES, _usual_station(market))
-        )
+        candidates = list(read_rows(Candidate, table, "candidates", MAX_CANDIDATES))
     if not isinstance(candidates, list | tuple) or not 0 < len(candidates) <= MAX_CANDIDATES:
         raise MarketError(
             f"candidates is {shown(candidates)}; list 1 to {MAX_CANDIDATES:,} stations"
         )
-    sites = [_new_station(market, candidate) for candidate in candidates]
-    markets = [changed(market, {"stations": [*market.stations, site]}) for site in sites]
-    before, rows = _solved(base), []
-    with progress_bar("candidates", len(sites)) as bar:
-        for site, with_site in zip(sites, markets, strict=True):
-            after: Equilibrium = solve(with_site)
+    for candidate in candidates:  # a fault in the last one should not wait for all the others
+        with_new_station(market, candidate)
+    before, rows, names = _solved(base), [], []
+    with progress_bar("candidates", len(candidates)) as bar:
+        for candidate in candidates:
+            after = solve(with_new_station(market, candidate))
+            names.append((site := after.market.stations[-1]).name)
             comparison, own = compare(before, after), after.stations.loc[site.name]
             change, gain = (
                 comparison.summary["change"],
@@ -379,5 +356,5 @@ def rank_sites(base: Base, candidates: Any) -> pd.DataFrame:
                 | {"welfare_gain": change["welfare"], "kind": after.kind, "regret": after.regret}
             )
             bar.update()
-    table = pd.DataFrame(rows, index=pd.Index([site.name for site in sites], name="station"))
+    table = pd.DataFrame(rows, index=pd.Index(names, name="station"))
     return table.sort_values("operator_gain", ascending=False, kind="stable")

@@ -204,7 +204,7 @@ def test_a_built_market_holds_its_assumptions():
     stations = chargelib.read_stations(EXAMPLE, fast_only=True)
     stations.loc[0, ["unit_cost", "operator"]] = 0.2, "Non-Networked"
     market = chargelib.build_market(
-        stations, unit_cost=0.4, utilisation=0.25, energy=40, port_cost=2
+        stations, unit_cost=0.4, utilisation=0.25, energy=40, port_cost=2, service_rate=1.82
     )
     first, second = market.stations[:2]
     assert (first.unit_cost, first.owner, second.unit_cost) == (0.2, first.name, 0.4)

@@ -41,7 +41,12 @@ def on_day(days: pd.Series, clocks: pd.Series) -> pd.Series:
     return (dates + " " + clocks).where(is_clock(clocks) & (dates != ""), clocks)
 
 
-def is_day_first(texts: pd.Series, given: bool | None, source: object) -> bool:
+def is_day_first(
+    texts: pd.Series,
+    given: bool | None,
+    source: object,
+    remedy: str = "give day_first=True or False",
+) -> bool:
     """Whether 01/02/2024 is in February. One date past the 12th settles it for the whole file."""
     parts = texts.str.extract(_SHORT_DATE).dropna()
     if given is not None or parts.empty:
@@ -55,7 +60,7 @@ def is_day_first(texts: pd.Series, given: bool | None, source: object) -> bool:
     example = texts[texts.str.match(_SHORT_DATE)].iloc[row]
     raise MarketError(
         f"{source}, line {parts.index[row]}: {shown(example)} could start with the day or the "
-        "month, and the other dates do not settle it; give day_first=True or False"
+        f"month, and the other dates do not settle it; {remedy}"
     )
 
 

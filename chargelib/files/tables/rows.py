@@ -1,6 +1,7 @@
 """A market's stations, points, trips, links or nodes, from a DataFrame or a table in a file."""
 
 import difflib
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,16 @@ from chargelib.files.tables.numbers import number_column
 from chargelib.files.tables.table import folded, read_table
 from chargelib.files.tables.text import refuse_rows
 from chargelib.model.demand import Trip
-from chargelib.model.errors import MarketError, repeated
+from chargelib.model.errors import DataWarning, MarketError, listed, repeated
 from chargelib.model.fields import AnySection, checked
 from chargelib.model.places import GLOBE, Place
 from chargelib.model.table import Table, by_columns, nested
 
 _ALIASES = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "station": "name"}
 _ENDS = ("origin", "destination")
-_TEXT = {"name", "operator", "node", "start", "end", "one_way", *_ENDS}
+_TEXT = {"name", "operator", "node", "start", "end", "one_way", "tariff", *_ENDS}
+# Tables in stored markets may have other columns of these names, or of names like them.
+_SINCE_VERSION_2 = {"appeal", "tariff", "power_kw"}
 
 
 def read_rows(
@@ -27,7 +30,7 @@ def read_rows(
     given: pd.DataFrame | Path,
     field: str,
     most: int,
-    defaults: Mapping[str, Any] | None = None,
+    version: int = 2,
 ) -> Table[AnySection]:
     """An empty cell takes its default, and a column that means nothing here is left out."""
     keys = list(kind.model_fields)
@@ -43,6 +46,10 @@ def read_rows(
         table = table.set_axis(range(1, len(table) + 1))
     refuse_rows(len(table), most, source)
     table = _known_columns(table, keys, source)
+    if version == 1 and (new := [key for key in table if key in _SINCE_VERSION_2]):
+        message = f"{source}: the column {listed(new)} counts only in a market with version: 2"
+        warnings.warn(f"{message}, and is ignored", DataWarning, stacklevel=2)
+        table = table.drop(columns=new)
     if isinstance(given, Path):
         numbers = [key for key in table if key.split("_")[-1] not in _TEXT and key not in _TEXT]
         table = table.assign(
@@ -50,8 +57,6 @@ def read_rows(
         )
     empty = table.isna() | table.isin([""])
     table = table.astype(object).mask(empty, None)[~empty.all(axis=1)]
-    for key, default in (defaults or {}).items():
-        table[key] = table[key].where(table[key].notna(), default) if key in table else default
     cells = {_column_key(key): column.to_numpy() for key, column in table.items()}
 
     def where(row: int) -> str:
@@ -87,7 +92,7 @@ def _known_columns(table: pd.DataFrame, keys: list[str], source: str) -> pd.Data
     names = [(aliases | exact).get(folded(column)) for column in table]
     if twice := repeated([name for name in names if name]):
         raise MarketError(f"{source}: the column {twice} is repeated; keep one")
-    missing = [plain for plain, key in exact.items() if key not in names]
+    missing = [plain for plain, key in exact.items() if key not in {*names, *_SINCE_VERSION_2}]
     for column, name in zip(table, names, strict=True):
         if not name and (close := difflib.get_close_matches(folded(column), missing, 1, 0.8)):
             raise MarketError(

@@ -1,13 +1,19 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import json
 import re
 import unicodedata
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from chargelib.model.errors import MarketError
 
 MAX_MEGABYTES = 500
+MAX_JSON_VALUES, MAX_JSON_DEPTH = 30_000_000, 50
+_NOT_MARKS = bytes(set(range(256)) - set(b'"[]{}'))
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -20,6 +26,28 @@ _MARKS = (
 
 def read_text(path: Path) -> str:
     return decode(read_bytes(path), path)
+
+
+def read_json(path: Path) -> Any:
+    return parse_json(read_text(path), path)
+
+
+def parse_json(text: str, source: Path) -> Any:
+    """Size and nesting are checked first, since parsed JSON takes far more memory than its text."""
+    if (count := text.count(",")) > MAX_JSON_VALUES:
+        raise MarketError(
+            f"{source}: {count:,} values are over the limit of {MAX_JSON_VALUES:,}; use an extract"
+        )
+    content = text.encode().replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(content.translate(None, _NOT_MARKS), dtype=np.uint8)
+    is_text = np.logical_xor.accumulate(marks == ord('"'))
+    steps = np.isin(marks, list(b"[{")).astype(np.int8) - np.isin(marks, list(b"]}"))
+    if np.cumsum(steps[~is_text], dtype=np.int32).max(initial=0) > MAX_JSON_DEPTH:
+        raise MarketError(f"{source}: nested deeper than the limit of {MAX_JSON_DEPTH} levels")
+    try:
+        return json.loads(text, strict=False)
+    except ValueError as error:
+        raise MarketError(f"{source}: broken JSON ({error}); is the file complete?") from None
 
 
 def refuse_rows(count: int, most: int, source: object) -> None:

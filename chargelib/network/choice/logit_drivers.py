@@ -1,6 +1,6 @@
 """Stage II for logit drivers, without any matrix of stations by stations.
 
-A station's *appeal* is log r + cost/τ, which its own cost hardly moves. An operator's *value* of a
+A station's *draw* is log r + cost/τ, which its own cost hardly moves. An operator's *value* of a
 station is what one more driver there earns it, once all waits have adjusted; the station's
 *alternative* is the mean value that its drivers would bring if they chose again.
 """
@@ -11,7 +11,7 @@ import numpy as np
 
 from chargelib.model.queueing import Floats
 from chargelib.network.choice.fixed_point import fixed_point
-from chargelib.network.choice.logit_sums import LogitSums
+from chargelib.network.choice.logit_sums import BEYOND_REACH, LogitSums
 from chargelib.network.choice.queue_balance import balance
 from chargelib.network.game import Choice, Game, Ints, UnsettledError
 from chargelib.network.travel import Travel
@@ -27,6 +27,21 @@ def suits_logit(game: Game, low: Floats, high: Floats) -> bool:
     return game.dispersion > 0 and widest <= _WIDEST * game.dispersion
 
 
+def for_tariffs(game: Game, alone: Floats, tolls: Floats, rates: Floats, asked: Floats) -> Floats:
+    """The tolls that stations would set `alone`; for a shared price, Newton's step on their sum.
+
+    `asked` is the unit cost plus τ plus the alternative.
+    """
+    if not game.has_tariffs:
+        return game.bounded(alone)
+    _, crowding, bend = rates * game.queues.costs(rates)
+    stiffness = 1 + crowding / game.dispersion
+    weights = rates / stiffness + 1e-300
+    gradient = game.sum_by_tariff(weights * (asked + crowding - tolls))
+    curvature = game.sum_by_tariff(weights * (1 + (crowding + bend) / game.dispersion / stiffness))
+    return game.bounded(np.where(game.shares_price, tolls + gradient / curvature, alone))
+
+
 class Round(NamedTuple):
     """One round of the iteration, with a row per station."""
 
@@ -34,26 +49,28 @@ class Round(NamedTuple):
     costs: Floats
     rates: Floats  # those that the costs assume
     values: Floats
-    appeal: Floats  # this and the next follow from drivers' choices at those costs
+    draw: Floats  # this and the next follow from drivers' choices at those costs
     alternatives: Floats
 
 
 class Logit:
-    def __init__(self, game: Game, travel: Travel, lowest: Floats) -> None:
-        self.game, self.sums = game, LogitSums(game, travel, lowest)
-        self.last_appeal: Floats | None = None
+    def __init__(
+        self, game: Game, travel: Travel, lowest: Floats, reach: float = BEYOND_REACH
+    ) -> None:
+        self.game, self.sums = game, LogitSums(game, travel, lowest, reach)
+        self.last_draw: Floats | None = None
 
-    def appeal_at(self, costs: Floats, values: Floats) -> tuple[Floats, Floats]:
+    def draw_at(self, costs: Floats, values: Floats) -> tuple[Floats, Floats]:
         level = self.sums.level(costs)
         with np.errstate(all="ignore"):  # an overflow ends the iteration, and is handled there
             pull, alternatives = self.sums.pull(self.sums.weights(costs, level), values)
         return np.log(pull) + level / self.game.dispersion, alternatives
 
-    def appeal(self, tolls: Floats) -> Floats:
-        """A column: the last appeal found, or else that with empty queues."""
-        if self.last_appeal is None or not self.game.queues.weight:
-            return self.appeal_at(tolls[:, None], np.empty((tolls.size, 0)))[0]
-        return self.last_appeal
+    def draw(self, tolls: Floats) -> Floats:
+        """A column: the last draw found, or else that with empty queues."""
+        if self.last_draw is None or not self.game.queues.weight:
+            return self.draw_at(tolls[:, None], np.empty((tolls.size, 0)))[0]
+        return self.last_draw
 
     def round(self, balanced: Floats, owned: np.ndarray, alternatives: Floats) -> Round:
         """From the result of `balance`. Column f of `owned` marks the stations of operator f."""
@@ -62,28 +79,28 @@ class Logit:
         if owned.size:
             margins = owned * (tolls - self.game.unit_cost[:, None])
             values = (margins + stiffness * alternatives) / (1 + stiffness)
-        return Round(tolls, costs, rates, values, *self.appeal_at(costs, values))
+        return Round(tolls, costs, rates, values, *self.draw_at(costs, values))
 
-    def settle(self, tolls: Floats) -> tuple[Floats, Floats]:
+    def settle(self, tolls: Floats, error: float = TIGHT / 10) -> tuple[Floats, Floats]:
         """Stage II, as rates and costs."""
         game, column = self.game, np.ascontiguousarray(tolls[:, None])
         if not game.queues.weight:
-            return np.exp(self.appeal(tolls)[:, 0] - tolls / game.dispersion), tolls
+            return np.exp(self.draw(tolls)[:, 0] - tolls / game.dispersion), tolls
         odds, nothing = np.zeros_like(column), np.empty((game.size, 0))
 
         def balanced(state: Floats) -> Floats:
-            appeal = state.reshape(-1, 1)
-            return balance(game.queues, game.dispersion, appeal, column, column, column, odds)
+            draw = state.reshape(-1, 1)
+            return balance(game.queues, game.dispersion, draw, column, column, column, odds)
 
         def step(state: Floats) -> Floats:
             bar.update()
-            return self.round(balanced(state), nothing, nothing).appeal.T
+            return self.round(balanced(state), nothing, nothing).draw.T
 
         with progress_bar("drivers' choices", None) as bar:
-            state, settled = fixed_point(step, self.appeal(tolls).T, TIGHT / 10, MOST_STEPS)
+            state, settled = fixed_point(step, self.draw(tolls).T, error, MOST_STEPS)
         if not settled:
             raise UnsettledError
-        self.last_appeal = state.reshape(-1, 1)
+        self.last_draw = state.reshape(-1, 1)
         _, costs, rates, _ = balanced(state)
         return rates[:, 0], costs[:, 0]
 
@@ -91,8 +108,8 @@ class Logit:
         """The gap comes from a fresh pass, with the waits that eq. (1) gives at the rates found."""
         game, rates = self.game, self.settle(tolls)[0]
         costs = tolls + game.queues.costs(rates)[0]
-        appeal = self.appeal_at(costs[:, None], np.empty((game.size, 0)))[0][:, 0]
-        missed = np.abs(np.exp(appeal - costs / game.dispersion) - rates).sum() / game.total_rate
+        draw = self.draw_at(costs[:, None], np.empty((game.size, 0)))[0][:, 0]
+        missed = np.abs(np.exp(draw - costs / game.dispersion) - rates).sum() / game.total_rate
         if not np.isfinite(missed):
             raise UnsettledError
         return Choice(rates, self.sums.drivers_cost(costs), game.dispersion * float(missed))
@@ -108,4 +125,26 @@ class Logit:
         game, level = self.game, self.sums.level(np.minimum(before, after))
         old, new = self.sums.weights(before, level), self.sums.weights(after, level)
         pull, alternative = self.sums.own_pull(old, new, after - game.unit_cost, movers)
-        return pull * new, game.bounded(game.unit_cost + game.dispersion + alternative)
+        asked = game.unit_cost + game.dispersion + alternative
+        return pull * new, for_tariffs(game, asked, after, pull * new, asked)
+
+    def own_round(
+        self,
+        balanced: Floats,
+        margins: Floats,
+        alternatives: Floats,
+        movers: Ints,
+        rivals: Floats | None = None,
+    ) -> Round:
+        """`round` in which operators value only their own stations, so that one pass serves all.
+
+        Each of the `movers` faces the `rivals`' costs, or else those of this round.
+        """
+        tolls, costs, rates, stiffness = balanced
+        values = (margins + stiffness * alternatives) / (1 + stiffness)
+        before, after = costs[:, 0] if rivals is None else rivals, costs[:, 0]
+        level = self.sums.level(np.minimum(before, after))
+        with np.errstate(all="ignore"):
+            old, new = (self.sums.weights(side, level) for side in (before, after))
+            pull, own = self.sums.own_pull(old, new, values[:, 0], movers)[..., None]
+        return Round(tolls, costs, rates, values, np.log(pull) + level / self.game.dispersion, own)

@@ -5,6 +5,7 @@ and D the point's total. So no exponential is taken per pair, and sums are matri
 kept in tiles of neighbouring points, each with only the stations within its reach.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from chargelib.network.travel import MAX_PAIRS, Travel, refuse_pairs
 from chargelib.runtime.compiled import compiled_sums
 from chargelib.runtime.progress import progress_over
 
-_BEYOND_REACH = 24  # dispersions above the outside cost, which is a share below 4e-11
+BEYOND_REACH = 24  # dispersions above the outside cost, which is a share below 4e-11
 
 
 class Tile(NamedTuple):
@@ -24,14 +25,15 @@ class Tile(NamedTuple):
     demand: Floats
     outside: Floats  # the outside option's weight at each point
     nearest: Floats  # the travel cost that K leaves out
+    rows: Ints  # of its points
 
 
 class LogitSums:
-    def __init__(self, game: Game, travel: Travel, lowest: Floats) -> None:
+    def __init__(self, game: Game, travel: Travel, lowest: Floats, reach: float) -> None:
         """No toll will be below `lowest`."""
         self._game, self._floor = game, min(float(lowest.min()), game.outside)
         is_small = travel.rates.size * game.size < 200_000
-        limit = np.inf if is_small else game.outside + _BEYOND_REACH * game.dispersion
+        limit = np.inf if is_small else game.outside + reach * game.dispersion
         groups, pairs = [], 0
         for rows, least in travel.tiles():
             groups.append((rows, np.flatnonzero(least + lowest < limit)))
@@ -40,14 +42,24 @@ class LogitSums:
                 "use fewer points, or a drivers.outside_cost that puts far stations out of reach"
             )
             refuse_pairs(pairs, MAX_PAIRS, remedy)
-        self._tiles, headroom = [], game.outside - self._floor
+        self.tiles, headroom = [], game.outside - self._floor
         for rows, stations in progress_over("distances", groups):
             costs = travel.costs(rows, stations)
             nearest = costs.min(axis=1, initial=headroom)
             closeness = np.subtract(nearest, costs.T, order="C")
             np.exp(np.multiply(closeness, 1 / game.dispersion, out=closeness), out=closeness)
             outside = np.exp((nearest - headroom) / game.dispersion)
-            self._tiles.append(Tile(stations, closeness, travel.rates[rows], outside, nearest))
+            self.tiles.append(Tile(stations, closeness, travel.rates[rows], outside, nearest, rows))
+
+    def set_demand(self, rates: Floats) -> None:
+        self.tiles = [tile._replace(demand=rates[tile.rows]) for tile in self.tiles]
+
+    def shares(self, costs: Floats) -> Iterator[tuple[Tile, Floats]]:
+        """Each tile, with the share of each of its points' drivers that each station gets."""
+        weights = self.weights(costs, self.level(costs))
+        for tile in self.tiles:
+            own = weights[tile.stations]
+            yield tile, own[:, None] * tile.closeness / (own @ tile.closeness + tile.outside)
 
     def level(self, costs: Floats) -> Floats:
         """The cost whose weight is 1. Without an outside option it may follow the waits."""
@@ -65,7 +77,7 @@ class LogitSums:
         worlds = weights.shape[1]
         stacked = np.hstack([weights, weights[:, : values.shape[1]] * values])
         sums = np.zeros_like(stacked)
-        for stations, closeness, demand, outside, _ in self._tiles:
+        for stations, closeness, demand, outside, *_ in self.tiles:
             rows = slice(None) if stations.size == len(weights) else stations
             totals = stacked[rows].T @ closeness
             inverse = 1 / (totals[:worlds] + outside)
@@ -85,7 +97,7 @@ class LogitSums:
         moving = np.zeros(len(self._game.operators), dtype=bool)
         moving[movers] = True
         sums = np.zeros((2, before.size))
-        for tile in self._tiles:
+        for tile in self.tiles:
             _add_own_pull(*tile[:4], self._game.owner, moving, before, after, margins, sums)
         sums[0] = np.maximum(sums[0], 1e-300)
         sums[1] /= sums[0]
@@ -94,34 +106,45 @@ class LogitSums:
     def drivers_cost(self, costs: Floats) -> float:
         level, total = self.level(costs), 0.0
         weights = self.weights(costs, level)
-        for stations, closeness, demand, outside, nearest in self._tiles:
+        for stations, closeness, demand, outside, nearest, _ in self.tiles:
             log_sums = np.log(weights[stations] @ closeness + outside)
             total += float(demand @ (level + nearest - self._game.dispersion * log_sums))
         return total
 
     def substitution(self, costs: Floats) -> Floats:
         """H = −∂rates/∂costs, as a full matrix."""
-        weights = self.weights(costs, self.level(costs))
         overlap, staying = np.zeros((costs.size, costs.size)), np.zeros(costs.size)
-        for stations, closeness, demand, outside, _ in self._tiles:
-            totals = weights[stations] @ closeness + outside
-            shares = weights[stations, None] * closeness / totals
+        weights = self.weights(costs, self.level(costs))
+        for (stations, closeness, demand, outside, *_), shares in self.shares(costs):
             overlap[np.ix_(stations, stations)] += (shares * demand) @ shares.T
-            staying[stations] += shares @ (demand * outside / totals)
+            staying[stations] += shares @ (
+                demand * outside / (weights[stations] @ closeness + outside)
+            )
         np.fill_diagonal(overlap, 0.0)
         return (np.diag(overlap.sum(axis=0) + staying) - overlap) / self._game.dispersion
 
     def single_moves(self, costs: Floats, values: Floats, column: Ints, moved: Floats) -> Floats:
         """If one station alone takes each cost in its row of `moved`: its rate, and the value lost
-        at all other stations. `column` says which column of `values` counts, or −1 to skip it."""
+        at all other stations. `column` says which column of `values` counts, or −1 to skip it.
+        With a flat array of `values`, each operator values only its own stations."""
         level = self.level(costs)
         weights, new_weights = self.weights(costs, level), self.weights(moved, level)
-        sums, own = np.zeros((2, *moved.shape)), values[np.arange(costs.size), column]
-        for stations, closeness, demand, outside, _ in self._tiles:
+        sums, owner = np.zeros((2, *moved.shape)), self._game.owner
+        own = values if values.ndim == 1 else values[np.arange(costs.size), column]
+        for stations, closeness, demand, outside, *_ in self.tiles:
             inverse = 1 / (weights[stations] @ closeness + outside)
-            means = (weights[stations, None] * values[stations]).T @ closeness * inverse
+            if values.ndim == 1 and stations.size:
+                is_first = np.diff(owner[stations], prepend=-1) > 0
+                worth = (weights * values)[stations, None] * closeness
+                means = np.add.reduceat(worth, np.flatnonzero(is_first)) * inverse
+                rows = np.where(column[stations] < 0, -1, np.cumsum(is_first) - 1)
+            elif stations.size:
+                means = (weights[stations, None] * values[stations]).T @ closeness * inverse
+                rows = column[stations]
+            else:
+                continue
             _add_single_moves(
-                stations, closeness, demand, inverse, means, column, own, weights, new_weights, sums
+                stations, closeness, demand, inverse, means, rows, own, weights, new_weights, sums
             )
         return sums
 
@@ -196,9 +219,9 @@ def _add_single_moves(
     reach, rest, others = np.empty((3, demand.size))
     for row in range(stations.size):
         j = stations[row]
-        if column[j] < 0:
+        if column[row] < 0:
             continue
-        old, mean, value = weights[j], means[column[j]], own[j]
+        old, mean, value = weights[j], means[column[row]], own[j]
         for i in range(demand.size):
             reach[i] = closeness[row, i] * inverse[i]
             rest[i] = max(1.0 - reach[i] * old, 1e-15)

@@ -13,23 +13,23 @@ from chargelib.runtime.compiled import compiled
 def balance(
     queues: Queues,
     dispersion: float,
-    appeal: Floats,
+    draw: Floats,
     asked: Floats,
     low: Floats,
     high: Floats,
     odds: Floats,
 ) -> Floats:
-    """Solve log r + (toll + v(r))/τ = appeal, with toll = `asked` + r·v′(r) within its bounds.
+    """Solve log r + (toll + v(r))/τ = draw, with toll = `asked` + r·v′(r) within its bounds.
 
     Arrays have a row per station and a column per case. `odds` holds log(r / idle capacity): the
     guess, and then the answer. Returns the toll, the cost, r, and the stiffness r·v′/τ.
     """
-    found, weight = np.empty((4, *appeal.shape)), queues.weight
-    for j in range(appeal.shape[0]):
+    found, weight = np.empty((4, *draw.shape)), queues.weight
+    for j in range(draw.shape[0]):
         ports, speed, spread = queues.ports[j], queues.service_rate[j], queues.service_std[j]
         capacity = ports * speed
-        for case in range(appeal.shape[1]):
-            target, floor, cap = appeal[j, case], low[j, case], high[j, case]
+        for case in range(draw.shape[1]):
+            target, floor, cap = draw[j, case], low[j, case], high[j, case]
             at, below, above = odds[j, case], -math.inf, 33.0
             for _ in range(200):
                 ratio = math.exp(at)

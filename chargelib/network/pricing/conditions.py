@@ -17,11 +17,18 @@ def stationary_tolls(game: Game, exact: Exact, start: Floats) -> tuple[Floats, b
         margins, own = inside - game.unit_cost, np.diagonal(response)
         gradient = rates - (response * (game.owner[:, None] == game.owner)) @ margins
         curvature = own * (2 + own * game.queues.costs(rates)[2])
+        if game.has_tariffs:  # a common rise loses no driver from one of its stations to another
+            together = (response * (game.leader[:, None] == game.leader)).sum(axis=1)
+            bend = together * (2 + together * game.queues.costs(rates)[2])
+            curvature = np.where(game.shares_price, game.sum_by_tariff(np.abs(bend)), curvature)
+            gradient = game.sum_by_tariff(gradient)
         furthest = (game.high - game.low) / 4
         steps = gradient / np.maximum(curvature, np.abs(gradient) / (furthest + 1e-300) + 1e-300)
         # A station without drivers has no gradient. It asks its operator's mean margin.
         usual = game.sum_by_operator(margins * rates) / (game.sum_by_operator(rates) + 1e-300)
-        steps = np.where(rates > 0, steps, (np.maximum(usual, 0)[game.owner] - margins) / 2)
+        steps = np.where(
+            game.sum_by_tariff(rates) > 0, steps, (np.maximum(usual, 0)[game.owner] - margins) / 2
+        )
         return (game.bounded(inside + steps) - tolls) / scale
 
     tolls = best = start

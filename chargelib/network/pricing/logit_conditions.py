@@ -11,12 +11,15 @@ import numpy as np
 from chargelib.model.errors import MarketError
 from chargelib.model.queueing import Floats
 from chargelib.network.choice.fixed_point import fixed_point
-from chargelib.network.choice.logit_drivers import MOST_STEPS, TIGHT, Logit, Round
+from chargelib.network.choice.logit_drivers import MOST_STEPS, TIGHT, Logit, Round, for_tariffs
 from chargelib.network.choice.queue_balance import balance
-from chargelib.network.game import UnsettledError
+from chargelib.network.choice.rival_queues import MAX_STATIONS, has_many_operators, through_rivals
+from chargelib.network.game import Ints, UnsettledError
 from chargelib.runtime.progress import progress_bar
 
 MAX_STATIONS_BY_OPERATORS = 10_000_000
+_HELD = 1e-5  # dispersions; the regret that it leaves is about its square
+_MOST_UPDATES = 40
 
 
 def stationary_logit_tolls(logit: Logit, start: Floats) -> tuple[Floats, bool]:
@@ -36,32 +39,98 @@ def stationary_logit_tolls(logit: Logit, start: Floats) -> tuple[Floats, bool]:
 
 
 def _with_queues(logit: Logit, start: Floats, tick: Callable[[], Any]) -> tuple[Floats, bool]:
-    game, size, scale = logit.game, logit.game.size, logit.game.dispersion
+    game, size = logit.game, logit.game.size
     free = np.unique(game.owner[game.low < game.high])
     if not free.size:
         return game.low, True
+    if has_many_operators(logit):
+        return _with_many_operators(logit, start, tick)
     if size * free.size > MAX_STATIONS_BY_OPERATORS:
         raise MarketError(
             f"{size:,} stations times {free.size:,} operators are over the limit of "
-            f"{MAX_STATIONS_BY_OPERATORS:,} with queues; group or fix the small operators"
+            f"{MAX_STATIONS_BY_OPERATORS:,} with queues; group or fix the small operators, or keep "
+            f"to {MAX_STATIONS:,} stations"
         )
     owned, own = game.owner[:, None] == free, np.searchsorted(free, game.owner) % free.size
-    low, high, odds = game.low[:, None], game.high[:, None], np.zeros((size, 1))
-    rounds: list[Round] = []
+
+    def next_round(balanced: Floats, alternatives: Floats) -> Round:
+        tick()
+        return logit.round(balanced, owned, alternatives)
+
+    first = logit.draw_at(start[:, None], owned * (start - game.unit_cost)[:, None])
+    last, reached = _iterate(logit, next_round, own, start, *first, 100 * TIGHT)
+    return last.tolls[:, 0], reached
+
+
+def _with_many_operators(
+    logit: Logit, start: Floats, tick: Callable[[], Any]
+) -> tuple[Floats, bool]:
+    """The small part of each alternative that runs through rivals' queues is held for a while."""
+    game, everyone = logit.game, np.arange(len(logit.game.operators))
+    held, own = np.zeros((game.size, 1)), np.zeros(game.size, dtype=int)
+
+    def next_round(balanced: Floats, alternatives: Floats) -> Round:
+        tick()
+        now = logit.own_round(
+            balanced, balanced[0] - game.unit_cost[:, None], alternatives, everyone
+        )
+        return now._replace(alternatives=now.alternatives + held)
+
+    state, change = (start, logit.draw(start), held.copy()), 1.0
+    for _ in range(_MOST_UPDATES):
+        last, reached = _iterate(logit, next_round, own, *state, max(0.003 * change, _HELD / 10))
+        if change < _HELD:
+            return last.tolls[:, 0], reached
+        step = (
+            through_rivals(logit, last.costs[:, 0], last.rates[:, 0], last.values[:, 0])[:, None]
+            - held
+        )
+        held += step
+        change = float(np.abs(step).max()) / game.dispersion
+        state = (last.tolls[:, 0], last.draw, last.alternatives + step)
+    return last.tolls[:, 0], False
+
+
+def _iterate(
+    logit: Logit,
+    next_round: Callable[[Floats, Floats], Round],
+    own: Ints,
+    tolls: Floats,
+    draw: Floats,
+    alternatives: Floats,
+    error: float,
+) -> tuple[Round, bool]:
+    """The state holds the draws, the alternatives, and the tolls of stations that share a price.
+
+    Column `own[j]` of the alternatives is that of station j's operator.
+    """
+    game, size, scale = logit.game, logit.game.size, logit.game.dispersion
+    shared, odds, rounds = game.shares_price, np.zeros((size, 1)), list[Round]()
+    ends = size + alternatives.size
+
+    def packed(draw: Floats, alternatives: Floats, tolls: Floats) -> Floats:
+        return np.concatenate([draw[:, 0], alternatives.ravel() / scale, tolls[shared] / scale])[
+            None
+        ]
 
     def step(state: Floats) -> Floats:
-        tick()
-        appeal, alternatives = state[0, :size, None], state[0, size:].reshape(size, -1) * scale
-        asked = (game.unit_cost + scale + alternatives[np.arange(size), own])[:, None]
-        balanced = balance(game.queues, scale, appeal.copy(), asked, low, high, odds)
-        rounds[:] = [now := logit.round(balanced, owned, alternatives)]
-        return np.concatenate([now.appeal[:, 0], now.alternatives.ravel() / scale])[None]
+        alternatives = state[0, size:ends].reshape(size, -1) * scale
+        asked = game.unit_cost + scale + alternatives[np.arange(size), own]
+        tolls = game.low.copy()
+        tolls[shared] = state[0, ends:] * scale
+        tolls = game.bounded(tolls)
+        low, high = (np.where(shared, tolls, bound)[:, None] for bound in (game.low, game.high))
+        balanced = balance(
+            game.queues, scale, state[0, :size, None].copy(), asked[:, None], low, high, odds
+        )
+        rounds[:] = [now := next_round(balanced, alternatives)]
+        if game.has_tariffs:
+            asked = game.unit_cost + scale + now.alternatives[np.arange(size), own]
+            tolls = for_tariffs(game, tolls, tolls, now.rates[:, 0], asked)
+        return packed(now.draw, now.alternatives, tolls)
 
-    values = owned * (start - game.unit_cost)[:, None]
-    appeal, alternatives = logit.appeal_at(start[:, None], values)
-    first = np.concatenate([appeal[:, 0], alternatives.ravel() / scale])[None]
-    state, reached = fixed_point(step, first, 100 * TIGHT, MOST_STEPS)
-    if not np.isfinite(rounds[0].appeal).all():
+    state, reached = fixed_point(step, packed(draw, alternatives, tolls), error, MOST_STEPS)
+    if not np.isfinite(rounds[0].draw).all():
         raise UnsettledError
-    logit.last_appeal = state[0, :size, None].copy()
-    return rounds[0].tolls[:, 0], reached
+    logit.last_draw = state[0, :size, None].copy()
+    return rounds[0], reached

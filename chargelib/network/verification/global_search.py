@@ -24,7 +24,7 @@ def scan_for_replies(
             search.run(quick)
             best[operator], better[search.free] = search.best, search.best_tolls
             bar.update()
-    return replies_of(game, tolls, earned, best, better)
+    return replies_of(game, tolls, earned, best, game.aligned(better))
 
 
 class _Search:
@@ -34,19 +34,20 @@ class _Search:
         self, game: Game, exact: Exact, tolls: Floats, operator: int, earned: float
     ) -> None:
         self.game, self.exact, self.tolls, self.owned = game, exact, tolls, game.owner == operator
-        self.free = np.flatnonzero(self.owned & (game.low < game.high))
+        self.free = np.unique(game.leader[self.owned & (game.low < game.high)])
         self.earned, self.best, self.best_tolls = earned, earned, tolls[self.free]
         self.is_costly = game.size * exact.work > _COSTLY
         self.low = np.minimum(game.lowest_sensible(), tolls)[self.free]
         self.high = game.high[self.free]
         self.peaks: list[Floats] = []
         # A distant cap would only thin the scans, so they end where the last driver leaves.
-        self.high = np.clip(game.outside + 40 * game.dispersion, self.best_tolls, self.high)
+        last = game.highest_by_tariff(np.full(game.size, game.outside + 40 * game.dispersion))
+        self.high = np.clip(last[self.free], self.best_tolls, self.high)
         for k in np.flatnonzero(self.high > 4 * np.abs(tolls).max()):
             ladder = np.repeat(self.high[None], 50, axis=0)
             start = tolls[self.free[k]]
             ladder[:, k] = start + (self.high[k] - start) / 2.0 ** np.arange(50)
-            is_empty = self._measure(ladder)[1][:, self.free[k]] == 0
+            is_empty = ~self._measure(ladder)[1][:, game.leader == self.free[k]].any(axis=1)
             self.high[k] = ladder[is_empty, k].min(initial=self.high[k])
 
     def run(self, quick: bool) -> None:
@@ -78,7 +79,7 @@ class _Search:
         """Margins and rates, for a row of the free tolls per trial."""
         tolls = np.repeat(self.tolls[None], len(trials), axis=0)
         tolls[:, self.free] = trials = np.clip(trials, self.low, self.high)
-        rates = self.exact.rates(tolls)
+        rates = self.exact.rates(tolls := self.game.aligned(tolls))
         margins = ((tolls - self.game.unit_cost) * rates) @ self.owned
         if margins.max() > self.best:
             self.best, self.best_tolls = margins.max(), trials[margins.argmax()]
@@ -142,9 +143,10 @@ class _Search:
         def loss(shares: Floats) -> tuple[float, Floats]:
             tolls = self.tolls.copy()
             tolls[self.free] = self.low + width * shares
-            rates, response = self.exact.response(tolls)
+            rates, response = self.exact.response(tolls := self.game.aligned(tolls))
             margins = (tolls - self.game.unit_cost) * self.owned
-            return -margins @ rates / unit, (response @ margins - rates)[self.free] * width / unit
+            slopes = self.game.sum_by_tariff(response @ margins - rates)
+            return -margins @ rates / unit, slopes[self.free] * width / unit
 
         options = {"maxfun": 100, "ftol": 1e-13, "gtol": 1e-8}
         bounds, shares = [(0, 1)] * start.size, (start - self.low) / width

@@ -2,6 +2,7 @@
 
 Operators move in lockstep, each in a world where it alone deviates. A step is kept only if the
 margin rises, and a gain counts only once Stage II is solved tightly at the better tolls.
+Where operators are many, cheap trials first pick those worth that effort.
 """
 
 from collections.abc import Iterator
@@ -10,11 +11,16 @@ import numpy as np
 
 from chargelib.model.queueing import Floats
 from chargelib.network.choice.logit_drivers import TIGHT, Logit
+from chargelib.network.choice.rival_queues import has_many_operators
 from chargelib.network.game import Game, Ints, Replies, replies_of
-from chargelib.network.verification.deviations import Trials
+from chargelib.network.verification.deviations import NearbyTrials, Trials
 from chargelib.runtime.progress import progress_bar
 
+AnyTrials = Trials | NearbyTrials
+
 _AT_ONCE = 64
+_THOROUGH = 16  # of many operators, so many get the whole search in the whole market regardless
+_WORTH_CHECKING = 1e-7
 _LEVELS = 24
 _MOST_STEPS = 150
 _HOME = 0.1  # dispersions: a climb this close to the given tolls has found the same peak
@@ -25,21 +31,20 @@ def climb_to_replies(logit: Logit, tolls: Floats, operators: Ints) -> Replies:
     rates, costs = logit.settle(tolls)
     earned = game.sum_by_operator((tolls - game.unit_cost) * rates)
     best, better = earned.copy(), tolls.copy()
+    leads, thorough = tolls, operators
+    if has_many_operators(logit):
+        leads, hopeful, thorough = _screened(logit, tolls, operators, costs, rates, earned)
+        operators = np.concatenate([thorough, np.setdiff1d(hopeful, thorough)])
     with progress_bar("verifying operators", operators.size) as bar:
         for first in range(0, operators.size, _AT_ONCE):
             movers = operators[first : first + _AT_ONCE]
             trials = Trials(logit, tolls, movers)
             trials.run(tolls, movers, np.full(earned.size, 1e-3))
-            starts = [
-                *_single_moves(logit, trials, tolls, costs, rates),
-                *_broad_moves(game, tolls),
-            ]
-            for start in [tolls, *starts]:
-                moved = game.max_by_operator(np.abs(start - tolls))[movers] > 0
-                climbers = movers if start is tolls else movers[moved]
-                if not climbers.size:
-                    continue
-                found, margins = _climb(game, trials, start, climbers, tolls, earned)
+            starts = [(leads, movers)]
+            if (searched := np.intersect1d(movers, thorough)).size:
+                others = _starts(logit, trials, tolls, costs, rates)
+                starts += [(start, searched) for start in [tolls] * (leads is not tolls) + others]
+            for found, margins, climbers in _climbs(game, trials, starts, tolls, earned):
                 if (hopeful := climbers[margins[climbers] > best[climbers]]).size:
                     margins = trials.run(found, hopeful, np.full(earned.size, 100 * TIGHT))[0]
                     winners = hopeful[margins[hopeful] > best[hopeful]]
@@ -47,6 +52,53 @@ def climb_to_replies(logit: Logit, tolls: Floats, operators: Ints) -> Replies:
                     better = np.where(np.isin(game.owner, winners), found, better)
             bar.update(movers.size)
     return replies_of(game, tolls, earned, best, better)
+
+
+def _screened(
+    logit: Logit, tolls: Floats, operators: Ints, costs: Floats, rates: Floats, earned: Floats
+) -> tuple[Floats, Ints, Ints]:
+    """From cheap trials: the best tolls, who may gain by them, and whom such trials suit least."""
+    game, trials = logit.game, NearbyTrials(logit, tolls, operators)
+    gains, leads = np.full(earned.size, _WORTH_CHECKING), tolls
+    starts = [(start, operators) for start in [tolls, *_starts(logit, trials, tolls, costs, rates)]]
+    climbs = _climbs(game, trials, starts, tolls, earned, 1e-4)
+    with progress_bar("screening operators", len(starts)) as bar:
+        for found, margins, climbers in climbs:
+            share = (margins - earned) / np.maximum(np.abs(earned), 1e-300)
+            # Another peak that is nearly as high is worth a look, as these margins are estimates.
+            is_away = game.max_by_operator(np.abs(found - tolls)) > _HOME * game.dispersion
+            share = np.where(is_away, share + 0.05, share)
+            winners = climbers[share[climbers] > gains[climbers]]
+            gains[winners] = share[winners]
+            leads = np.where(np.isin(game.owner, winners), found, leads)
+            bar.update()
+    sold = game.sum_by_operator(rates)
+    exposure = game.sum_by_operator(np.abs(trials.exposure) * rates) / (sold + 1e-300)
+    rankings = (operators[np.argsort(-by[operators], kind="stable")] for by in (exposure, sold))
+    thorough = np.unique([ranking[: _THOROUGH // 2] for ranking in rankings])
+    return leads, np.flatnonzero(gains > _WORTH_CHECKING), thorough
+
+
+def _starts(
+    logit: Logit, trials: AnyTrials, tolls: Floats, costs: Floats, rates: Floats
+) -> list[Floats]:
+    moves = [*_single_moves(logit, trials, tolls, costs, rates), *_broad_moves(logit.game, tolls)]
+    return [logit.game.bounded(move) for move in moves]
+
+
+def _climbs(
+    game: Game,
+    trials: AnyTrials,
+    starts: list[tuple[Floats, Ints]],
+    tolls: Floats,
+    earned: Floats,
+    least: float = 1e-6,
+) -> Iterator[tuple[Floats, Floats, Ints]]:
+    """From each start, for those of its operators that it moves: where they end, and how high."""
+    for start, movers in starts:
+        moved = game.max_by_operator(np.abs(start - tolls))[movers] > 1e-12 * game.dispersion
+        if (climbers := movers if start is tolls else movers[moved]).size:
+            yield *_climb(game, trials, start, climbers, tolls, earned, least), climbers
 
 
 def _broad_moves(game: Game, tolls: Floats) -> Iterator[Floats]:
@@ -57,15 +109,18 @@ def _broad_moves(game: Game, tolls: Floats) -> Iterator[Floats]:
     rng = np.random.default_rng(0)
     yield low + (high - low) * rng.random(game.size)
     yield np.where(rng.random(game.size) < 0.5, (low + tolls) / 2, high)
+    if game.has_tariffs:  # no scan of one station shows a shared price's other peaks
+        for share in (1 / 3, 2 / 3):
+            yield np.where(game.shares_price, tolls + share * (high - tolls), tolls)
 
 
 def _useful_range(game: Game, tolls: Floats) -> tuple[Floats, Floats]:
     highest = np.maximum(game.outside, tolls) + 4 * game.dispersion
-    return game.lowest_sensible(), game.bounded(highest)
+    return game.lowest_sensible(), game.bounded(game.highest_by_tariff(highest))
 
 
 def _single_moves(
-    logit: Logit, trials: Trials, tolls: Floats, costs: Floats, rates: Floats
+    logit: Logit, trials: AnyTrials, tolls: Floats, costs: Floats, rates: Floats
 ) -> Iterator[Floats]:
     """Starts at other peaks along one station's own price, such as a high one for its neighbours.
 
@@ -95,7 +150,13 @@ def _single_moves(
 
 
 def _climb(
-    game: Game, trials: Trials, start: Floats, movers: Ints, home: Floats, earned: Floats
+    game: Game,
+    trials: AnyTrials,
+    start: Floats,
+    movers: Ints,
+    home: Floats,
+    earned: Floats,
+    least: float,
 ) -> tuple[Floats, Floats]:
     """Projected ascent with Barzilai and Borwein's step; Stage II is only as tight as it needs."""
     count, scale = earned.size, game.dispersion
@@ -107,7 +168,7 @@ def _climb(
         moves = targets - tolls
         sizes = game.max_by_operator(np.abs(moves)) / scale
         is_home = game.max_by_operator(np.abs(tolls - home)) < _HOME * scale
-        active &= sizes * np.minimum(steps, 1) > 1e-6
+        active &= sizes * np.minimum(steps, 1) > least
         if start is not home:
             active &= ~is_home | (margins > earned + errors**2 * np.abs(earned))
         if not active.any():

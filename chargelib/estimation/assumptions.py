@@ -1,0 +1,123 @@
+"""What is assumed of a market where nothing better is known, and on what basis."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from chargelib.estimation.sessions import Calibration
+from chargelib.model.errors import MarketError, shown, suggestion
+from chargelib.model.fields import LARGEST, number_argument
+
+EPFL = "1,878 fast-charging sessions, DESL-EPFL"
+GIVEN = "given"
+_ASSUMED = "assumption"
+_GERMANY = "use of German fast-charging sites, May 2026"
+_DEFAULTS: dict[str, tuple[float, str, str]] = {
+    "energy": (32.2, "kWh per visit", EPFL),
+    "service_rate": (1.82, "visits per port and hour, if the power is unknown", EPFL),
+    "service_std": (0.293, "hours, at that service rate", EPFL),
+    "stays_follow_power": (1, "1 or 0", "British units deliver 32 kW of 50, and 27% if faster"),
+    "unit_cost": (0.30, "money per kWh", _ASSUMED),
+    "port_cost": (1.0, "money per port and hour", _ASSUMED),
+    "price_min": (0.0, "money per kWh", _ASSUMED),
+    "price_max": (1.5, "money per kWh", _ASSUMED),
+    "usual_price": (0.70, "money per kWh, where none is observed", "German tariffs, ADAC"),
+    "price_response": (2.5, "log of drivers per money per kWh", "tariff changes in Scotland"),
+    "distance_decay": (0.25, "log of drivers per km", _ASSUMED),
+    "dispersion": (math.nan, "money per visit", "energy / price_response"),
+    "travel_weight": (math.nan, "money per km", "dispersion × distance_decay, or 0.8 at least"),
+    "wait_weight": (15.0, "money per hour of waiting", _ASSUMED),
+    "size_effect": (0.5, "log of drivers per log of ports", _GERMANY),
+    "power_effect": (0.19, "log of busy ports per log of kW", _GERMANY),
+    "outside_price": (0.70, "money per kWh, all trouble included", _ASSUMED),
+    "inside_share": (0.25, "drivers who choose these stations; for fit only", _ASSUMED),
+    "utilisation": (0.12, "demand / capacity", _GERMANY),
+    "radius": (3.0, "km around each station", _ASSUMED),
+}
+# The values over which an answer is varied, because data tell them badly or not at all.
+UNCERTAIN = {
+    "price_response": (1.25, 5.0),
+    "distance_decay": (0.1, 0.4),
+    "inside_share": (0.1, 0.7),
+    "outside_price": (0.5, 0.9),
+    "utilisation": (0.06, 0.25),
+    "wait_weight": (7.5, 60.0),
+    "unit_cost": (0.25, 0.35),
+}
+_LIMITS = {
+    "energy": (1e-9, LARGEST),
+    "price_response": (1e-9, LARGEST),
+    "service_rate": (1e-9, LARGEST),
+    "distance_decay": (0, LARGEST),
+    "inside_share": (0.01, 0.99),
+    "stays_follow_power": (0, 1),
+}
+# Each pair says one thing in two units, so either name may be given.
+_TWINS = (("dispersion", "price_response"), ("travel_weight", "distance_decay"))
+_LEAST_TRAVEL_WEIGHT = 0.8  # what driving a km costs in money and time
+
+
+def assumptions(sessions: Calibration | None = None, **changes: float | None) -> pd.DataFrame:
+    """What `build_market` and `fit` would assume with these arguments.
+
+    Args:
+        sessions: The result of `read_sessions`, which sets the stay and the energy.
+        **changes: Any of the names that `assumptions` lists, with your value in its unit.
+
+    Returns:
+        By name, the `value`, its `unit` and its `basis`.
+
+    Example:
+        >>> chargelib.assumptions(energy=30, price_response=2).value["dispersion"].item()
+        15.0
+    """
+    value = {key: default for key, (default, _, _) in _DEFAULTS.items()}
+    basis = {key: source for key, (_, _, source) in _DEFAULTS.items()}
+    if sessions is not None:
+        if not isinstance(sessions, Calibration):
+            raise MarketError(f"sessions is {shown(sessions)}; give the result of read_sessions")
+        for key in ("energy", "service_rate", "service_std"):
+            if not math.isnan(measured := getattr(sessions, key)):
+                value[key], basis[key] = measured, f"your {len(sessions.sessions):,} sessions"
+    for key, given in changes.items():
+        if key not in _DEFAULTS:
+            raise MarketError(f"unknown assumption {shown(key)}; {suggestion(key, _DEFAULTS)}")
+        given = int(given) if isinstance(given, bool) and key == "stays_follow_power" else given
+        absent = given is None and key == "outside_price"
+        value[key] = math.nan if absent else number_argument(key, given, *_LIMITS.get(key, ()))
+        basis[key] = GIVEN
+    _derive(value, basis)
+    units = {key: unit for key, (_, unit, _) in _DEFAULTS.items()}
+    return pd.DataFrame({"value": value, "unit": units, "basis": basis}).rename_axis("assumption")
+
+
+def replacing(changes: Mapping[str, Any], name: str, value: float) -> dict[str, Any]:
+    """The changes with this one added, and without any that would contradict it."""
+    twins = {key for pair in _TWINS if name in pair for key in pair}
+    return {key: given for key, given in changes.items() if key not in twins} | {name: value}
+
+
+def _derive(value: dict[str, float], basis: dict[str, str]) -> None:
+    for pair in _TWINS:
+        if basis[pair[0]] == basis[pair[1]] == GIVEN:
+            raise MarketError(f"{pair[0]} and {pair[1]} set each other; give only one")
+    if basis["dispersion"] == GIVEN:
+        value["price_response"] = (
+            value["energy"] / value["dispersion"] if value["dispersion"] else math.inf
+        )
+        basis["price_response"] = "energy / dispersion"
+    else:
+        value["dispersion"] = value["energy"] / value["price_response"]
+    wanted = value["dispersion"] * value["distance_decay"]
+    if basis["travel_weight"] != GIVEN:
+        least = 0 if basis["distance_decay"] == GIVEN else _LEAST_TRAVEL_WEIGHT
+        value["travel_weight"] = max(wanted, least)
+    if value["travel_weight"] != wanted:
+        value["distance_decay"] = (
+            value["travel_weight"] / value["dispersion"] if value["dispersion"] else math.inf
+        )
+        basis["distance_decay"] = "travel_weight / dispersion"
+    if basis["service_rate"] != EPFL and basis["stays_follow_power"] != GIVEN:
+        value["stays_follow_power"], basis["stays_follow_power"] = 0, "your service rate"

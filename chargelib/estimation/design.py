@@ -1,0 +1,135 @@
+"""What may explain use: two sources of demand, its regional level, and a station's features."""
+
+from collections.abc import Collection, Iterator
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from chargelib.estimation.assumptions import GIVEN
+from chargelib.estimation.build import grid_steps, usual_rule
+from chargelib.estimation.problem import Problem
+from chargelib.estimation.rule import Design
+from chargelib.model.appeal import AppealRule, Nearby, Term
+from chargelib.model.demand import Demand
+from chargelib.model.fields import checked
+from chargelib.model.market import Market
+from chargelib.model.places import in_space
+from chargelib.model.queueing import Floats
+from chargelib.model.siting import factors, log_speed, sizes, term_values
+from chargelib.model.spread_demand import spread
+
+_NEARBY_KM = (0.5, 2, 5)
+_MOST_OPERATORS = 200
+_REGION_KM, _MOST_REGIONS = 30, 500  # demand's level is alike over about this distance
+# The priors' deviations, in logs of drivers. These and the distances were chosen on German use.
+_DOUBT = {"main": 1.0, "nearby": 0.3, "pair": 0.1, "operator": 0.25, "region": 0.2}
+_SLOPE_DOUBT = {"ports": 0.13, "power": 0.13, "people around 2 km": 0.05}
+_FEWEST_FOR_SLOPES, _FEWEST_FOR_PAIRS = 10, 1000  # observed stations
+
+
+class Layout(NamedTuple):
+    market: Market  # with all demand points, and a rule whose terms still lack their effects
+    design: Design  # before prices
+    names: list[str]
+
+
+def design_of(problem: Problem) -> Layout:
+    market, people, value = problem.market, problem.people, problem.table["value"].to_dict()
+    ports = sizes(market)[0]
+    around = spread(market, ports.tolist(), value["radius"], grid_steps(ports.size, value))
+    sources = {"demand per port": [row["rate"] for row in around] + [0] * len(people)}
+    if people:
+        sources["demand per 1,000 residents"] = [0] * len(around) + [
+            *people.column("population") / 1000
+        ]
+    kind = market.stations[0].kind
+    points = [
+        {key: row[key] for key in kind} | {"rate": 1} for row in [*around, *people.mappings()]
+    ]
+    market = market.model_copy(update={"demand": checked(Demand, {"points": points})})
+
+    rule, columns, offset = _features(problem)
+    features, prior, doubt = (np.array(part) for part in zip(*columns.values(), strict=True))
+    regions = _regions(market, problem.panel.hours.sum(axis=1) > 0)
+    more = np.ones(regions[0].shape[1])
+    design = Design(
+        np.array(list(sources.values()), float).T,
+        features.T,
+        offset,
+        *regions,
+        np.append(prior, 0 * more),
+        np.append(doubt, _DOUBT["region"] * more),
+        value["inside_share"] if problem.has_share else None,
+    )
+    return Layout(market.model_copy(update={"appeal_rule": rule}), design, [*sources, *columns])
+
+
+def _features(
+    problem: Problem,
+) -> tuple[AppealRule, dict[str, tuple[Floats, float, float]], Floats]:
+    """The rule; by name, a column with its prior and doubt; and the utility that is given."""
+    market, table, is_seen = problem.market, problem.table, problem.panel.hours.sum(axis=1) > 0
+    nearby = [Nearby(of=of, km=km) for km in _NEARBY_KM for of in ("ports", "people")]
+    rule = usual_rule(table["value"].to_dict(), problem.power)
+    rule = rule.model_copy(update={"nearby": nearby, "people": problem.people})
+    known, (ports, site) = factors(market, rule, problem.power), sizes(market)
+    usual = {one.name: float(known[one.name][is_seen].mean()) for one in nearby}
+    known = {name: column - usual.get(name, 0) for name, column in known.items()}
+    offset, mains = np.log(ports / site) + log_speed(rule, problem.power), {}
+    for name, factor in (("size_effect", "ports"), ("power_effect", "power")):
+        if table.loc[name, "basis"] == GIVEN or not np.ptp(known[factor][is_seen]):
+            offset = offset + table.loc[name, "value"] * known.pop(factor)
+        else:
+            mains[name] = (known[factor], table.loc[name, "value"], _DOUBT["main"])
+    known = {name: column for name, column in known.items() if np.ptp(column[is_seen]) > 1e-9}
+    owners = np.array(market.owners)
+    terms = {Term(effect=0): 100.0 if problem.has_share else 1e-6} | dict(
+        _terms(known, owners[is_seen])
+    )
+    columns = {term.name: (term_values(term, known, owners), 0.0, d) for term, d in terms.items()}
+    centred = tuple(one.model_copy(update={"usual": usual[one.name]}) for one in nearby)
+    return (
+        rule.model_copy(update={"nearby": centred, "terms": tuple(terms)}),
+        mains | columns,
+        offset,
+    )
+
+
+def _terms(known: Collection[str], seen: np.ndarray) -> Iterator[tuple[Term, float]]:
+    """Each with its doubt. `seen` holds the operator of each observed station."""
+    for name in known:
+        if name not in ("ports", "power"):
+            yield Term(effect=0, factors=(name,)), _DOUBT["nearby"]
+    paired = [name for name in known if not name.startswith("ports around") and "0.5" not in name]
+    for pair in combinations_with_replacement(paired if seen.size >= _FEWEST_FOR_PAIRS else (), 2):
+        yield Term(effect=0, factors=pair), _DOUBT["pair"]
+    counts = pd.Series(seen).value_counts().sort_index()
+    for operator, count in (
+        counts[(counts > 1) & (counts < seen.size)].nlargest(_MOST_OPERATORS).items()
+    ):
+        yield Term(effect=0, operator=operator), _DOUBT["operator"]
+        for name, doubt in _SLOPE_DOUBT.items():
+            if count >= _FEWEST_FOR_SLOPES and name in known:
+                yield Term(effect=0, factors=(name,), operator=operator), doubt
+
+
+def _regions(market: Market, is_seen: np.ndarray) -> tuple[Floats, Floats]:
+    """Shapes at the points and at the stations, whose sum with normal weights is a smooth field.
+
+    This is Nyström's form of a Gaussian process, with knots at observed stations spread out.
+    """
+    points, stations = in_space(market.demand.points), in_space(market.stations)
+    seen, knots = stations[is_seen], [0]
+    away = np.linalg.norm(seen - seen[0], axis=1)
+    while away.max() > _REGION_KM / 6 and len(knots) < min(_MOST_REGIONS, 3e7 / len(points)):
+        knots.append(int(away.argmax()))
+        away = np.minimum(away, np.linalg.norm(seen - seen[knots[-1]], axis=1))
+
+    def alike(places: Floats) -> Floats:
+        return np.exp(-scipy.spatial.distance.cdist(places, seen[knots]) / _REGION_KM)
+
+    whiten = np.linalg.inv(np.linalg.cholesky(alike(seen[knots]))).T
+    return alike(points) @ whiten, alike(stations) @ whiten

@@ -1,0 +1,192 @@
+"""`fit`: a market that reproduces observed use, and its error on use that it has not seen."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from chargelib.estimation import assumptions as assumed
+from chargelib.estimation.build import StationsLike, stations_table, usual_rule, with_appeal
+from chargelib.estimation.design import design_of
+from chargelib.estimation.predictor import Predictor
+from chargelib.estimation.price_response import Step, changes_left_out, panel_step, prices_vary
+from chargelib.estimation.problem import Problem, problem_of
+from chargelib.estimation.residuals import Residuals, fit_residuals
+from chargelib.estimation.result import Fit, estimates_table, validation_table
+from chargelib.estimation.rule import Design, Rule, Snapshot, fit_rule
+from chargelib.model.changes import changed
+from chargelib.model.errors import ApproximateWarning, DataWarning, MarketError, shown
+from chargelib.model.market import Market
+from chargelib.model.queueing import Floats
+from chargelib.model.siting import sizes
+from chargelib.runtime.progress import progress_bar, progress_over
+from chargelib.runtime.threads import heavy_work
+
+_FOLDS, _MOST_ROUNDS = 5, 40
+
+
+class _Solution(NamedTuple):
+    market: Market
+    value: dict[str, float]
+    predictor: Predictor
+    design: Design
+    seen: Snapshot
+    rule: Rule
+    residuals: Residuals
+    step: Step | None  # the last one on the response, if that was fitted
+    names: list[str]
+
+
+def fit(
+    stations: StationsLike, use: Any, people: Any = None, *, seed: int = 0, **assumptions: Any
+) -> Fit:
+    """Estimate demand, appeal and, where prices change, the response to price.
+
+    Args:
+        stations: As for `build_market`. Those without observed use still compete.
+        use: A table or file with a row per station and period: `name`; then the mean of
+            `busy_ports`, or `sessions` or `kwh` with the `hours` covered; and optionally `period`
+            and `price` in money per kWh.
+        people: A table or file of places with their `population`.
+        seed: It decides which stations are left out together for `.validation`.
+        **assumptions: Any of the names that `assumptions` lists, or `uniform_prices`.
+
+    Returns:
+        The fitted `.market`, the latest `.prices`, the `.estimates` with 95% intervals, and the
+        `.validation` on data left out. `select(.market, .prices)` is the prediction.
+    """
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise MarketError(f"seed is {shown(seed)}; give a whole number of 0 or more") from None
+    stations = stations_table(stations).copy()
+    problem = problem_of(stations, use, people, assumptions)
+    with heavy_work():
+        found = _solve(problem)
+        rule = fit_rule(found.predictor, found.design, found.seen, found.rule, passes=20)
+        left_out = _left_out(found, rng)
+    found, changes = found._replace(rule=found.rule._replace(errors=rule.errors)), None
+    if found.step:
+        folds = rng.permutation(problem.panel.clusters.max() + 1) % 30
+        changes = changes_left_out(problem.panel, found.step, found.value["price_response"], folds)
+    elif np.unique(problem.panel.prices[problem.is_priced]).size > 1:
+        message = (
+            "prices across stations are no experiment, as better sites ask more; the response to "
+            "price is assumed, unless some stations change their price while others do not"
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    index = pd.Index(problem.market.names, name="station")
+    predictions = pd.DataFrame(left_out, index).mul(problem.weights, axis=0)[found.seen.weights > 0]
+    own = pd.DataFrame(
+        {"estimate": found.residuals.own, "error": found.residuals.own_errors}, index
+    )
+    response = found.step.error if found.step else None
+    return Fit(
+        _market(problem, found),
+        pd.Series(problem.panel.prices[:, -1], index, name="price"),
+        estimates_table(
+            problem, found.value, found.names, found.rule, own.loc[predictions.index], response
+        ),
+        validation_table(predictions, problem.unit, changes),
+        predictions,
+        problem.unit,
+        problem.periods[-1],
+        _Again(stations, use.copy() if isinstance(use, pd.DataFrame) else use, people, assumptions),
+    )
+
+
+@dataclass(frozen=True)
+class _Again:
+    """The same data under other assumptions, without the validation."""
+
+    stations: pd.DataFrame
+    use: Any
+    people: Any
+    changes: dict[str, Any]
+
+    def __call__(self, name: str, value: float) -> Market:
+        with warnings.catch_warnings(action="ignore", category=DataWarning), heavy_work():
+            problem = problem_of(
+                self.stations, self.use, self.people, assumed.replacing(self.changes, name, value)
+            )
+            return _market(problem, _solve(problem))
+
+
+def _solve(problem: Problem) -> _Solution:
+    """The rule, the own effects and the panel take turns until the response has settled."""
+    panel, (market, design, names) = problem.panel, design_of(problem)
+    is_free = not problem.changes.keys() & {"price_response", "dispersion"} and prices_vary(panel)
+    response = usual = float(problem.table.loc["price_response", "value"])
+    hours, levels, rule = panel.hours.sum(axis=1), np.ones(panel.hours.shape[1]), None
+    rates = (panel.rates * panel.hours).sum(axis=1) / np.maximum(hours, 1e-300)
+    with progress_bar("fitting", None) as bar:
+        for number in range(_MOST_ROUNDS):
+            value = assumed.assumptions(
+                None, **problem.changes | ({"price_response": response} if is_free else {})
+            )["value"].to_dict()
+            weights = {key: value[key] for key in ("dispersion", "travel_weight")}
+            market = market.model_copy(
+                update={"drivers": market.drivers.model_copy(update=weights)}
+            )
+            predictor, seen = (
+                Predictor(market),
+                Snapshot(rates, hours, problem.weights * (hours > 0)),
+            )
+            above = panel.prices[:, -1] - np.nan_to_num(value["outside_price"])
+            priced = design._replace(offset=design.offset - response * above)
+            rule = fit_rule(predictor, priced, seen, rule)
+            residuals = fit_residuals(predictor, priced, seen, rule)
+            found = _Solution(market, value, predictor, priced, seen, rule, residuals, None, names)
+            if levels.size == 1:
+                return found
+            step = panel_step(predictor, panel, residuals, response, levels, is_free)
+            change = float(np.clip(step.change, -0.5 * response, response))
+            moved = np.abs(step.latest - rates)[hours > 0].sum() / rates.sum()
+            if abs(change) < 2e-3 * response and moved < 2e-3:
+                return found._replace(step=step if is_free else None)
+            pace = 1 if number < 3 else 0.5  # full steps can swing to and fro
+            response, levels = response + pace * change, step.levels
+            rates = rates + pace * (step.latest * (hours > 0) - rates)
+            if response < usual / 50:
+                message = "use did not fall where prices rose, so the response to price is assumed"
+                warnings.warn(message, DataWarning, stacklevel=3)
+                response, is_free = usual, False
+            bar.update()
+    warnings.warn("the fit did not settle; read its validation", ApproximateWarning, stacklevel=3)
+    return found._replace(step=step if is_free else None)
+
+
+def _left_out(found: _Solution, rng: np.random.Generator) -> dict[str, Floats]:
+    """Each observed station's rate, as predicted by a fit that did not see its use."""
+    seen, ports = found.seen, sizes(found.market)[0]
+    model, naive, mean = np.zeros((3, ports.size))
+    for fold in progress_over(
+        "validating", np.array_split(rng.permutation(np.flatnonzero(seen.weights)), _FOLDS)
+    ):
+        rest = seen._replace(
+            weights=np.where(np.isin(np.arange(ports.size), fold), 0, seen.weights)
+        )
+        if total := rest.weights @ rest.rates:
+            rule = fit_rule(found.predictor, found.design, rest, found.rule)
+            model[fold] = fit_residuals(found.predictor, found.design, rest, rule).rates[fold]
+        naive[fold] = total / ports[rest.weights > 0].sum() * ports[fold] / seen.weights[fold]
+        mean[fold] = total / np.count_nonzero(rest.weights) / seen.weights[fold]
+    return {"observed": seen.rates, "predicted": model, "naive": naive, "mean": mean}
+
+
+def _market(problem: Problem, found: _Solution) -> Market:
+    value, residuals, scale = found.value, found.residuals, found.value["dispersion"]
+    effects = value | dict(zip(found.names, found.rule.values, strict=False))
+    usual, rule = usual_rule(effects, problem.power), found.market.appeal_rule
+    assert rule is not None
+    terms = [dict(term) | {"effect": scale * effects[term.name]} for term in rule.terms]
+    fitted = dict(rule) | {"ports": usual.ports, "power": usual.power, "terms": terms}
+    points = found.market.demand.points
+    points = type(points)(points.kind, points.columns | {"rate": residuals.demand}, len(points))
+    above = problem.panel.prices[:, -1] - np.nan_to_num(value["outside_price"])
+    stations = with_appeal(found.market, scale * residuals.utility + value["energy"] * above)
+    return changed(
+        found.market, {"demand.points": points, "stations": stations, "appeal_rule": fitted}
+    )

@@ -1,0 +1,155 @@
+"""The response to price, from stations whose prices change while others' do not.
+
+Each station and each period has a level of its own, so neither a popular site's high price nor a
+season counts as evidence.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from chargelib.estimation.predictor import Predictor
+from chargelib.estimation.residuals import Residuals
+from chargelib.model.queueing import Floats
+from chargelib.network.game import Ints
+
+
+class Panel(NamedTuple):
+    """A row per station and a column per period. Where nothing is observed, hours are 0."""
+
+    rates: Floats
+    hours: Floats
+    prices: Floats  # the last column holds the latest
+    trust: Floats  # a column: the weight of each station's counts against others'
+    clusters: Ints  # stations whose errors may move together
+
+
+class Step(NamedTuple):
+    """One step of Newton's method on the response and on the periods' levels."""
+
+    change: float
+    error: float  # half the width of the 95% interval
+    levels: Floats  # of demand, against the last period's
+    latest: Floats  # the rates that the data imply for the last period
+    expected: Floats
+    slopes: Floats  # of log rates in the response, through the prices
+
+
+def _levels(counts: Floats, expected: Floats) -> tuple[Floats, Floats]:
+    """Factors by station and by period with which the expected counts add up to the real ones."""
+    by_period = np.ones(counts.shape[1])
+    for _ in range(500):
+        by_station, before = (
+            counts.sum(axis=1) / np.maximum(expected @ by_period, 1e-300),
+            by_period,
+        )
+        by_period = (counts.sum(axis=0) + 1e-9) / (by_station @ expected + 1e-9)
+        if np.abs(by_period / before - 1).max() < 1e-8:
+            break
+    return by_station, by_period
+
+
+def _within(values: Floats, weights: Floats) -> Floats:
+    """What is left of the values once each station's and each period's level is taken out."""
+    for _ in range(500):
+        for axis in (1, 0):
+            means = (weights * values).sum(axis, keepdims=True) / (
+                weights.sum(axis, keepdims=True) + 1e-300
+            )
+            values = values - means
+        if np.abs(means).max() < 1e-10:
+            break
+    return values
+
+
+def prices_vary(panel: Panel) -> bool:
+    """A change that all stations make at once cannot be told from a change of season."""
+    weights = (panel.hours * panel.rates > 0).astype(float)
+    return bool(np.abs(weights * _within(panel.prices, weights)).max() > 1e-4 * panel.prices.max())
+
+
+def panel_step(
+    predictor: Predictor,
+    panel: Panel,
+    now: Residuals,
+    response: float,
+    levels: Floats,
+    is_free: bool,
+) -> Step:
+    cuts, last = panel.prices[:, -1:] - panel.prices, predictor.predict(now.utility, now.demand)
+    rates, slopes, whole = np.empty((3, *cuts.shape))
+    for period, cut in enumerate(cuts.T):
+        then = predictor.predict(now.utility + response * cut, now.demand * levels[period])
+        # The weight of waiting is stated in money, so it grows with the response too.
+        pushes = np.column_stack([cut, cut - (then.waiting - last.waiting) / response])
+        rates[:, period] = then.rates
+        slopes[:, period], whole[:, period] = predictor.slopes(then, pushes, passes=20).T
+    panel = panel._replace(hours=panel.hours * panel.trust)
+    counts = panel.hours * panel.rates
+    by_station, by_period = _levels(counts, panel.hours * rates)
+    expected = panel.hours * rates * by_station[:, None] * by_period
+    within = _within(slopes, expected)
+    scores, bends = (
+        np.bincount(panel.clusters, (within * part).sum(axis=1)).astype(float)
+        for part in (counts - expected, expected * whole)
+    )
+    bend = max(float(bends.sum()), 1e-300)
+    change = float(scores.sum()) / bend if is_free else 0.0
+    by_station, by_period = _levels(
+        counts, panel.hours * rates * np.exp(np.clip(change * whole, -1, 1))
+    )
+    latest = last.rates * by_station * by_period[-1]
+    error = _half_width(scores, bends, within, counts, expected)
+    return Step(change, error, levels * by_period / by_period[-1], latest, expected, slopes)
+
+
+def _half_width(
+    scores: Floats, bends: Floats, within: Floats, counts: Floats, expected: Floats
+) -> float:
+    """The jackknife over clusters, or Pearson's variance if that is larger."""
+    bend, seen = max(float(bends.sum()), 1e-150), expected > 0
+    freedom = max(seen.sum() - seen.any(axis=1).sum() - seen.any(axis=0).sum(), 1)
+    noise = ((counts - expected)[seen] ** 2 / expected[seen]).sum() / freedom
+    jackknife = ((scores / np.maximum(bend - bends, 0.05 * bend)) ** 2).sum()
+    variance = max(jackknife, noise * (expected * within**2).sum() / bend**2)
+    return float(
+        scipy.special.stdtrit(max(np.count_nonzero(bends) - 1, 1), 0.975) * np.sqrt(variance)
+    )
+
+
+def changes_left_out(
+    panel: Panel, step: Step, response: float, folds: Ints
+) -> tuple[Floats, Floats]:
+    """At each price change, the observed and the predicted change in log use, net of the season.
+
+    For each fold of clusters, the response and the seasons are estimated again without it.
+    """
+    panel = panel._replace(hours=panel.hours * panel.trust)
+    counts, observed, predicted = panel.hours * panel.rates, [], []
+    for fold in np.unique(folds):
+        is_left = folds[panel.clusters] == fold
+        if not prices_vary(kept := panel._replace(hours=panel.hours * ~is_left[:, None])):
+            continue
+        known, own, seasons = kept.hours * kept.rates, 0.0, np.ones(counts.shape[1])
+        base = step.expected * np.exp(-response * step.slopes)
+        for _ in range(8):
+            expected = base * np.exp(own * step.slopes) * ~is_left[:, None]
+            by_station, seasons = _levels(known, expected)
+            expected *= by_station[:, None] * seasons
+            within = _within(step.slopes, expected)
+            own += float(
+                (within * (known - expected)).sum() / max((expected * within**2).sum(), 1e-300)
+            )
+        for row in np.flatnonzero(is_left):
+            periods = np.flatnonzero(
+                (counts[row] > 0) & (step.expected[row] > 0) & (known.sum(axis=0) > 0)
+            )
+            moved = np.diff(panel.prices[row, periods]) != 0
+            observed += [
+                *np.diff(np.log(counts[row, periods] / base[row, periods] / seasons[periods]))[
+                    moved
+                ]
+            ]
+            predicted += [*own * np.diff(step.slopes[row, periods])[moved]]
+    return np.array(observed), np.array(predicted)

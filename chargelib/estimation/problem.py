@@ -1,0 +1,176 @@
+"""The user's stations, use and people, as the arrays that the fit works on."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from chargelib.estimation.assumptions import assumptions
+from chargelib.estimation.build import plain_market, power_of
+from chargelib.estimation.price_response import Panel
+from chargelib.estimation.residuals import FULLEST
+from chargelib.files.atomic import as_path
+from chargelib.files.tables.rows import read_rows
+from chargelib.files.use import MEASURES, read_use
+from chargelib.model.appeal import Residents
+from chargelib.model.changes import changed
+from chargelib.model.demand import MAX_POINTS
+from chargelib.model.errors import DataWarning, MarketError, listed
+from chargelib.model.market import Market
+from chargelib.model.places import other_kinds
+from chargelib.model.queueing import Floats
+from chargelib.model.table import Table
+
+_FEWEST, _MOST_CELLS = 5, 20_000_000
+_PLENTY = 50
+_WEEK = 168.0  # hours behind a mean of busy ports, unless they are given
+
+
+class Problem(NamedTuple):
+    market: Market  # without its demand
+    table: pd.DataFrame  # the assumptions
+    changes: dict[str, Any]
+    power: Floats
+    people: Table[Residents]
+    panel: Panel
+    periods: list[str]
+    is_priced: np.ndarray
+    unit: str  # of use
+    weights: Floats  # from arrivals per hour to that unit
+    measured: dict[str, tuple[float, float]]  # assumptions that use replaces, with errors
+
+    @property
+    def has_share(self) -> bool:
+        """Whether the inside share is assumed, and not left to a given `outside_price`."""
+        is_wanted = "outside_price" not in self.changes or "inside_share" in self.changes
+        return is_wanted and self.market.drivers.outside_cost is not None
+
+
+def problem_of(
+    stations: pd.DataFrame, use: Any, people: Any, changes: Mapping[str, Any]
+) -> Problem:
+    changes = dict(changes)
+    uniform = bool(changes.pop("uniform_prices", False))
+    if "utilisation" in changes:
+        raise MarketError("utilisation is what fit estimates; leave it out")
+
+    def market_of(value: Mapping[str, float]) -> Market:
+        stand_in = {"estimate": {"utilisation": 0.01, "radius": 0}}
+        return plain_market(
+            stations.drop(columns="appeal", errors="ignore"), value, stand_in, None, uniform
+        )
+
+    market = market_of(assumptions(**changes)["value"].to_dict())
+    if "appeal" in stations:
+        warnings.warn("fit replaces the stations' column appeal", DataWarning, stacklevel=3)
+    use = read_use(use, pd.Series([s.ports for s in market.stations], market.names))
+    measured = _measured(use, changes)
+    changes |= {key: value for key, (value, _) in measured.items()}
+    table = assumptions(**changes)
+    value = table["value"].to_dict()
+    if not 0 < value["dispersion"] < np.inf:
+        raise MarketError("fit needs drivers who differ; give a dispersion above 0")
+    market, use = _with_rates(market_of(value), use)
+    panel, periods, is_priced = _panel(market, use, value["usual_price"])
+    residents = _residents(people, market)
+    is_busy = use["busy_ports"].notna().sum() > use["rate"].notna().sum() / 2
+    weights = np.array([1 / s.service_rate if is_busy else 1.0 for s in market.stations])
+    unit = "busy ports" if is_busy else "sessions per hour"
+    return Problem(
+        market,
+        table,
+        changes,
+        power_of(stations),
+        residents,
+        panel,
+        periods,
+        is_priced,
+        unit,
+        weights,
+        measured,
+    )
+
+
+def _measured(use: pd.DataFrame, changes: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
+    found = {}
+    both = use.dropna(subset=["sessions", "kwh"]).groupby("station")[["sessions", "kwh"]].sum()
+    if "energy" not in changes and (both.sum() > 0).all():
+        energy = both["kwh"].sum() / both["sessions"].sum()
+        misses = both["kwh"] - energy * both["sessions"]
+        found["energy"] = (energy, float(np.sqrt((misses**2).sum()) / both["sessions"].sum()))
+    if "usual_price" not in changes and use["price"].notna().any():
+        latest = use.sort_values("period").groupby("station")["price"].last()
+        found["usual_price"] = (float(latest.median()), np.nan)
+    return found
+
+
+def _with_rates(market: Market, use: pd.DataFrame) -> tuple[Market, pd.DataFrame]:
+    """Arrivals per hour. A station that served more than it was thought able to is made faster."""
+    speed, capacity = np.array([(s.service_rate, s.capacity) for s in market.stations]).T
+    counted = use["sessions"].fillna(use["kwh"] / market.drivers.energy) / use["hours"].where(
+        use["hours"] > 0
+    )
+    use = use.assign(rate=(use["busy_ports"] * speed[use["station"]]).fillna(counted))
+    if use.dropna(subset="rate")["station"].nunique() < _FEWEST or not (use["rate"] > 0).any():
+        raise MarketError(
+            f"use: give {' or '.join(MEASURES)} for at least {_FEWEST} stations, and not all zero"
+        )
+    peaks = use[use["busy_ports"].isna()].groupby("station")["rate"].max()
+    needed = peaks / (FULLEST * capacity[peaks.index])
+    if len(needed := needed[needed > 1]):
+        names = [market.names[row] for row in needed.index]
+        message = f"{listed(names)} served more than their ports could at the assumed stay"
+        warnings.warn(f"{message}, which is shortened to fit", DataWarning, stacklevel=4)
+        rows = [dict(s) for s in market.stations]
+        for row, factor in needed.items():
+            rows[row]["service_rate"] *= factor
+            rows[row]["service_std"] /= factor
+        market = changed(market, {"stations": rows})
+    return market, use
+
+
+def _panel(
+    market: Market, use: pd.DataFrame, usual_price: float
+) -> tuple[Panel, list[str], np.ndarray]:
+    """A missing price is the station's last known one, or else its first."""
+    labels, size = use["period"].cat.categories, len(market.stations)
+    if size * len(labels) > _MOST_CELLS:
+        raise MarketError(
+            f"use: stations × periods are over the limit of {_MOST_CELLS:,}; use longer periods"
+        )
+    rates, hours, prices = np.full((3, size, len(labels)), np.nan)
+    at = use["station"].to_numpy(), use["period"].cat.codes.to_numpy()
+    rates[at], hours[at], prices[at] = use["rate"], use["hours"].fillna(_WEEK), use["price"]
+    is_priced = np.isfinite(prices).any(axis=1)
+    filled = pd.DataFrame(prices).ffill(axis=1).bfill(axis=1).to_numpy()
+    changing = np.ptp(np.nan_to_num(filled), axis=1) > 0
+    # Use at an unknown price says nothing where the price has changed.
+    hours = np.where(np.isnan(rates) | (np.isnan(prices) & changing[:, None]), 0, hours)
+    fixed = np.array(
+        [usual_price if s.fixed_price is None else s.fixed_price for s in market.stations]
+    )
+    # Past a few dozen sessions a period, a count's error is no longer chance but the month's own.
+    seen = np.maximum((hours > 0).sum(axis=1, keepdims=True), 1)
+    trust = 1 / (1 + np.nansum(hours * rates, axis=1, keepdims=True) / seen / _PLENTY)
+    owners = pd.factorize(np.array(market.owners))[0]
+    clusters = owners if np.unique(owners[changing]).size >= 6 else np.arange(size)
+    panel = Panel(
+        np.nan_to_num(rates),
+        hours,
+        np.where(np.isnan(filled), fixed[:, None], filled),
+        trust,
+        clusters,
+    )
+    return panel, list(labels), is_priced
+
+
+def _residents(people: Any, market: Market) -> Table[Residents]:
+    if people is None:
+        return Table.of(Residents, ())
+    given = people if isinstance(people, pd.DataFrame) else as_path(people)
+    table, kind = read_rows(Residents, given, "people", MAX_POINTS), market.stations[0].kind
+    if other_kinds(table, kind) or not table.column("population").any():
+        raise MarketError(f"people: give rows of {', '.join(kind)} and a population, not all zero")
+    return table.take(np.flatnonzero(table.column("population")))

@@ -1,0 +1,58 @@
+"""What the rule leaves unexplained: local demand, and each observed station's own effect."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chargelib.estimation.predictor import Predictor
+from chargelib.estimation.rule import Design, Rule, Snapshot
+from chargelib.model.queueing import Floats
+from chargelib.network.choice.fixed_point import fixed_point
+
+FULLEST = 0.95  # of capacity: the most that is taken from an observation
+_LOCAL_DOUBT = 0.7  # of a point's drivers: so many must be observed for it to move half the way
+_OWN_GAIN = 30  # an own effect stops short where no appeal could bring the use observed
+
+
+class Residuals(NamedTuple):
+    utility: Floats  # with the own effects
+    demand: Floats
+    own: Floats
+    own_errors: Floats
+    rates: Floats
+
+
+def fit_residuals(predictor: Predictor, design: Design, seen: Snapshot, rule: Rule) -> Residuals:
+    """What neighbours have in common goes to the demand near them, and the rest to each alone."""
+    utility, parts = design.applied(rule.values)
+    demand = parts.sum(axis=1)
+    now, is_seen = predictor.predict(utility, demand), seen.weights > 0
+    ratios = np.clip(seen.rates / now.rates, 0, 10)
+    sums = predictor.around_points(
+        now, np.column_stack([ratios, 1 + 0 * ratios]) * is_seen[:, None]
+    )
+    inside = predictor.around_points(now, np.ones((ratios.size, 1)))[:, 0]
+    doubt = _LOCAL_DOUBT * inside + 1e-3
+    demand = demand * (sums[:, 0] + doubt) / (sums[:, 1] + doubt)
+    now = predictor.predict(utility, demand)
+
+    # Gamma and Poisson: the counts speak for themselves as far as they vary by more than chance.
+    counts, expected = (is_seen * seen.hours * rates for rates in (seen.rates, now.rates))
+    strength = (expected**2).sum() / max(
+        ((counts - expected) ** 2 - counts).sum(), 1e-4 * (expected**2).sum()
+    )
+    targets = np.minimum(
+        now.rates * (counts + strength) / (expected + strength), FULLEST * predictor.capacity
+    )
+    latest = [now]
+
+    def step(state: Floats) -> Floats:
+        latest[0] = now = predictor.predict(utility + state[0], demand)
+        missed = is_seen * (
+            np.log(targets / now.rates) - state[0] / _OWN_GAIN / (1 + now.stiffness)
+        )
+        return np.asarray(state + np.clip(missed * (1 + now.stiffness), -1, 1))
+
+    own = fixed_point(step, np.zeros((1, utility.size)), 1e-3, 60)[0][0]
+    errors = (1 + latest[0].stiffness) / np.sqrt(counts + strength)
+    return Residuals(utility + own, demand, own, errors, latest[0].rates)

@@ -1,0 +1,114 @@
+"""What `fit` returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from chargelib.estimation.assumptions import UNCERTAIN
+from chargelib.estimation.problem import Problem
+from chargelib.estimation.rule import Rule
+from chargelib.model.market import Market
+from chargelib.model.queueing import Floats
+from chargelib.results import Displayed
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(Displayed):
+    market: Market
+    prices: pd.Series
+    estimates: pd.DataFrame
+    validation: pd.DataFrame
+    predictions: pd.DataFrame  # by observed station, from the fits that left it out
+    _unit: str
+    _period: str
+    _again: Callable[[str, float], Market]
+
+    def _headline(self) -> list[str]:
+        score = self.validation.iloc[0]
+        lines = [
+            f"Fitted to the use of {len(self.predictions):,} of {len(self.prices):,} stations"
+            + (f", as of {self._period}" if self._period else ""),
+            f"At stations left out it explains {score['model']:.0%} of the deviance; "
+            f"ports × the mean use explains {score['naive']:.0%}",
+            "Use cannot tell how many charge elsewhere, nor how far drivers go: both are assumed",
+        ]
+        if self.estimates.loc["price_response", "basis"] == "assumed":
+            lines.append("The response to price is assumed too")
+        return [*lines, "Prices across stations are no experiment; only changes over time count"]
+
+    def _table(self) -> pd.DataFrame:
+        return self.estimates[~self.estimates.index.str.contains("^operator |^station | × ")]
+
+
+def estimates_table(
+    problem: Problem,
+    value: dict[str, float],
+    names: list[str],
+    rule: Rule,
+    own: pd.DataFrame,
+    response: float | None,
+) -> pd.DataFrame:
+    """`response` is half the width of the price response's interval, if that was fitted."""
+    rows, width = {}, scipy.special.stdtrit(max(len(own) - 10, 3), 0.975)
+
+    def add(name: str, estimate: float, half: float) -> None:
+        floor = 0 if name.startswith("demand") else -np.inf
+        rows[name] = (estimate, max(estimate - half, floor), estimate + half, "fitted")
+
+    share = "inside_share" if problem.has_share else "outside_price"
+    for name in (
+        "price_response",
+        "distance_decay",
+        share,
+        "wait_weight",
+        "unit_cost",
+        "energy",
+        "size_effect",
+        "power_effect",
+    ):
+        span = [value[name], *UNCERTAIN.get(name, ())]
+        rows[name] = (value[name], min(span), max(span), "assumed")
+    if response is not None:
+        add("price_response", value["price_response"], response)
+    if "energy" in problem.measured:
+        add("energy", value["energy"], width * problem.measured["energy"][1])
+    for name, estimate, error in zip(names, rule.values, rule.errors, strict=False):
+        add(name, estimate, width * error)
+    base = rows["base appeal"][0]
+    rows["base appeal"] = (base, base, base, "assumed")  # it follows from the share
+    for name, estimate, error in own.itertuples():
+        add(f"station {name}", estimate, 1.96 * error)
+    columns = ["estimate", "low", "high", "basis"]
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="parameter"), columns)
+
+
+def deviance(observed: Floats, predicted: Floats) -> float:
+    """Poisson's measure of error, which counts a miss by its size relative to the use."""
+    return 2 * float(scipy.special.kl_div(observed, np.maximum(predicted, 1e-12)).sum())
+
+
+def validation_table(
+    predictions: pd.DataFrame, unit: str, changes: tuple[Floats, Floats] | None
+) -> pd.DataFrame:
+    observed, *guesses, mean = predictions.to_numpy().T
+    whole, rule = max(deviance(observed, mean), 1e-300), "ports × the mean use"
+    rows = {
+        "share of deviance explained": [
+            *(1 - deviance(observed, g) / whole for g in guesses),
+            len(observed),
+            rule,
+        ],
+        f"mean absolute error, {unit}": [
+            *(np.abs(observed - g).mean() for g in guesses),
+            len(observed),
+            rule,
+        ],
+    }
+    if changes and changes[0].size:
+        errors = [np.sqrt(np.mean((changes[0] - guess) ** 2)) for guess in (changes[1], 0)]
+        rows["error at a price change, in logs"] = [*errors, changes[0].size, "no change"]
+    columns = ["model", "naive", "left_out", "naive_rule"]
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="measure"), columns)

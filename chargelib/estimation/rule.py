@@ -1,0 +1,130 @@
+"""Fitting demand and the appeal rule to one snapshot of use.
+
+It is a quasi-likelihood whose variance grows as the mean to the power 1.5, solved by Gauss and
+Newton's method. Each coefficient has a normal prior, so that a small market falls back on the
+defaults, and a small operator or an unobserved region on zero.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chargelib.estimation.predictor import Prediction, Predictor
+from chargelib.model.queueing import Floats
+
+_FIRM = 1e4  # the inside share is held to one part in so many
+
+
+class Design(NamedTuple):
+    """Utility is offset + features · effects. Demand is sources · weights × exp(regions · levels).
+
+    The parameters are the weights, the effects and the levels, in that order.
+    """
+
+    sources: Floats  # a row per demand point
+    features: Floats  # a row per station
+    offset: Floats
+    regions: Floats  # smooth shapes, with a row per demand point
+    regions_at_stations: Floats
+    prior: Floats  # of the effects and levels
+    doubt: Floats  # the prior's deviation
+    inside_share: float | None  # which sets the constant, as use cannot
+
+    def applied(self, values: Floats) -> tuple[Floats, Floats]:
+        """Utility by station, and by demand point and source the demand."""
+        weights, effects, levels = np.split(
+            values, np.cumsum([self.sources.shape[1], self.features.shape[1]])
+        )
+        local = np.exp(self.regions @ levels)[:, None]
+        return self.offset + self.features @ effects, self.sources * weights * local
+
+
+class Snapshot(NamedTuple):
+    """By station. One that is not observed has the weight 0."""
+
+    rates: Floats
+    hours: Floats
+    weights: Floats  # turn rates into the unit in which errors count
+
+
+class Rule(NamedTuple):
+    values: Floats
+    errors: Floats
+
+
+def fit_rule(
+    predictor: Predictor, design: Design, seen: Snapshot, start: Rule | None = None, passes: int = 1
+) -> Rule:
+    """The standard errors are right only with enough `passes` for rivals' queues to respond."""
+    count, rows = design.sources.shape[1], np.flatnonzero(seen.weights)
+    expected = (
+        (seen.weights @ seen.rates) / (seen.weights @ predictor.capacity) * predictor.capacity.sum()
+    )
+    even = expected / (design.inside_share or 1) / count / design.sources.sum(axis=0)
+    units = np.concatenate([even, np.ones(design.prior.size)])
+    values = start.values if start else np.concatenate([even, design.prior])
+    for number in range(60):
+        utility, parts = design.applied(values)
+        now = predictor.predict(utility, parts.sum(axis=1))
+        parts *= even / values[:count]
+        slopes = _slopes(predictor, design, now, parts, passes if number < 10 else 20)
+        fixed, wanted = _share_condition(design, now, slopes, parts)
+        slopes, mean = slopes[rows], (seen.weights * now.rates)[rows]
+        # Each miss is scaled to have the variance 1, and `gain` is how it moves with a log rate.
+        scale = (mean + 0.05 * mean.mean()) ** -0.75
+        missed = scale * (seen.weights * seen.rates)[rows] - scale * mean
+        noise = np.sqrt(
+            max(missed @ missed, 1e-6 * ((scale * mean) ** 2).sum()) / max(rows.size - 3, 1)
+        )
+        missed, gain = missed / noise, slopes * (scale * mean / noise)[:, None]
+
+        precision = np.concatenate([np.full(count, 1e-4), design.doubt**-2])
+        pull = precision * np.concatenate([np.zeros(count), design.prior - values[count:]])
+        bend = gain.T @ gain + np.diag(precision) + np.outer(fixed, fixed)
+        step = _step(bend, gain.T @ missed + pull + fixed * wanted, values[:count] / even)
+        moves = np.abs(slopes @ step)
+        step *= min(1, 1.5 / max(moves.max(), np.abs(step[count:]).max(), 1e-9)) * (
+            1 if number < 20 else 0.5
+        )
+        values = values + step * units
+        values[:count] = np.maximum(values[:count], 1e-6 * even)
+        if moves @ mean < 2e-3 * mean.sum() and abs(wanted) < 1e-3 * _FIRM:
+            break
+    # A sandwich, with each miss enlarged by its leverage, so that no variance is assumed.
+    influence = gain @ (inverse := np.linalg.inv(bend))
+    leverage = np.minimum((influence * gain).sum(axis=1), 0.9)
+    variances = (missed**2 / (1 - leverage)) @ influence**2 + inverse**2 @ precision
+    return Rule(values, np.sqrt(variances) * units)
+
+
+def _slopes(
+    predictor: Predictor, design: Design, now: Prediction, parts: Floats, passes: int
+) -> Floats:
+    """Of log rates in the parameters, with each source's weight in units of its part."""
+    drawn = np.column_stack([predictor.drawn_from(now, part) for part in parts.T])
+    pushes = np.hstack([drawn, np.zeros_like(design.features)])
+    near = predictor.slopes(now, np.hstack([np.zeros_like(drawn), design.features]), pushes, passes)
+    regions: Floats = design.regions_at_stations / (1.0 + now.stiffness[:, None])
+    return np.concatenate([near, regions], axis=1, dtype=np.float64)
+
+
+def _share_condition(
+    design: Design, now: Prediction, slopes: Floats, parts: Floats
+) -> tuple[Floats, float]:
+    """The inside share as one very firm observation: its slopes, and its miss."""
+    if design.inside_share is None:
+        return np.zeros(slopes.shape[1]), 0.0
+    row, total = now.rates @ slopes / now.rates.sum(), now.demand.sum()
+    row[: parts.shape[1]] -= parts.sum(axis=0) / total
+    row[row.size - design.regions.shape[1] :] -= now.demand @ design.regions / total
+    return _FIRM * row, _FIRM * float(np.log(design.inside_share * total / now.rates.sum()))
+
+
+def _step(bend: Floats, gradient: Floats, weights: Floats) -> Floats:
+    """Newton's step, in which a source's weight may fall to a tenth at most."""
+    step = np.linalg.solve(bend, gradient)
+    if (held := np.flatnonzero(step[: weights.size] < -0.9 * weights)).size:
+        free, step = np.setdiff1d(np.arange(step.size), held), np.zeros(step.size)
+        step[held] = -0.9 * weights[held]
+        step[free] = np.linalg.solve(bend[np.ix_(free, free)], (gradient - bend @ step)[free])
+    return step

@@ -1,0 +1,39 @@
+"""Outlines to draw under a map, from GeoJSON."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from chargelib.files.atomic import as_path
+from chargelib.files.tables.text import read_json
+from chargelib.model.errors import MarketError
+from chargelib.model.queueing import Floats
+
+_DEPTH = {"LineString": 0, "MultiLineString": 1, "Polygon": 1, "MultiPolygon": 2}  # of their lines
+
+
+def read_outline(given: Any) -> list[Floats]:
+    """Every ring and line as rows of longitude and latitude, from a file or a mapping."""
+    given = getattr(given, "__geo_interface__", given)
+    source = "outline" if isinstance(given, Mapping) else as_path(given)
+    content = given if isinstance(source, str) else read_json(source)
+    try:
+        lines = [
+            np.array([point[:2] for point in line], dtype=float) for line in _lines(content) if line
+        ]
+        if lines and all(line.shape[1] == 2 and np.isfinite(line).all() for line in lines):
+            return lines
+    except (ValueError, LookupError, TypeError, AttributeError):
+        pass
+    raise MarketError(f"{source}: holds no outline; give GeoJSON with polygons or lines")
+
+
+def _lines(item: Mapping[str, Any]) -> Iterator[Any]:
+    for part in (*item.get("features", ()), *item.get("geometries", ()), item.get("geometry")):
+        yield from _lines(part) if part else ()
+    if item.get("type") in _DEPTH:
+        lines = [item["coordinates"]]
+        for _ in range(_DEPTH[item["type"]]):
+            lines = [inner for outer in lines for inner in outer]
+        yield from lines

@@ -1,0 +1,96 @@
+"""Applying a market's appeal rule: what a station's size, power and surroundings are worth."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from chargelib.model.appeal import USUAL_KW, USUAL_PORTS, AppealRule, Term
+from chargelib.model.market import Market
+from chargelib.model.places import NODE, Place, in_space, nodes_of
+from chargelib.model.queueing import Floats
+
+SITE_KM = 0.1  # an operator's stations this close are one site to drivers
+
+
+def _pairs(places: Sequence[Place], others: Sequence[Place], radius: float) -> np.ndarray:
+    """Rows `i`, others `j` and distances `v` within the radius. On roads, only a node is near."""
+    if places[0].kind == NODE:
+        codes = pd.factorize(np.array([*nodes_of(places), *nodes_of(others)]))[0][:, None]
+        here, there, radius = codes[: len(places)], codes[len(places) :], 0.5
+    else:
+        here, there = in_space(places), in_space(others)
+    trees = scipy.spatial.KDTree(here), scipy.spatial.KDTree(there)
+    return trees[0].sparse_distance_matrix(trees[1], radius, output_type="ndarray")
+
+
+def sizes(market: Market) -> tuple[Floats, Floats]:
+    """For each station, its ports; and those of its site, which are its operator's right there."""
+    ports = np.array([station.ports for station in market.stations], dtype=float)
+    pairs = _pairs(market.stations, market.stations, SITE_KM)
+    owner = pd.factorize(np.array(market.owners))[0]
+    own = ports[pairs["j"]] * (owner[pairs["i"]] == owner[pairs["j"]])
+    return ports, np.bincount(pairs["i"], own, ports.size).astype(float)
+
+
+def factors(market: Market, rule: AppealRule, power_kw: Floats) -> dict[str, Floats]:
+    """By name, what the rule's terms multiply, for as many of the last stations as have a power.
+
+    A power that is NaN counts as the usual one.
+    """
+    (ports, site), count = sizes(market), power_kw.size
+    found = {"ports": np.log(site[-count:] / USUAL_PORTS)}
+    found["power"] = np.log(np.nan_to_num(power_kw, nan=rule.usual_kw) / USUAL_KW)
+    for one in rule.nearby:
+        others: Sequence[Place] = market.stations if one.of == "ports" else rule.people
+        amounts = ports if one.of == "ports" else rule.people.column("population") / 1000
+        sums, stations = np.zeros(count), market.stations[-count:]
+        for first in range(0, count if others else 0, 2000):
+            pairs = _pairs(part := stations[first:][:2000], others, 6 * one.km)
+            near = amounts[pairs["j"]] * np.exp(-pairs["v"] / one.km)
+            sums[first:][:2000] = np.bincount(pairs["i"], near, len(part))
+        own = site[-count:] if one.of == "ports" else 0
+        found[one.name] = np.log1p(np.maximum(sums - own, 0)) - one.usual
+    return found
+
+
+def term_values(term: Term, known: Mapping[str, Floats], owners: np.ndarray) -> Floats:
+    """By station, what the term's effect multiplies."""
+    applies = np.ones(owners.size) if term.operator is None else (owners == term.operator) * 1.0
+    return applies * np.prod([known[name] for name in term.factors], axis=0)
+
+
+def size_appeal(market: Market) -> Floats:
+    """A site's drivers divide by ports, so cutting it into several stations wins it nobody."""
+    if not (market.appeal_rule and market.appeal_rule.ports):
+        return np.zeros(len(market.stations))
+    ports, site = sizes(market)
+    return market.appeal_rule.ports * np.log(
+        site / USUAL_PORTS
+    ) + market.drivers.dispersion * np.log(ports / site)
+
+
+def rule_appeal(market: Market, power_kw: Floats) -> Floats:
+    """What the market's rule gives as many of its last stations as have a power."""
+    if (rule := market.appeal_rule) is None:
+        return np.zeros(power_kw.size)
+    known, owners = factors(market, rule, power_kw), np.array(market.owners[-power_kw.size :])
+    appeal = size_appeal(market)[-power_kw.size :] + rule.power * known["power"]
+    appeal += market.drivers.dispersion * log_speed(rule, power_kw)
+    for term in rule.terms:
+        appeal += term.effect * term_values(term, known, owners)
+    return appeal
+
+
+def visits_per_hour(power_kw: Floats, energy: float) -> Floats:
+    """Power is not speed: a 50 kW unit delivers about 32 kW, and a faster one 27% of its rating."""
+    return np.maximum(np.minimum(0.64 * power_kw, 32), 0.27 * power_kw) / energy
+
+
+def log_speed(rule: AppealRule, power_kw: Floats) -> Floats:
+    """Drivers come in proportion to a port's speed; the effect of power is on top of that."""
+    speeds = visits_per_hour(np.nan_to_num(power_kw, nan=rule.usual_kw), 1) / visits_per_hour(
+        np.array(USUAL_KW), 1
+    )
+    return np.log(speeds) * rule.stays_follow_power
