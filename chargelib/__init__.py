@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # for editors and type checkers
-    from chargelib.equilibrium import select, solve
+    from chargelib.equilibrium import assign, select, solve
     from chargelib.estimation.assumptions import assumptions
     from chargelib.estimation.build import build_market
     from chargelib.estimation.fitting import fit
@@ -21,7 +21,7 @@ if TYPE_CHECKING:  # for editors and type checkers
 
 # Each name is loaded on first use, so that a program waits only for the parts that it needs.
 _HOMES = {
-    "equilibrium": ("select", "solve"),
+    "equilibrium": ("assign", "select", "solve"),
     "estimation.assumptions": ("assumptions",),
     "estimation.build": ("build_market",),
     "estimation.fitting": ("fit",),

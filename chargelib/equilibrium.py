@@ -1,18 +1,23 @@
-"""`select` and `solve`: pick the method, and return one kind of result."""
+"""`select`, `solve` and `assign`: pick the method, and return its result."""
 
 import warnings
+from typing import Any
 
 import pandas as pd
 
 from chargelib.duopoly.beyond.solver import flows_under, select_duopoly, solve_duopoly
 from chargelib.duopoly.game import has_papers_drivers, is_papers_game
-from chargelib.files.markets import MarketLike, load_market
-from chargelib.model.errors import ApproximateWarning, DataWarning, listed
+from chargelib.files.markets import MarketLike, load_market, load_roads
+from chargelib.model.errors import ApproximateWarning, DataWarning, MarketError, listed
+from chargelib.model.fields import number_argument
 from chargelib.model.market import Market
 from chargelib.model.outcome import COLUMNS, Flows, Outcome
 from chargelib.model.prices import PricesLike, price_vector
 from chargelib.network.solver import select_network, solve_network
-from chargelib.results import Equilibrium, Result, Selection
+from chargelib.network.traffic.assignment import MOST_ROUNDS, Assignment
+from chargelib.results import Assigned, Equilibrium, Result, Selection, link_table
+from chargelib.runtime.progress import progress_bar
+from chargelib.runtime.threads import heavy_work
 
 _COLUMNS = pd.Index(COLUMNS)
 
@@ -23,7 +28,8 @@ def _stations(market: Market, flows: Flows) -> pd.DataFrame:
         message = f"demand in row {rows} reaches no station, and takes the outside option"
         warnings.warn(message, DataWarning, stacklevel=3)
     if not flows.settled:
-        message = f"drivers' choices did not settle (gap {flows.gap:.2g}); raise the dispersion"
+        gaps = f"gap {flows.gap:.2g}" + (f", routes {flows.links.gap:.2g}" if flows.links else "")
+        message = f"drivers' choices did not settle ({gaps}); raise the dispersion"
         warnings.warn(message, ApproximateWarning, stacklevel=3)
     index = pd.Index(market.names, name="station")
     return pd.DataFrame(flows.table, index=index, columns=_COLUMNS.copy())
@@ -92,3 +98,36 @@ def solve(market: MarketLike, verify: bool = True) -> Equilibrium:
         message = f"no equilibrium found (regret {outcome.regret:.2g}): {outcome.deviation}"
         warnings.warn(message, ApproximateWarning, stacklevel=2)
     return Equilibrium(market, _stations(market, outcome.flows), outcome.flows, outcome)
+
+
+def assign(roads: Any, gap: float = 1e-10, *, max_rounds: int = MOST_ROUNDS) -> Assigned:
+    """Wardrop's equilibrium: traffic in which no vehicle has a quicker route than its own.
+
+    Args:
+        roads: A market's `roads` section, with `traffic`.
+        gap: The relative gap to reach: the share of all travel time that quicker routes would save.
+        max_rounds: When to give up, with a warning.
+
+    Returns:
+        The `.gap` reached, and `.links`: a row per direction, with `start`, `end`, the `flow` in
+        vehicles per unit of time, and the `time`.
+
+    Example:
+        >>> roads = [{"start": "a", "end": "b", "time": t, "capacity": 10} for t in (1, 1.15)]
+        >>> trips = [{"origin": "a", "destination": "b", "rate": 20}]
+        >>> found = chargelib.assign({"links": roads, "traffic": {"trips": trips}})
+        >>> found.links.time.round(3).tolist()
+        [1.25, 1.0, 1.25, 1.15]
+    """
+    wanted, rounds = number_argument("gap", gap, 0, 1), number_argument("max_rounds", max_rounds, 0)
+    if (roads := load_roads(roads)).traffic is None:
+        raise MarketError("roads.traffic is missing; give its trips")
+    with heavy_work(), progress_bar("routes", None) as bar:
+        assignment = Assignment(roads)
+        reached = assignment.solve(assignment.background, wanted, int(rounds), bar.update)
+    if not reached <= wanted:
+        message = (
+            f"traffic stopped at a gap of {reached:.2g}, short of {wanted:g}; raise max_rounds"
+        )
+        warnings.warn(message, ApproximateWarning, stacklevel=2)
+    return Assigned(link_table(roads, *assignment.links()), reached)

@@ -10,6 +10,8 @@ import pandas as pd
 from chargelib.duopoly.selection import Split
 from chargelib.model.market import Market
 from chargelib.model.outcome import Deviation, Flows, Kind, Outcome, certain
+from chargelib.model.queueing import Floats
+from chargelib.model.roads import Roads
 
 
 def small(value: float) -> str:
@@ -33,6 +35,11 @@ def by_operator(stations: pd.DataFrame, names: list[str]) -> pd.DataFrame:
         "profit": table["profit"],
     }
     return pd.DataFrame(parts).groupby(owners, sort=False).sum()
+
+
+def link_table(roads: Roads, flow: Floats, time: Floats) -> pd.DataFrame:
+    _, starts, ends = roads.directions()
+    return pd.DataFrame({"start": starts, "end": ends, "flow": flow, "time": time})
 
 
 class Displayed:
@@ -84,6 +91,17 @@ class Result(Displayed):
         return pd.Series(rates, index=index, name="rate", dtype=float)
 
     @property
+    def links(self) -> pd.DataFrame | None:
+        """With traffic, a row per direction of each link: `start`, `end`, `flow` and `time`."""
+        links, roads = self._flows.links, self.market.roads
+        return link_table(roads, links.flow, links.time) if links and roads else None
+
+    @property
+    def traffic_gap(self) -> float:
+        """The share of all travel time that quicker routes would save; NaN without traffic."""
+        return self._flows.links.gap if self._flows.links else math.nan
+
+    @property
     def _served(self) -> pd.DataFrame:
         """`stations`, with price and wait as means over drivers even if prices are mixed."""
         if (means := self._flows.per_driver) is None:
@@ -112,12 +130,20 @@ class Result(Displayed):
         totals = whole.iloc[0][["price", "wait", "arrival_rate", "profit"]].rename("total")
         totals["drivers_surplus"] = worth * self.market.demand.total_rate - self.drivers_cost
         totals["welfare"] = totals["profit"] + totals["drivers_surplus"]
+        if links := self._flows.links:
+            drivers = self.market.drivers
+            totals["traffic_cost"] = (
+                links.direct_time * drivers.travel_weight / drivers.price_weight
+            )
+            totals["welfare"] -= totals["traffic_cost"]
         return totals
 
     def _demand_lines(self) -> list[str]:
         lines, total = [], self.market.demand.total_rate
         if self.market.drivers.outside_cost is not None:
             lines.append(f"{self.outside_rate / total:.1%} of drivers take the outside option")
+        if self._flows.links:
+            lines.append(f"Routes in equilibrium, relative gap {small(self.traffic_gap)}")
         if self._flows.unreachable:
             lines.append(f"{self.unreachable.sum() / total:.1%} reach no station; see .unreachable")
         return lines
@@ -202,3 +228,17 @@ class Equilibrium(Result):
         elif others:
             lines.append(f"The most profitable of {others + 1}; see .pure_equilibria")
         return lines + self._demand_lines()
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Assigned(Displayed):
+    """Wardrop's equilibrium, and the share of all travel time that quicker routes would save."""
+
+    links: pd.DataFrame
+    gap: float
+
+    def _headline(self) -> list[str]:
+        return [f"Traffic on {len(self.links):,} links, relative gap {small(self.gap)}"]
+
+    def _table(self) -> pd.DataFrame:
+        return self.links

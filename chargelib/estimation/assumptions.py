@@ -28,6 +28,7 @@ _DEFAULTS: dict[str, tuple[float, str, str]] = {
     "distance_decay": (0.25, "log of drivers per km", _ASSUMED),
     "dispersion": (math.nan, "money per visit", "energy / price_response"),
     "travel_weight": (math.nan, "money per km", "dispersion × distance_decay, or 0.8 at least"),
+    "usual_speed": (30.0, "km per hour; with traffic, it prices an hour's drive", _ASSUMED),
     "wait_weight": (15.0, "money per hour of waiting", _ASSUMED),
     "size_effect": (0.5, "log of drivers per log of ports", _GERMANY),
     "power_effect": (0.19, "log of busy ports per log of kW", _GERMANY),

@@ -69,6 +69,9 @@ def build_market(
     elif unused := sorted(changes.keys() & {"utilisation", "radius"}):
         raise MarketError(f"{unused[0]} only shapes estimated demand; leave out it or demand")
     market = plain_market(stations, value, demand, roads, uniform_prices)
+    if market.roads and market.roads.traffic and "travel_weight" not in changes:
+        per_hour = value["travel_weight"] * value["usual_speed"]
+        market = changed(market, {"drivers.travel_weight": per_hour})
     rule = usual_rule(value, power)
     if not (rule.ports or rule.power or rule.stays_follow_power):
         return market

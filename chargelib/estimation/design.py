@@ -23,7 +23,7 @@ from chargelib.model.spread_demand import spread
 
 _NEARBY_KM = (0.5, 2, 5)
 _MOST_OPERATORS = 200
-_REGION_KM, _MOST_REGIONS = 30, 500  # demand's level is alike over about this distance
+_REGION_KM, _MOST_REGIONS = 30, 300  # demand's level is alike over about this distance
 # The priors' deviations, in logs of drivers. These and the distances were chosen on German use.
 _DOUBT = {"main": 1.0, "nearby": 0.3, "pair": 0.1, "operator": 0.25, "region": 0.2}
 _SLOPE_DOUBT = {"ports": 0.13, "power": 0.13, "people around 2 km": 0.05}

@@ -169,8 +169,8 @@ def _left_out(found: _Solution, rng: np.random.Generator) -> dict[str, Floats]:
             weights=np.where(np.isin(np.arange(ports.size), fold), 0, seen.weights)
         )
         if total := rest.weights @ rest.rates:
-            rule = fit_rule(found.predictor, found.design, rest, found.rule)
-            model[fold] = fit_residuals(found.predictor, found.design, rest, rule).rates[fold]
+            rule = fit_rule(found.predictor, found.design, rest, found.rule, tolerance=0.01)
+            model[fold] = fit_residuals(found.predictor, found.design, rest, rule, 0.03).rates[fold]
         naive[fold] = total / ports[rest.weights > 0].sum() * ports[fold] / seen.weights[fold]
         mean[fold] = total / np.count_nonzero(rest.weights) / seen.weights[fold]
     return {"observed": seen.rates, "predicted": model, "naive": naive, "mean": mean}

@@ -16,7 +16,7 @@ from chargelib.network.choice.logit_drivers import Logit
 from chargelib.network.game import UnsettledError, game_of
 from chargelib.network.travel import Travel
 
-_REACH = 11  # dispersions, which leaves out shares below 2e-5
+_REACH = 10  # dispersions, which leaves out shares below 5e-5
 
 
 class Prediction(NamedTuple):
@@ -45,7 +45,7 @@ class Predictor:
     def predict(self, utility: Floats, demand: Floats) -> Prediction:
         self._logit.sums.set_demand(demand)
         try:
-            rates, costs = self._logit.settle(-utility, 1e-5)
+            rates, costs = self._logit.settle(-utility, 1e-4)
         except UnsettledError:
             raise MarketError(
                 "the fit did not settle, as the use given nearly fills the stations; check its "
@@ -71,7 +71,8 @@ class Predictor:
         self._logit.sums.set_demand(now.demand)
         stiffness, found = now.stiffness[:, None], np.zeros_like(utilities)
         for _ in range(passes):
-            rivals = self._logit.draw_at(now.costs[:, None], utilities - stiffness * found)[1]
+            net = utilities - stiffness * found
+            rivals = self._logit.draw_at(now.costs[:, None], net)[1] if net.any() else 0
             before, found = found, (pushes + utilities - rivals) / (1 + stiffness)
             if np.abs(stiffness * (found - before)).max(initial=0) < 0.02:
                 break

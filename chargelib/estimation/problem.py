@@ -72,7 +72,7 @@ def problem_of(
     value = table["value"].to_dict()
     if not 0 < value["dispersion"] < np.inf:
         raise MarketError("fit needs drivers who differ; give a dispersion above 0")
-    market, use = _with_rates(market_of(value), use)
+    market, use = _with_rates(market_of(value) if "energy" in measured else market, use)
     panel, periods, is_priced = _panel(market, use, value["usual_price"])
     residents = _residents(people, market)
     is_busy = use["busy_ports"].notna().sum() > use["rate"].notna().sum() / 2

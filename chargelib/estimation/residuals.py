@@ -22,17 +22,18 @@ class Residuals(NamedTuple):
     rates: Floats
 
 
-def fit_residuals(predictor: Predictor, design: Design, seen: Snapshot, rule: Rule) -> Residuals:
+def fit_residuals(
+    predictor: Predictor, design: Design, seen: Snapshot, rule: Rule, tolerance: float = 1e-3
+) -> Residuals:
     """What neighbours have in common goes to the demand near them, and the rest to each alone."""
     utility, parts = design.applied(rule.values)
     demand = parts.sum(axis=1)
     now, is_seen = predictor.predict(utility, demand), seen.weights > 0
     ratios = np.clip(seen.rates / now.rates, 0, 10)
     sums = predictor.around_points(
-        now, np.column_stack([ratios, 1 + 0 * ratios]) * is_seen[:, None]
+        now, np.column_stack([ratios * is_seen, is_seen, 1 + 0 * ratios])
     )
-    inside = predictor.around_points(now, np.ones((ratios.size, 1)))[:, 0]
-    doubt = _LOCAL_DOUBT * inside + 1e-3
+    doubt = _LOCAL_DOUBT * sums[:, 2] + 1e-3
     demand = demand * (sums[:, 0] + doubt) / (sums[:, 1] + doubt)
     now = predictor.predict(utility, demand)
 
@@ -53,6 +54,6 @@ def fit_residuals(predictor: Predictor, design: Design, seen: Snapshot, rule: Ru
         )
         return np.asarray(state + np.clip(missed * (1 + now.stiffness), -1, 1))
 
-    own = fixed_point(step, np.zeros((1, utility.size)), 1e-3, 60)[0][0]
+    own = fixed_point(step, np.zeros((1, utility.size)), tolerance, 60)[0][0]
     errors = (1 + latest[0].stiffness) / np.sqrt(counts + strength)
     return Residuals(utility + own, demand, own, errors, latest[0].rates)

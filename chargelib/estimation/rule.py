@@ -50,12 +50,18 @@ class Snapshot(NamedTuple):
 class Rule(NamedTuple):
     values: Floats
     errors: Floats
+    slopes: tuple[Floats, Floats] | None = None  # the utility where they were taken, and they
 
 
 def fit_rule(
-    predictor: Predictor, design: Design, seen: Snapshot, start: Rule | None = None, passes: int = 1
+    predictor: Predictor,
+    design: Design,
+    seen: Snapshot,
+    start: Rule | None = None,
+    passes: int = 1,
+    tolerance: float = 2e-3,
 ) -> Rule:
-    """The standard errors are right only with enough `passes` for rivals' queues to respond."""
+    """Standard errors come only with several `passes`, in which rivals' queues respond too."""
     count, rows = design.sources.shape[1], np.flatnonzero(seen.weights)
     expected = (
         (seen.weights @ seen.rates) / (seen.weights @ predictor.capacity) * predictor.capacity.sum()
@@ -63,11 +69,18 @@ def fit_rule(
     even = expected / (design.inside_share or 1) / count / design.sources.sum(axis=0)
     units = np.concatenate([even, np.ones(design.prior.size)])
     values = start.values if start else np.concatenate([even, design.prior])
+    known = start.slopes if start and passes == 1 else None
     for number in range(60):
         utility, parts = design.applied(values)
         now = predictor.predict(utility, parts.sum(axis=1))
         parts *= even / values[:count]
-        slopes = _slopes(predictor, design, now, parts, passes if number < 10 else 20)
+        # The effects' slopes are costly, and slightly stale ones only slow the last steps.
+        if known is None or np.abs(utility - known[0]).mean() > 0.25 or number >= 10:
+            known = (
+                utility,
+                predictor.slopes(now, design.features, passes=passes if number < 10 else 20),
+            )
+        slopes = _with_demand(predictor, design, now, parts, known[1], passes)
         fixed, wanted = _share_condition(design, now, slopes, parts)
         slopes, mean = slopes[rows], (seen.weights * now.rates)[rows]
         # Each miss is scaled to have the variance 1, and `gain` is how it moves with a log rate.
@@ -88,24 +101,31 @@ def fit_rule(
         )
         values = values + step * units
         values[:count] = np.maximum(values[:count], 1e-6 * even)
-        if moves @ mean < 2e-3 * mean.sum() and abs(wanted) < 1e-3 * _FIRM:
+        if moves @ mean < tolerance * mean.sum() and abs(wanted) < tolerance * _FIRM:
             break
+    if passes == 1:
+        return Rule(values, np.nan * values, known)
     # A sandwich, with each miss enlarged by its leverage, so that no variance is assumed.
     influence = gain @ (inverse := np.linalg.inv(bend))
     leverage = np.minimum((influence * gain).sum(axis=1), 0.9)
     variances = (missed**2 / (1 - leverage)) @ influence**2 + inverse**2 @ precision
-    return Rule(values, np.sqrt(variances) * units)
+    return Rule(values, np.sqrt(variances) * units, known)
 
 
-def _slopes(
-    predictor: Predictor, design: Design, now: Prediction, parts: Floats, passes: int
+def _with_demand(
+    predictor: Predictor,
+    design: Design,
+    now: Prediction,
+    parts: Floats,
+    effects: Floats,
+    passes: int,
 ) -> Floats:
-    """Of log rates in the parameters, with each source's weight in units of its part."""
+    """The slopes of log rates in all parameters, with each source's weight in units of its part."""
     drawn = np.column_stack([predictor.drawn_from(now, part) for part in parts.T])
-    pushes = np.hstack([drawn, np.zeros_like(design.features)])
-    near = predictor.slopes(now, np.hstack([np.zeros_like(drawn), design.features]), pushes, passes)
-    regions: Floats = design.regions_at_stations / (1.0 + now.stiffness[:, None])
-    return np.concatenate([near, regions], axis=1, dtype=np.float64)
+    regions = design.regions_at_stations / (1 + now.stiffness[:, None])
+    return np.asarray(
+        np.hstack([predictor.slopes(now, 0 * drawn, drawn, passes), effects, regions])
+    )
 
 
 def _share_condition(

@@ -1,7 +1,7 @@
 """Replaces the DataFrames and file names in a market's mapping by their rows."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from chargelib.model.demand import MAX_POINTS, Point, Trip
 from chargelib.model.errors import MarketError
 from chargelib.model.fields import Section, plain_key
 from chargelib.model.market import MAX_STATIONS, Station
-from chargelib.model.roads import MAX_LINKS, Link, Node
+from chargelib.model.roads import MAX_LINKS, TRAFFIC_KEYS, Link, Node
 
 _TABLES: dict[str, tuple[type[Section], int]] = {
     "stations": (Station, MAX_STATIONS),
@@ -22,33 +22,41 @@ _TABLES: dict[str, tuple[type[Section], int]] = {
     "demand.trips": (Trip, MAX_POINTS),
     "appeal_rule.people": (Residents, MAX_POINTS),
     "roads.links": (Link, MAX_LINKS),
+    "roads.traffic.trips": (Trip, MAX_POINTS),
     "roads.nodes": (Node, MAX_LINKS),
 }
 
 
-def with_tables_read(given: Any, folder: Path, version: int, field: str = "") -> Any:
+def with_tables_read(
+    given: Any, folder: Path, version: int, field: str = "", without: Collection[str] = ()
+) -> Any:
     """`given` is the value of `field`. Files are looked for relative to `folder`."""
     is_file = isinstance(given, str | os.PathLike)
-    if field in _TABLES and is_file:
-        path = _path(given, folder)
-        if field == "roads.nodes":
-            return roads.read_nodes(path)
-        if field == "demand.trips" and path.suffix.lower() in (".tntp", ".txt"):
-            return tntp.read_trips(path)
-        return read_rows(_TABLES[field][0], path, field, _TABLES[field][1], version=version)
-    if field in _TABLES and isinstance(given, pd.DataFrame):
-        return read_rows(_TABLES[field][0], given, field, _TABLES[field][1], version=version)
+    if field in _TABLES and (is_file or isinstance(given, pd.DataFrame)):
+        source, (kind, most) = _path(given, folder) if is_file else given, _TABLES[field]
+        if is_file and field == "roads.nodes":
+            return roads.read_nodes(source)
+        if is_file and kind is Trip and source.suffix.lower() in (".tntp", ".txt"):
+            return tntp.read_trips(source)
+        return read_rows(kind, source, field, most, version, without)
     if field == "roads" and is_file:
         given = {"network": given}
-    if field not in ("", "demand", "roads", "appeal_rule") or not isinstance(given, Mapping):
+    if field not in ("", "demand", "roads", "roads.traffic", "appeal_rule") or not isinstance(
+        given, Mapping
+    ):
         return given
     entries, from_network = {}, {}
+    has_traffic = any(
+        plain_key(key) == "traffic" and value is not None for key, value in given.items()
+    )
     for key, value in given.items():
         inner = f"{field}.{plain_key(key)}".lstrip(".")
         if inner == "roads.network" and isinstance(value, str | os.PathLike):
-            from_network = roads.read_network(_path(value, folder))
+            from_network = roads.read_network(_path(value, folder), has_traffic)
         else:
-            entries[key] = with_tables_read(value, folder, version, inner)
+            entries[key] = with_tables_read(
+                value, folder, version, inner, () if has_traffic else TRAFFIC_KEYS
+            )
     own = set(map(plain_key, entries))
     if from_network and "links" in own:
         raise MarketError("roads: both network and links are given; keep one")

@@ -21,8 +21,9 @@ from chargelib.files.tables.text import read_text, refuse_rows
 from chargelib.model.demand import MAX_POINTS
 from chargelib.model.errors import MarketError, shown
 from chargelib.model.fields import checked, plain_key
+from chargelib.model.joining import Joiner, with_traffic_joined
 from chargelib.model.market import MAX_STATIONS, Market
-from chargelib.model.roads import MAX_LINKS
+from chargelib.model.roads import MAX_LINKS, TRAFFIC_KEYS, Roads
 from chargelib.model.spread_demand import with_estimate_spread
 
 MarketLike = Market | Mapping[str, Any] | str | os.PathLike[str]
@@ -58,11 +59,21 @@ def load_market(path_or_mapping: MarketLike) -> Market:
     path = Path(path_or_mapping).expanduser()
     text = read_text(path)
     for key, most in _ROW_KEYS.items():
+        most *= 2 if key == "rate" and "traffic" in text else 1  # which has trips of its own
         if text.count(key) > most:
             refuse_rows(
                 len(re.findall(rf"{key}(?<![\w-]{key})(?<!\w {key})\"?:", text)), most, path
             )
     return _market(_parse_json(text) or _parse_yaml(text, path), path.parent, str(path))
+
+
+def load_roads(given: Any) -> Roads:
+    """A market's `roads` section alone."""
+    roads = checked(Roads, with_tables_read(given, Path(), VERSION, "roads"), "roads")
+    try:
+        return with_traffic_joined(roads, Joiner(roads))
+    except ValueError as error:
+        raise MarketError(str(error)) from None
 
 
 def save_market(market: MarketLike, path: str | os.PathLike[str]) -> None:
@@ -74,12 +85,20 @@ def save_market(market: MarketLike, path: str | os.PathLike[str]) -> None:
     """
     market = load_market(market)
     content = market.model_dump(exclude_none=True)
-    is_new = market.appeal_rule or any(s.appeal or s.tariff for s in market.stations)
-    if not is_new:  # so that earlier releases still read it
+    if not (is_new := _needs_version_2(market)):  # so that earlier releases still read it
         for station in content["stations"]:
             del station["appeal"]
     content = {"version": 2 if is_new else 1} | content
     write_whole(as_path(path), (_as_json(content, "") + "\n").encode())
+
+
+def _needs_version_2(market: Market) -> bool:
+    if market.appeal_rule or any(station.appeal or station.tariff for station in market.stations):
+        return True
+    if (roads := market.roads) is None:
+        return False
+    has_times = not roads.links.columns.keys().isdisjoint(TRAFFIC_KEYS)
+    return has_times or roads.joined_within is not None
 
 
 def _as_json(value: Any, indent: str) -> str:

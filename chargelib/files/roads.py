@@ -1,26 +1,27 @@
 """The `roads` of a market, from TNTP, GraphML, GeoJSON or tables."""
 
 import json
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from chargelib.files import tntp
+from chargelib.files.graphml import read_graphml
 from chargelib.files.tables.rows import read_rows
 from chargelib.files.tables.text import read_text, refuse_rows
-from chargelib.model.errors import MarketError, shown
+from chargelib.model.errors import MarketError
 from chargelib.model.fields import checked
-from chargelib.model.roads import MAX_LINKS, Link, Node
+from chargelib.model.roads import MAX_LINKS, TRAFFIC_KEYS, Link, Node
 
 
-def read_network(path: Path) -> dict[str, Any]:
-    """The keys of `roads` that the file gives."""
+def read_network(path: Path, with_traffic: bool = False) -> dict[str, Any]:
+    """The keys of `roads` that the file gives. Times and capacities are read only for traffic."""
     if path.suffix.lower() in (".graphml", ".xml"):
-        return _read_graphml(path)
+        return read_graphml(path, with_traffic)
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        return {"links": read_rows(Link, path, "roads", MAX_LINKS)}
-    return tntp.read_network(path)
+        without = () if with_traffic else TRAFFIC_KEYS
+        return {"links": read_rows(Link, path, "roads", MAX_LINKS, without=without)}
+    return tntp.read_network(path, with_traffic)
 
 
 def read_nodes(path: Path) -> Sequence[Node]:
@@ -45,36 +46,3 @@ def _geojson_nodes(path: Path) -> list[dict[str, Any]]:
         ]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise MarketError(f"{path}: give a GeoJSON collection of points, each with an id") from None
-
-
-def _read_graphml(path: Path) -> dict[str, Any]:
-    """OSMnx gives lengths in metres; they become kilometres, as on the globe."""
-    import networkx  # slow to import, and seldom needed
-
-    # Decoded here, since an editor may have changed the encoding but not its declaration.
-    text = re.sub(r"^\s*(<\?xml.*?\?>)?", "", read_text(path))
-    refuse_rows(text.count("<edge "), MAX_LINKS, path)
-    try:
-        graph = networkx.parse_graphml(text, force_multigraph=True)
-    except Exception as error:  # NetworkX raises whatever its XML parser does
-        raise MarketError(
-            f"{path}: not GraphML ({shown(str(error))}); save it with osmnx.save_graphml"
-        ) from None
-    links = []
-    for start, end, data in graph.edges(data=True):
-        given = {"start": start, "end": end} | {k: data[k] for k in data.keys() & {"length"}}
-        link = checked(Link, given, f"{path}, edge from {start} to {end}")
-        # In an undirected graph, OSMnx keeps a one-way street's direction in `from` and `to`.
-        one_way = str(data.get("oneway")).lower() == "true" and "from" in data and "to" in data
-        if one_way and not graph.is_directed():
-            start, end = str(data["from"]), str(data["to"])
-        one_way = one_way or graph.is_directed()
-        links.append(Link(start=start, end=end, length=link.length / 1000, one_way=one_way))
-    in_degrees = re.search(r"(?i)4326|longlat", str(graph.graph.get("crs")))
-    east, north = ("longitude", "latitude") if in_degrees else ("x", "y")
-    nodes = [
-        checked(Node, {"name": name, east: data["x"], north: data["y"]}, f"{path}, node {name}")
-        for name, data in graph.nodes(data=True)
-        if "x" in data and "y" in data
-    ]
-    return {"links": links, "nodes": nodes}

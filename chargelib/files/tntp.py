@@ -44,7 +44,7 @@ def _node(text: str, where: str) -> str:
     return str(int(text))
 
 
-def read_network(path: Path) -> dict[str, Any]:
+def read_network(path: Path, with_traffic: bool = False) -> dict[str, Any]:
     """One-way links, in the file's unit of length. Zones below the first through node are ends."""
     tags, data = _read(path)
     rows = [line.split() for _, line in data]
@@ -55,7 +55,10 @@ def read_network(path: Path) -> dict[str, Any]:
             )
         row[:2] = _node(row[0], where), _node(row[1], where)
     columns = {"start": 0, "end": 1, "length": 3}
-    cells: dict[str, Any] = {key: [row[i] for row in rows] for key, i in columns.items()}
+    columns |= {"capacity": 2, "time": 4, "b": 5, "power": 6} if with_traffic else {}
+    cells: dict[str, Any] = {
+        key: [row[i] if i < len(row) else None for row in rows] for key, i in columns.items()
+    }
     links = checked_table(Link, cells | {"one_way": [True] * len(rows)}, lambda row: data[row][0])
     if not links or len(links) != tags.get("NUMBER OF LINKS", len(links)):
         raise MarketError(

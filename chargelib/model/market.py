@@ -9,6 +9,7 @@ from chargelib.model.appeal import AppealRule
 from chargelib.model.demand import Demand
 from chargelib.model.errors import listed, repeated
 from chargelib.model.fields import Name, NonNegative, Number, Positive, Section, Whole, at_most
+from chargelib.model.joining import Joiner, with_traffic_joined
 from chargelib.model.places import LINE, NODE, PLANE, Place, nodes_of, other_kinds
 from chargelib.model.queueing import MAX_PORTS
 from chargelib.model.roads import Roads
@@ -94,12 +95,13 @@ class Market(Section):
         return [nodes.get(place.node) if place.node else place for place in places]
 
     def __repr__(self) -> str:
+        joined = self.roads and self.roads.joined_within
         return (
             f"Market of {len(self.stations):,} stations and {len(set(self.owners)):,} operators, "
             f"with a demand of {self.demand.total_rate:.5g} and a capacity of "
             f"{sum(station.capacity for station in self.stations):.5g}\n"
             f"drivers: {self.drivers}\nprices: {self.prices}"
-        )
+        ) + ("" if joined is None else f"\nplaces joined the roads at most {joined:.3f} km away")
 
     __str__ = __repr__
 
@@ -109,6 +111,8 @@ class Market(Section):
             raise ValueError("stations: there are none; give at least one")
         if len(set(names)) < len(names):
             raise ValueError(f"stations: repeated name {repeated(names)}; give each its own")
+        if self.roads:
+            self._join(self.roads)
         self._check_kinds()
         self._check_tariffs()
         if self.roads or self.stations[0].node:
@@ -121,6 +125,18 @@ class Market(Section):
                 "add ports, raise service_rate, lower the demand or give drivers.outside_cost"
             )
         return self
+
+    def _join(self, roads: Roads) -> None:
+        """Part of building the market, which is frozen only from then on."""
+        joiner, demand = Joiner(roads), self.demand
+        stations = joiner.stations(self.stations)
+        tables = {
+            key: joiner.table(getattr(demand, key), f"demand.{key}") for key in ("points", "trips")
+        }
+        self.__dict__.update(stations=stations, demand=demand.model_copy(update=tables))
+        self.__dict__.update(roads=with_traffic_joined(roads, joiner))
+        if roads.traffic and not self.drivers.dispersion:
+            raise ValueError("roads.traffic needs logit drivers; give a drivers.dispersion above 0")
 
     def _check_tariffs(self) -> None:
         firsts: dict[str, Station] = {}

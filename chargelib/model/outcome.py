@@ -40,6 +40,15 @@ class Deviation:
         return f"{self.operator} would gain {self.gain:.4g} by moving {listed(moves, 4)}"
 
 
+class Links(NamedTuple):
+    """The traffic on each of `Roads.directions`."""
+
+    flow: Floats
+    time: Floats
+    gap: float
+    direct_time: float  # of all vehicles, leaving out the detours and trips made to charge
+
+
 class Flows(NamedTuple):
     """Stage II; under mixed prices, its expectation."""
 
@@ -49,6 +58,7 @@ class Flows(NamedTuple):
     gap: float = math.nan
     settled: bool = True
     per_driver: Floats | None = None  # under mixed prices: the mean price and wait of those served
+    links: Links | None = None
 
 
 class Outcome(NamedTuple):

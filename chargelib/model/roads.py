@@ -5,22 +5,38 @@ from typing import Annotated, Self
 
 import numpy as np
 import scipy
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from chargelib.model.errors import repeated
-from chargelib.model.fields import Name, NonNegative, Positive, Section, at_most
+from chargelib.model.demand import MAX_POINTS, Trip
+from chargelib.model.errors import listed, repeated
+from chargelib.model.fields import Name, NonNegative, Number, Positive, Section, at_most
 from chargelib.model.places import NODE, Place, other_kinds
 from chargelib.model.queueing import Floats
 from chargelib.model.table import Table
 
 MAX_LINKS = 1_000_000
+TRAFFIC_KEYS = ("time", "capacity", "b", "power")
+USUAL_B, USUAL_POWER = 0.15, 4.0  # the Bureau of Public Roads' curve
 
 
 class Link(Section):
+    """With traffic, it takes time × (1 + b × (flow / capacity)^power)."""
+
     start: Name
     end: Name
-    length: NonNegative
+    length: NonNegative | None = None
     one_way: bool = False
+    time: NonNegative | None = None
+    capacity: Number | None = None  # of each direction
+    b: NonNegative | None = None
+    power: Annotated[NonNegative, Field(le=30)] | None = None
+
+
+class Traffic(Section):
+    """The vehicles that do not charge."""
+
+    trips: Annotated[Table[Trip], at_most(MAX_POINTS)] = Table.of(Trip, ())
+    scale: NonNegative = 1.0
 
 
 class Node(Place):
@@ -30,12 +46,14 @@ class Node(Place):
 
 
 class Roads(Section):
-    """Links between named nodes, with all lengths multiplied by `scale`."""
+    """Links between named nodes, with all lengths and times multiplied by `scale`."""
 
     links: Annotated[Table[Link], at_most(MAX_LINKS)]
     nodes: Annotated[Table[Node], at_most(MAX_LINKS)] = Table.of(Node, ())
     no_through: tuple[Name, ...] = ()  # paths may start or end at these nodes, but not pass them
     scale: Positive = 1.0
+    traffic: Traffic | None = None
+    joined_within: NonNegative | None = None  # km: the furthest that a place moved to its node
 
     @model_validator(mode="after")
     def _drawable(self) -> Self:
@@ -47,7 +65,38 @@ class Roads(Section):
             raise ValueError("give all nodes x and y, or all latitude and longitude")
         if twice := repeated(self.nodes.column("name")):
             raise ValueError(f"the node {twice} is repeated; keep one")
+        if self.traffic is None:
+            self._require(np.isfinite(self.links.column("length")), "length is missing")
+            return self
+        time, capacity, b, power = self.curves()
+        self._require(np.isfinite(time), "time is missing, which roads.traffic needs")
+        is_free = (time == 0) | (b == 0) | (power == 0)
+        self._require(
+            is_free | (capacity > 0), "capacity is missing or not above 0, yet b is not 0"
+        )
         return self
+
+    def _require(self, is_valid: np.ndarray, fault: str) -> None:
+        start, end = self.links.column("start"), self.links.column("end")
+        if (rows := np.flatnonzero(~is_valid)).size:
+            links = (f"{start[row]} to {end[row]} (row {row + 1})" for row in rows)
+            raise ValueError(f"link {listed(links, 4)}: {fault}; give one")
+
+    def curves(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """By row: the time without traffic, scaled; the capacity; b; and the power."""
+        time, capacity, b, power = map(self.links.column, TRAFFIC_KEYS)
+        return (
+            self.scale * time,
+            capacity,
+            np.nan_to_num(b, nan=USUAL_B),
+            np.nan_to_num(power, nan=USUAL_POWER),
+        )
+
+    def numbering(self) -> tuple[dict[str, int], dict[str, int]]:
+        """Each node's number to arrive at, and to leave from; two if it may not be passed."""
+        arrive = {name: number for number, name in enumerate(self.names)}
+        closed = enumerate(dict.fromkeys(self.no_through), start=len(arrive))
+        return arrive, arrive | {name: number for number, name in closed}
 
     @property
     def names(self) -> list[str]:
@@ -65,14 +114,14 @@ class Roads(Section):
 class Paths:
     """Shortest paths on the roads; infinite where none exists."""
 
-    def __init__(self, roads: Roads) -> None:
-        self.arrive = {name: number for number, name in enumerate(roads.names)}
-        # A node that may not be passed is split in two: one to arrive at, and one to leave from.
-        closed = enumerate(dict.fromkeys(roads.no_through), start=len(self.arrive))
-        self.leave = self.arrive | {name: number for number, name in closed}
+    def __init__(self, roads: Roads, lengths: Floats | None = None) -> None:
+        """Other `lengths`, such as times, are given for each of `roads.directions`."""
+        self.arrive, self.leave = roads.numbering()
         shortest: dict[tuple[int, int], float] = {}  # a sparse array would add up parallel links
         rows, froms, tos = roads.directions()
-        lengths = roads.scale * roads.links.column("length")[rows]
+        if lengths is None:
+            key = "length" if np.isfinite(roads.links.column("length")).all() else "time"
+            lengths = roads.scale * roads.links.column(key)[rows]
         for start, end, length in zip(froms, tos, lengths.tolist(), strict=True):
             ends = self.leave[start], self.arrive[end]
             shortest[ends] = min(length, shortest.get(ends, np.inf))

@@ -14,7 +14,7 @@ from chargelib.network.choice.any_drivers import AnyDrivers
 from chargelib.network.choice.shares import shares_and_log_sums
 from chargelib.network.game import game_of
 from chargelib.network.kinks import one_sided_responses
-from chargelib.network.methods import Methods
+from chargelib.network.methods import methods_for
 from chargelib.network.solver import prices_of
 from chargelib.network.travel import Travel
 from chargelib.runtime.threads import heavy_work
@@ -32,7 +32,7 @@ def demand_slopes(market: Market, prices: Floats) -> Slopes:
     game = game_of(market)
     tolls, back = game.tolls_of(prices), np.argsort(game.order)
     with heavy_work():
-        methods = Methods(game, tolls, tolls)
+        methods = methods_for(game, tolls, tolls)
         rates, response = methods.response(tolls)
         sides = one_sided_responses(methods, tolls, response)
     return Slopes(rates[back], *(-game.per_price * side[np.ix_(back, back)] for side in sides))
@@ -62,7 +62,7 @@ def best_replies(
     leader = np.where(stays, np.arange(game.size), game.leader)
     game = dataclasses.replace(game, low=low, high=high, leader=leader)
     with heavy_work():
-        methods = Methods(game, np.minimum(game.lowest_sensible(), tolls), high)
+        methods = methods_for(game, np.minimum(game.lowest_sensible(), tolls), high)
         replies = methods.replies(tolls)
     moved = game.in_market_order((replies.tolls != tolls)[leader])
     gains = replies.gains / market.drivers.price_weight
@@ -81,11 +81,13 @@ def option_costs(market: Market, prices: Floats, waits: Floats) -> Floats:
     )
 
 
-def favourites(market: Market, costs: Floats) -> tuple[Floats, np.ndarray, Floats]:
+def favourites(
+    market: Market, costs: Floats, times: Floats | None = None
+) -> tuple[Floats, np.ndarray, Floats]:
     """For each demand point with drivers: its rate, its cheapest station or −1 for the outside
     option, and by how much that beats the next best."""
     game = game_of(market)
-    travel, ordered = Travel(game), costs[game.order]
+    travel, ordered = Travel(game, times), costs[game.order]
     best, lead = np.empty(travel.rates.size, dtype=int), np.empty(travel.rates.size)
     for rows in travel.blocks():
         outside = np.full(rows.size, game.outside)

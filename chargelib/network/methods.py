@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from chargelib.model.errors import MarketError
+from chargelib.model.outcome import Links
 from chargelib.model.queueing import Floats
 from chargelib.network.choice.any_drivers import AnyDrivers
 from chargelib.network.choice.line_drivers import ExactLine
@@ -15,10 +16,14 @@ from chargelib.network.choice.logit_drivers import Logit, suits_logit
 from chargelib.network.game import Choice, Exact, Game, Replies, UnsettledError
 from chargelib.network.pricing.conditions import stationary_tolls
 from chargelib.network.pricing.logit_conditions import stationary_logit_tolls
+from chargelib.network.pricing.with_traffic import stationary_traffic_tolls
 from chargelib.network.reach import unreachable_rows
+from chargelib.network.traffic.drivers import TrafficDrivers
 from chargelib.network.travel import Travel, has_sharp_line, refuse_pairs
 from chargelib.network.verification.global_search import scan_for_replies
 from chargelib.network.verification.local_search import climb_to_replies
+from chargelib.network.verification.with_traffic import replies_with_traffic
+from chargelib.runtime.progress import progress_over
 
 MAX_EXACT_STATIONS = 5_000
 MAX_EXACT_PAIRS = 50_000_000
@@ -34,6 +39,8 @@ _REMEDY = (
 
 class Methods:
     """The fast logit iteration where it applies and settles; the exact methods otherwise."""
+
+    links: Links | None = None  # the traffic at the last `choice`
 
     def __init__(self, game: Game, low: Floats, high: Floats) -> None:
         self.game, self.travel = game, Travel(game)
@@ -139,3 +146,55 @@ class Methods:
             np.where(wins, one.regrets, other.regrets),
             np.where(wins[game.owner], one.tolls, other.tolls),
         )
+
+
+class _TrafficMethods(Methods):
+    """Logit drivers on congested roads. No other method stands behind this one."""
+
+    is_scanned = False
+
+    def __init__(self, game: Game, low: Floats, high: Floats) -> None:
+        super().__init__(game, low, high)
+        if not self._uses_logit:
+            raise MarketError(f"roads.traffic needs drivers who differ more; {_REMEDY}")
+        self._drivers = TrafficDrivers(game, self.travel, low)
+
+    @contextmanager
+    def _settling(self) -> Iterator[TrafficDrivers]:
+        try:
+            yield self._drivers
+        except UnsettledError:
+            raise MarketError(
+                "with roads.traffic, routes and stations did not settle; raise drivers.dispersion, "
+                "or check that capacities and rates are per the same unit of time"
+            ) from None
+
+    def choice(self, tolls: Floats) -> Choice:
+        with self._settling() as drivers:
+            choice, self.links = drivers.choice(tolls)
+        return choice
+
+    def response(self, tolls: Floats) -> tuple[Floats, Floats]:
+        with self._settling() as drivers:
+            columns = [
+                drivers.fall(tolls, one) for one in progress_over("slopes", np.eye(tolls.size))
+            ]
+            return drivers.settle(tolls).rates, np.column_stack(columns)
+
+    def stationary(self, start: Floats) -> tuple[Floats, bool]:
+        with self._settling() as drivers:
+            return stationary_traffic_tolls(drivers, start)
+
+    def first_guesses(self) -> list[Floats]:
+        return [self.stationary(self.game.bounded(self.game.unit_cost + self.game.dispersion))[0]]
+
+    def replies(self, tolls: Floats, quick: bool = False) -> Replies:
+        free = np.unique(self.game.owner[self.game.low < self.game.high])
+        with self._settling() as drivers:
+            return replies_with_traffic(drivers, tolls, free)
+
+
+def methods_for(game: Game, low: Floats, high: Floats) -> Methods:
+    """For tolls between `low` and `high`."""
+    roads = game.market.roads
+    return (_TrafficMethods if roads and roads.traffic else Methods)(game, low, high)

@@ -8,7 +8,7 @@ from chargelib.model.queueing import Floats, wait_table
 from chargelib.model.regret import PURE_REGRET
 from chargelib.network.game import Game, Replies, game_of
 from chargelib.network.kinks import equilibria_along, kinked_stations
-from chargelib.network.methods import Methods
+from chargelib.network.methods import Methods, methods_for
 from chargelib.network.rounds import verified_tolls
 from chargelib.runtime.threads import heavy_work
 
@@ -34,7 +34,10 @@ def _flows(methods: Methods, prices: Floats) -> Flows:
     table = np.column_stack([prices, flows, profit])
     typical = abs(drivers_cost) / game.total_rate + game.dispersion
     money, settled = drivers_cost / market.drivers.price_weight, bool(gap <= _SETTLED * typical)
-    return Flows(table, money, tuple(methods.unreachable.tolist()), gap, settled)
+    settled &= methods.links is None or methods.links.gap <= _SETTLED / 100
+    return Flows(
+        table, money, tuple(methods.unreachable.tolist()), gap, settled, None, methods.links
+    )
 
 
 def select_network(market: Market, prices: Floats) -> Flows:
@@ -42,7 +45,7 @@ def select_network(market: Market, prices: Floats) -> Flows:
     game = game_of(market)
     tolls = game.tolls_of(prices)
     with heavy_work():
-        return _flows(Methods(game, tolls, tolls), prices)
+        return _flows(methods_for(game, tolls, tolls), prices)
 
 
 def deviation_of(game: Game, tolls: Floats, replies: Replies, operator: int) -> Deviation:
@@ -58,7 +61,7 @@ def solve_network(market: Market, verify: bool) -> Outcome:
     """Stage I."""
     game = game_of(market)
     with heavy_work():
-        methods = Methods(game, game.lowest_sensible(), game.high)
+        methods = methods_for(game, game.lowest_sensible(), game.high)
         if not verify:
             prices = prices_of(game, methods.first_guesses()[0])
             return Outcome(_flows(methods, prices))

@@ -59,7 +59,8 @@ def refuse_pairs(pairs: int, most: int, remedy: str) -> None:
 class Travel:
     """Rows are demand points, or trips; those with no drivers are left out."""
 
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: Game, times: Floats | None = None) -> None:
+        """With traffic, the links take these `times`, or else those of empty roads."""
         market, demand = game.market, game.market.demand
         stations = [market.stations[i] for i in game.order]
         self._weight, self._on_globe = market.drivers.travel_weight, stations[0].kind == GLOBE
@@ -79,7 +80,9 @@ class Travel:
         self.rates = demand.scale * rates[self.rows]
         starts, ends = demand.starts, demand.ends
         if market.roads:
-            self._find_paths(Paths(market.roads), stations, starts, ends)
+            if times is None and market.roads.traffic:
+                times = market.roads.curves()[0][market.roads.directions()[0]]
+            self._find_paths(Paths(market.roads, times), stations, starts, ends)
             return
         if starts:
             self.places = coordinates(starts)
@@ -102,20 +105,26 @@ class Travel:
         ends: Sequence[Place],
     ) -> None:
         sites = nodes_of(stations)
-        origins, self._origin = np.unique(nodes_of(starts), return_inverse=True)
-        targets, self._target = np.unique(nodes_of(ends), return_inverse=True)
+        self.origins, self.origin = origins, _ = np.unique(nodes_of(starts), return_inverse=True)
+        self.targets, self.target = targets, _ = np.unique(nodes_of(ends), return_inverse=True)
         remedy = "on roads all pairs count, so group the demand at fewer nodes"
         refuse_pairs(len(starts) * len(sites), MAX_PAIRS, remedy)
         refuse_pairs(origins.size * targets.size, MAX_PAIRS, remedy)
         self._by_road = paths.lengths(origins.tolist(), sites)
         if ends:
             self._ends = paths.lengths(sites, targets.tolist()).T
-            direct = paths.lengths(origins.tolist(), targets.tolist())[self._origin, self._target]
+            direct = paths.lengths(origins.tolist(), targets.tolist())[self.origin, self.target]
             # Infinite only if the way leads through a station at a node that may not be passed.
             through = np.flatnonzero(np.isinf(direct))
-            via = self._by_road[self._origin[through]] + self._ends[self._target[through]]
+            via = self._by_road[self.origin[through]] + self._ends[self.target[through]]
             direct[through] = np.nan_to_num(via.min(axis=1), posinf=0.0)
             self._direct = direct
+
+    def set_lengths(self, there: Floats, onwards: Floats, direct: Floats) -> None:
+        """On roads: by origin and station, by destination and station, and by trip."""
+        self._by_road = there
+        if self._ends is not None:
+            self._ends, self._direct = onwards, direct
 
     def costs(
         self, rows: Ints | slice = slice(None), stations: Ints | slice = slice(None)
@@ -130,9 +139,9 @@ class Travel:
                     scipy.spatial.distance.cdist(self._ends[rows], self._stations[stations])
                 )
         else:
-            lengths = self._by_road[self._origin[rows]][:, stations]
+            lengths = self._by_road[self.origin[rows]][:, stations]
             if self._ends is not None:
-                lengths += self._ends[self._target[rows]][:, stations]
+                lengths += self._ends[self.target[rows]][:, stations]
         if self._ends is not None:
             lengths = np.maximum(lengths - self._direct[rows, None], 0)
         if not self._weight:

@@ -15,6 +15,7 @@ from chargelib.plots.pricing import best_offsets, best_responses, profits
 from chargelib.plots.selection import indifference_point, mixing_probability, split_and_demand
 from chargelib.plots.style import footnote, panels, publish
 from chargelib.plots.tables import bars, dots, intervals, lines
+from chargelib.plots.traffic import link_loads
 
 __all__ = [
     "bars",
@@ -37,6 +38,7 @@ __all__ = [
     "intervals",
     "line_costs",
     "lines",
+    "link_loads",
     "market_map",
     "mixing_probability",
     "overview",

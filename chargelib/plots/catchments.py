@@ -9,7 +9,6 @@ from matplotlib.patches import Patch
 
 from chargelib.model.changes import changed
 from chargelib.model.demand import Rectangle
-from chargelib.model.market import Market
 from chargelib.model.places import coordinates
 from chargelib.model.queueing import Floats
 from chargelib.network.inspection import favourites, line_shares, option_costs
@@ -68,7 +67,7 @@ def catchments(result: Result, *, title: str = "", ax: Axes | None = None) -> Ax
         has_outside = shares[:, -1].max() > 0.01
     else:
         draw = _draw_area if market.demand.rectangle else _draw_points
-        corners, has_outside = draw(ax, market, _costs(result), colours)
+        corners, has_outside = draw(ax, result, colours)
         sites = draw_ground(ax, market, corners)
     size = float(np.clip(3000 / len(sites), 4, 55))
     squares = ax.scatter(sites[:, 0], sites[:, 1], s=size, c=colours[:-1], marker="s")
@@ -82,11 +81,11 @@ def catchments(result: Result, *, title: str = "", ax: Axes | None = None) -> Ax
     return ax
 
 
-def _draw_area(ax: Axes, market: Market, costs: Floats, colours: Floats) -> tuple[Floats, bool]:
+def _draw_area(ax: Axes, result: Result, colours: Floats) -> tuple[Floats, bool]:
     """Finer than the market's own cells; a border is where the cheapest option's lead is zero."""
-    fine = changed(market, {"demand.rectangle.cells": 40_000})
+    fine = changed(result.market, {"demand.rectangle.cells": 40_000})
     area = cast(Rectangle, fine.demand.rectangle)
-    (_, best, lead), places = favourites(fine, costs), cells_of(area)[0]
+    (_, best, lead), places = favourites(fine, _costs(result)), cells_of(area)[0]
     x, y = np.unique(places[:, 0]), np.unique(places[:, 1])
     best, lead = best.reshape(y.size, x.size), np.minimum(lead, 1e100).reshape(y.size, x.size)
     extent = (area.x_min, area.x_max, area.y_min, area.y_max)
@@ -99,9 +98,10 @@ def _draw_area(ax: Axes, market: Market, costs: Floats, colours: Floats) -> tupl
     return places, bool((best < 0).any())
 
 
-def _draw_points(ax: Axes, market: Market, costs: Floats, colours: Floats) -> tuple[Floats, bool]:
+def _draw_points(ax: Axes, result: Result, colours: Floats) -> tuple[Floats, bool]:
     """A trip is drawn at its origin, and the largest from each origin lies on top."""
-    rates, best, _ = favourites(market, costs)
+    market, links = result.market, result._flows.links
+    rates, best, _ = favourites(market, _costs(result), links.time if links else None)
     order, spots = np.argsort(rates, kind="stable"), positions(market, market.demand.starts)[0]
     sizes = np.clip(5000 / len(rates), 2, 60) * np.sqrt(rates / np.median(rates)).clip(0.3, 3)
     x, y = spots[order].T

@@ -74,9 +74,9 @@ def interactive_map(
     hovers = [
         f"<b>{_text(station.name)}</b><br>{_text(station.owner)}, {station.ports} ports<br>"
         + "<br>".join(
-            f"{key.replace('_', ' ')}: {value:.3g}" for key, value in zip(table, row, strict=True)
+            f"{key.replace('_', ' ')}: {value:.4g}" for key, value in zip(table, row, strict=True)
         )
-        for station, row in zip(market.stations, table.to_numpy(), strict=True)
+        for station, row in zip(market.stations, table.to_numpy().round(4) + 0.0, strict=True)
     ]
     marker = {
         "size": (np.clip(150 / math.sqrt(ports.size), 4, 14) * (ports / np.median(ports)) ** 0.3)
@@ -105,6 +105,7 @@ def interactive_map(
     figure.update_layout(
         template="none",
         showlegend=False,
+        modebar={"remove": ["select", "lasso", "sendChartToCloud"]},
         height=620,
         title={"text": f"{_text(title)}<br><sup>Prices: {_text(standing(result))}</sup>"},
         xaxis={"title": {"text": names[0]}, "showgrid": False, "zeroline": False},
@@ -117,6 +118,10 @@ def interactive_map(
         },
     )
     if path is not None:
-        page = figure.to_html(include_plotlyjs=True, div_id="map", config={"displaylogo": False})
+        page = figure.to_html(
+            include_plotlyjs=True,
+            div_id="map",
+            config={"displaylogo": False, "showSendToCloud": False},
+        )
         write_whole(as_path(path), page.encode())
     return figure

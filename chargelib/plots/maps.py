@@ -90,7 +90,13 @@ def _draw_scale_bar(ax: Axes, km_per_degree: float) -> None:
     decade = 10.0 ** math.floor(math.log10(most))
     km = max(step * decade for step in (1, 2, 5) if step * decade <= most)
     bar = AnchoredSizeBar(
-        ax.transData, km / km_per_degree, f"{km:g} km", "lower left", frameon=False, label_top=True
+        ax.transData,
+        km / km_per_degree,
+        f"{km:g} km",
+        "lower left",
+        frameon=False,
+        borderpad=0.7,
+        label_top=True,
     )
     ax.add_artist(bar)
 

@@ -31,14 +31,15 @@ def _change(old: pd.Series, new: pd.Series) -> pd.Series:
 
 
 def _summary(before: pd.Series, after: pd.Series) -> pd.DataFrame:
-    return pd.DataFrame({"before": before, "after": after, "change": _change(before, after)})
+    table = pd.concat({"before": before, "after": after}, axis=1, sort=False)
+    return table.assign(change=_change(table["before"], table["after"]))
 
 
 def side_by_side(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     """Each column as before, after and change. A missing row sells nothing."""
     rows, parts = before.index.union(after.index, sort=False), dict[str, pd.Series]()
     for name in before:
-        absent = np.nan if name in ("price", "wait", "utilisation") else 0
+        absent = np.nan if name in ("price", "wait", "utilisation", "time") else 0
         old, new = (table[name].reindex(rows, fill_value=absent) for table in (before, after))
         parts |= {f"{name}_before": old, f"{name}_after": new, f"{name}_change": _change(old, new)}
     return pd.DataFrame(parts)
@@ -78,6 +79,16 @@ class Comparison(Displayed):
     @property
     def stations(self) -> pd.DataFrame:
         return side_by_side(self.before.stations, self.after.stations)
+
+    @property
+    def links(self) -> pd.DataFrame | None:
+        """With traffic on both sides, by start and end. Parallel links count as one."""
+        tables = [side.links for side in (self.before, self.after) if side.links is not None]
+        sums = [
+            t.groupby(["start", "end"], sort=False).agg({"flow": "sum", "time": "min"})
+            for t in tables
+        ]
+        return side_by_side(*sums) if len(sums) == 2 else None
 
     def _headline(self) -> list[str]:
         lines = [self.title, f"Before: {standing(self.before)}. After: {standing(self.after)}."]

@@ -84,8 +84,9 @@ def _tables(result: Savable) -> dict[str, pd.DataFrame]:
         raise MarketError(
             f"{shown(result)} cannot be saved; give a result, a comparison or a table"
         )
+    links = getattr(result, "links", None)
     return {
         "stations": sites.loc[result.stations.index].join(result.stations).assign(**standing),
         "operators": result.operators,
         "summary": summary.rename_axis("measure"),
-    }
+    } | ({} if links is None else {"links": links})

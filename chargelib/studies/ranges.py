@@ -29,7 +29,7 @@ class Ranges(Displayed):
 
     @property
     def summary(self) -> pd.DataFrame:
-        """By measure: the change as assumed, its range, and whether no two runs have opposite signs."""
+        """By measure: the change as assumed, its range, and whether no run has the other sign."""
         changes = self.runs.drop(columns=["price_before", "regret"])
         signs = np.sign(changes.where(changes.abs() > 1e-6 * changes.abs().max(), 0))
         columns = {"change": changes.iloc[0], "low": changes.min(), "high": changes.max()}

@@ -3,6 +3,7 @@
 `base` is a market, or its equilibrium, which saves solving it again.
 """
 
+import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -29,14 +30,17 @@ from chargelib.model.market import Market, Station
 from chargelib.results import Equilibrium, Result, Selection
 from chargelib.runtime.progress import progress_bar
 from chargelib.studies.comparison import Comparison, Periods, same_drivers
+from chargelib.studies.new_links import with_link_changed
 from chargelib.studies.new_stations import Candidate, with_new_station, with_stations
 from chargelib.studies.ranges import ranges
 
 __all__ = [
     "add_ports",
+    "close_link",
     "close_station",
     "compare",
     "cost_change",
+    "link_capacity",
     "merger",
     "open_station",
     "periods",
@@ -103,6 +107,8 @@ def compare(base: Base, after: Base, title: str = "A changed market") -> Compari
             "demand differs, and without drivers.outside_cost a charge has no worth: more drivers "
             "count as lost surplus and welfare; compare only prices, waits and profit"
         )
+    if math.isnan(before.traffic_gap) != math.isnan(result.traffic_gap):
+        _warn("only one side has traffic, and counts its time; so do not compare their welfare")
     _warn_of_losses(before, result)
     return Comparison(title, before, result)
 
@@ -274,6 +280,48 @@ def merger(base: Base, operators: Iterable[str]) -> Comparison:
     merged = _with_each(market, lambda s: {"operator": name} if s.owner in partners else {})
     answer = compare(base, merged, f"A merger of {listed(partners, 4)}")
     return replace(answer, merged=dict.fromkeys(partners, name))
+
+
+def close_link(base: Base, start: str, end: str, both_ways: bool = True) -> Comparison:
+    """Every link between two nodes closes.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        start: The name of the node at one end.
+        end: The name of the node at the other.
+        both_ways: Whether the links from `end` to `start` are meant too.
+
+    Returns:
+        `.summary`, `.operators`, `.stations` and, with traffic, `.links`, each with before, after
+        and change.
+    """
+    base, market = _loaded(base)
+    after = with_link_changed(market, str(start), str(end), both_ways, None)
+    return compare(base, after, f"The link from {start} to {end} closes")
+
+
+def link_capacity(
+    base: Base, start: str, end: str, factor: float, both_ways: bool = True
+) -> Comparison:
+    """Every link between two nodes gets more or less capacity. The market needs `roads.traffic`.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        start: The name of the node at one end.
+        end: The name of the node at the other.
+        factor: The new capacity as a multiple of the old.
+        both_ways: Whether the links from `end` to `start` are meant too.
+
+    Returns:
+        `.summary`, `.operators`, `.stations` and, with traffic, `.links`, each with before, after
+        and change.
+    """
+    base, market = _loaded(base)
+    factor = number_argument("factor", factor, 1e-9)
+    after = with_link_changed(market, str(start), str(end), both_ways, factor)
+    return compare(
+        base, after, f"The link from {start} to {end} gets {factor:g} times its capacity"
+    )
 
 
 class _Period(Section):

@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -31,9 +31,10 @@ def read_rows(
     field: str,
     most: int,
     version: int = 2,
+    without: Collection[str] = (),
 ) -> Table[AnySection]:
     """An empty cell takes its default, and a column that means nothing here is left out."""
-    keys = list(kind.model_fields)
+    keys = [key for key in kind.model_fields if key not in without]
     if kind is Trip:
         keys += [f"{end}_{key}" for end in _ENDS for key in Place.model_fields]
     if isinstance(given, Path):

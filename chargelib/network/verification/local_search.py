@@ -6,6 +6,7 @@ Where operators are many, cheap trials first pick those worth that effort.
 """
 
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +18,11 @@ from chargelib.network.verification.deviations import NearbyTrials, Trials
 from chargelib.runtime.progress import progress_bar
 
 AnyTrials = Trials | NearbyTrials
+
+
+class Measured(Protocol):
+    def run(self, trial: Floats, movers: Ints, errors: Floats) -> tuple[Floats, Floats]: ...
+
 
 _AT_ONCE = 64
 _THOROUGH = 16  # of many operators, so many get the whole search in the whole market regardless
@@ -42,16 +48,31 @@ def climb_to_replies(logit: Logit, tolls: Floats, operators: Ints) -> Replies:
             trials.run(tolls, movers, np.full(earned.size, 1e-3))
             starts = [(leads, movers)]
             if (searched := np.intersect1d(movers, thorough)).size:
-                others = _starts(logit, trials, tolls, costs, rates)
+                others = starting_points(logit, trials, tolls, costs, rates)
                 starts += [(start, searched) for start in [tolls] * (leads is not tolls) + others]
-            for found, margins, climbers in _climbs(game, trials, starts, tolls, earned):
-                if (hopeful := climbers[margins[climbers] > best[climbers]]).size:
-                    margins = trials.run(found, hopeful, np.full(earned.size, 100 * TIGHT))[0]
-                    winners = hopeful[margins[hopeful] > best[hopeful]]
-                    best[winners] = margins[winners]
-                    better = np.where(np.isin(game.owner, winners), found, better)
+            better = keep_gains(game, trials, starts, tolls, earned, best, better)
             bar.update(movers.size)
     return replies_of(game, tolls, earned, best, better)
+
+
+def keep_gains(
+    game: Game,
+    trials: Measured,
+    starts: list[tuple[Floats, Ints]],
+    tolls: Floats,
+    earned: Floats,
+    best: Floats,
+    better: Floats,
+    least: float = 1e-6,
+) -> Floats:
+    """Climb from each start. A margin that beats `best` replaces it; returns the tolls."""
+    for found, margins, climbers in _climbs(game, trials, starts, tolls, earned, least):
+        if (hopeful := climbers[margins[climbers] > best[climbers]]).size:
+            margins = trials.run(found, hopeful, np.full(earned.size, 100 * TIGHT))[0]
+            winners = hopeful[margins[hopeful] > best[hopeful]]
+            best[winners] = margins[winners]
+            better = np.where(np.isin(game.owner, winners), found, better)
+    return better
 
 
 def _screened(
@@ -60,7 +81,10 @@ def _screened(
     """From cheap trials: the best tolls, who may gain by them, and whom such trials suit least."""
     game, trials = logit.game, NearbyTrials(logit, tolls, operators)
     gains, leads = np.full(earned.size, _WORTH_CHECKING), tolls
-    starts = [(start, operators) for start in [tolls, *_starts(logit, trials, tolls, costs, rates)]]
+    starts = [
+        (start, operators)
+        for start in [tolls, *starting_points(logit, trials, tolls, costs, rates)]
+    ]
     climbs = _climbs(game, trials, starts, tolls, earned, 1e-4)
     with progress_bar("screening operators", len(starts)) as bar:
         for found, margins, climbers in climbs:
@@ -79,7 +103,7 @@ def _screened(
     return leads, np.flatnonzero(gains > _WORTH_CHECKING), thorough
 
 
-def _starts(
+def starting_points(
     logit: Logit, trials: AnyTrials, tolls: Floats, costs: Floats, rates: Floats
 ) -> list[Floats]:
     moves = [*_single_moves(logit, trials, tolls, costs, rates), *_broad_moves(logit.game, tolls)]
@@ -88,7 +112,7 @@ def _starts(
 
 def _climbs(
     game: Game,
-    trials: AnyTrials,
+    trials: Measured,
     starts: list[tuple[Floats, Ints]],
     tolls: Floats,
     earned: Floats,
@@ -151,7 +175,7 @@ def _single_moves(
 
 def _climb(
     game: Game,
-    trials: AnyTrials,
+    trials: Measured,
     start: Floats,
     movers: Ints,
     home: Floats,

@@ -1,0 +1,99 @@
+"""A street network as OSMnx saves it, in km, hours and vehicles per hour."""
+
+import math
+import re
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from chargelib.files.tables.rows import checked_table
+from chargelib.files.tables.text import read_text, refuse_rows
+from chargelib.model.errors import DataWarning, MarketError, counted, shown
+from chargelib.model.fields import number_argument
+from chargelib.model.roads import MAX_LINKS, Link, Node
+
+# By class of road, what is assumed: km/h, lanes each way, and vehicles per lane and hour.
+_CLASSES = {
+    "motorway": (100, 2, 2000),
+    "trunk": (80, 2, 1600),
+    "primary": (50, 1, 1200),
+    "secondary": (50, 1, 1000),
+    "tertiary": (40, 1, 800),
+}
+_MINOR = (30, 1, 600)
+_KM_PER_MILE = 1.609344
+
+
+def read_graphml(path: Path, with_traffic: bool) -> dict[str, Any]:
+    import networkx  # slow to import, and seldom needed
+
+    # Decoded here, since an editor may have changed the encoding but not its declaration.
+    text = re.sub(r"^\s*(<\?xml.*?\?>)?", "", read_text(path))
+    refuse_rows(text.count("<edge "), MAX_LINKS, path)
+    try:
+        graph = networkx.parse_graphml(text, force_multigraph=True)
+    except Exception as error:  # NetworkX raises whatever its XML parser does
+        raise MarketError(
+            f"{path}: not GraphML ({shown(str(error))}); save it with osmnx.save_graphml"
+        ) from None
+    links, lost = [], 0
+    for start, end, data in graph.edges(data=True):
+        where, one_way = f"{path}, edge from {start} to {end}", graph.is_directed()
+        if "length" not in data:
+            raise MarketError(f"{where}: length is missing; add it")
+        link = {"length": number_argument(f"{where}: length", data["length"], 0) / 1000}
+        is_one_way_street = str(data.get("oneway")).lower() in ("true", "yes")
+        if is_one_way_street and not one_way:
+            # In an undirected graph, OSMnx keeps a street's direction in `from` and `to`.
+            ends = str(data.get("from")), str(data.get("to"))
+            if one_way := set(ends) == {start, end}:
+                start, end = ends
+            lost += "from" in data and not one_way
+        if with_traffic:
+            link |= _time_and_capacity(data, link["length"], is_one_way_street)
+        links.append(link | {"start": start, "end": end, "one_way": one_way})
+    if lost:
+        message = (
+            f"{counted(lost, 'one-way street')} will run both ways, as from and to name other nodes"
+        )
+        warnings.warn(f"{path.name}: {message}; save the directed graph", DataWarning, stacklevel=2)
+    nodes = {name: data for name, data in graph.nodes(data=True) if "x" in data and "y" in data}
+    east, north = ("longitude", "latitude") if _is_in_degrees(str(graph.graph.get("crs"))) else "xy"
+    places = {
+        "name": list(nodes),
+        east: [n["x"] for n in nodes.values()],
+        north: [n["y"] for n in nodes.values()],
+    }
+    cells = {key: [link[key] for link in links] for key in (links[0] if links else ())}
+    return {
+        "links": checked_table(Link, cells, lambda row: f"{path}, edge {row + 1}"),
+        "nodes": checked_table(Node, places, lambda row: f"{path}, node {places['name'][row]}"),
+    }
+
+
+def _is_in_degrees(crs: str) -> bool:
+    """A projection's WKT also names the geographic system that it starts from."""
+    geographic = r"(?i)\b(4326|4269|4258|longlat|CRS84|GEOGCR?S)\b"
+    return bool(re.search(geographic, crs)) and not re.search(r"(?i)PROJ(CR?S|ECTEDCRS)", crs)
+
+
+def _mean(tag: object) -> float:
+    """Of a tag's numbers, since a simplified edge lists those of all its streets; else NaN."""
+    found = re.findall(r"(?<![\w:.])(\d+(?:\.\d+)?(?:e[+-]?\d+)?)\s*(mph)?", str(tag))
+    numbers = [float(number) * (_KM_PER_MILE if miles else 1) for number, miles in found]
+    return sum(numbers) / len(numbers) if numbers else math.nan
+
+
+def _time_and_capacity(data: Mapping[str, Any], km: float, is_one_way: bool) -> dict[str, Any]:
+    kinds = (usual for name, usual in _CLASSES.items() if name in str(data.get("highway")))
+    speed, lanes, per_lane = next(kinds, _MINOR)
+    time, capacity = _mean(data.get("travel_time")) / 3600, _mean(data.get("capacity"))
+    speeds = (_mean(data.get("speed_kph")), _mean(data.get("maxspeed")), speed)
+    counted_lanes = _mean(data.get("lanes")) / (1 if is_one_way else 2)  # OSM counts both ways
+    return {
+        "time": time if time >= 0 else km / next(known for known in speeds if known > 0),
+        "capacity": capacity
+        if capacity >= 0
+        else per_lane * (counted_lanes if counted_lanes > 0 else lanes),
+    }

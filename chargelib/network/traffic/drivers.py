@@ -1,0 +1,137 @@
+"""Stage II with traffic: stations are chosen at the roads' times, and the choices load them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chargelib.model.errors import MarketError
+from chargelib.model.outcome import Links
+from chargelib.model.places import nodes_of
+from chargelib.model.queueing import Floats
+from chargelib.network.choice.fixed_point import fixed_point
+from chargelib.network.choice.logit_drivers import Logit
+from chargelib.network.game import Choice, Game, UnsettledError
+from chargelib.network.traffic.assignment import Assignment, refuse_size
+from chargelib.network.travel import Travel
+from chargelib.runtime.progress import progress_bar
+
+MAX_STATIONS = 500
+TIGHT = 1e-9  # dispersions, by which any trip's cost may still be off
+_NUDGE = 2e-3  # dispersions, for a finite difference
+
+
+class Settled(NamedTuple):
+    rates: Floats
+    costs: Floats
+    logit: Logit  # Stage II with the roads' times held
+    demand: Floats  # by pair of nodes
+    gap: float  # of the routes
+
+
+class TrafficDrivers:
+    """Each call starts from the times and routes that the last one found."""
+
+    def __init__(self, game: Game, travel: Travel, lowest: Floats) -> None:
+        if game.size > MAX_STATIONS:
+            raise MarketError(
+                f"roads.traffic: {game.size:,} stations are over the limit of {MAX_STATIONS}; "
+                "use a part of the market"
+            )
+        self.game, self._travel, self._lowest, market = game, travel, lowest, game.market
+        refuse_size((travel.origins.size + travel.targets.size) * game.size)
+        sites, origins, targets = (
+            nodes_of([market.stations[i] for i in game.order]),
+            travel.origins.tolist(),
+            travel.targets.tolist(),
+        )
+        direct = (nodes_of(market.demand.starts) if targets else [], nodes_of(market.demand.ends))
+        there = [name for name in origins for _ in sites], sites * len(origins)
+        onwards = sites * len(targets), [name for name in targets for _ in sites]
+        assert market.roads is not None
+        self._roads = Assignment(market.roads, [there, onwards, direct])
+        self._roads.require_routes(3, direct, np.ones(len(direct[0])), "demand.trips")
+        self._there, self._onwards = (
+            pairs.reshape(-1, game.size) for pairs in self._roads.pairs[1:3]
+        )
+        self._direct = self._roads.pairs[3]
+        self._draw: Floats | None = None
+        self._counts = np.isfinite(self._roads.times)
+        self._counts[np.setdiff1d(self._roads.pairs[0], np.concatenate(self._roads.pairs[1:]))] = (
+            False
+        )
+        self._roads.solve(self._roads.background, 1e-4)
+
+    def _held(self, times: Floats) -> Logit:
+        self._travel.set_lengths(times[self._there], times[self._onwards], times[self._direct])
+        logit = Logit(self.game, self._travel, self._lowest)
+        logit.last_draw = self._draw
+        return logit
+
+    def _legs(self, logit: Logit, costs: Floats) -> Floats:
+        """The demand between pairs of nodes when drivers choose at these costs."""
+        travel, demand = self._travel, self._roads.background.copy()
+        for tile, shares in logit.sums.shares(costs):
+            drivers = shares.T * tile.demand[:, None]
+            np.add.at(demand, self._there[travel.origin[tile.rows]][:, tile.stations], drivers)
+            if self._direct.size:
+                np.add.at(
+                    demand, self._onwards[travel.target[tile.rows]][:, tile.stations], drivers
+                )
+                np.add.at(
+                    demand,
+                    self._direct[tile.rows],
+                    np.maximum(tile.demand - drivers.sum(axis=1), 0),
+                )
+        return demand
+
+    def settle(self, tolls: Floats, error: float = TIGHT) -> Settled:
+        """The state holds the cost of each leg that a charging driver may take, in dispersions."""
+        roads, found, miss = self._roads, list[Settled](), [1.0]
+        unit = (self.game.market.drivers.travel_weight or 1.0) / self.game.dispersion
+
+        def step(state: Floats) -> Floats:
+            times = roads.times.copy()
+            times[self._counts] = state[0] / unit
+            rates, costs = (logit := self._held(times)).settle(tolls, error / 100)
+            self._draw, demand = logit.last_draw, self._legs(logit, costs)
+            gap = roads.solve(
+                demand,
+                max(1e-4 * error, 1e-13) if miss[0] < 1e3 * error else 1e-7 * min(miss[0], 1),
+                200,
+            )
+            found[:] = [Settled(rates, costs, logit, demand, gap)]
+            residual = unit * roads.times[self._counts] - state
+            miss[0] = float(np.abs(residual).max(initial=0))
+            bar.update()
+            return np.asarray(state + pace * residual)
+
+        with progress_bar("routes and stations", None) as bar:
+            for pace in (1.0, 0.3, 0.05):  # where those who charge make the jams, full steps swing
+                if fixed_point(step, unit * roads.times[self._counts][None], pace * error, 60)[1]:
+                    return found[0]
+                if miss[0] < 1000 * error and error <= TIGHT:  # only the routes' own noise is left
+                    return found[0]
+        raise UnsettledError
+
+    def choice(self, tolls: Floats) -> tuple[Choice, Links]:
+        """The drivers' gap comes from a fresh pass, at the answer's own times and waits."""
+        game, roads, now = self.game, self._roads, self.settle(tolls)
+        traffic_gap = roads.solve(now.demand, 1e-12)
+        logit, costs = self._held(roads.times), tolls + game.queues.costs(now.rates)[0]
+        missed = np.abs(self._legs(logit, costs) - now.demand).sum() / game.total_rate
+        direct = np.nan_to_num(roads.times, posinf=0) @ roads.background
+        direct += roads.times[self._direct] @ self._travel.rates if self._direct.size else 0
+        choice = Choice(now.rates, logit.sums.drivers_cost(costs), game.dispersion * float(missed))
+        return choice, Links(*roads.links(), traffic_gap, float(direct))
+
+    def fall(self, tolls: Floats, direction: Floats) -> Floats:
+        """G times the direction, by a central difference in which everybody reroutes.
+
+        G = −∂rates/∂tolls is symmetric, so an operator's margins as the direction give the gradient
+        of its profit in all its prices at once.
+        """
+        step = _NUDGE * self.game.dispersion / (np.abs(direction).max() or 1.0)
+        lower, higher = (
+            self.settle(tolls + side * direction, 10 * TIGHT).rates for side in (-step, step)
+        )
+        return np.asarray((lower - higher) / (2 * step))

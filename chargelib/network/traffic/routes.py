@@ -1,0 +1,195 @@
+"""Each pair's routes and their flows, moved towards equal times by gradient projection."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chargelib.model.queueing import Floats
+from chargelib.network.game import Ints
+from chargelib.runtime.compiled import compiled
+
+
+class Graph(NamedTuple):
+    """Links in the order of their tails."""
+
+    first: Ints  # each node's first link
+    tail: Ints
+    head: Ints
+    curves: Floats  # a row per link: the least time, its rise at capacity, 1 / capacity, the power
+    state: Floats  # a row per link: its flow, its time, and the time's slope
+
+
+class Routes(NamedTuple):
+    first: Ints  # each pair's first route
+    starts: Ints  # each route's first link
+    links: NDArray[np.int32]
+    flows: Floats
+
+
+@compiled
+def _set_flow(curves: Floats, state: Floats, link: int, flow: float) -> None:
+    state[link, 0] = flow
+    if curves[link, 1] > 0.0:
+        load, power = max(flow * curves[link, 2], 1e-100), curves[link, 3]
+        lower = load * load * load if power == 4.0 else load ** (power - 1.0)
+        state[link, 1] = curves[link, 0] + curves[link, 1] * lower * load
+        state[link, 2] = (
+            curves[link, 1] * power * min(lower, 1e6 if power < 1 else lower) * curves[link, 2]
+        )
+
+
+@compiled
+def load_links(graph: Graph, routes: Routes, demand: Floats) -> bool:
+    """Scale each pair's routes to its demand, and add them up. False if some demand has none."""
+    flows, is_whole = np.zeros(graph.tail.size), True
+    for pair in range(demand.size):
+        total = 0.0
+        for route in range(routes.first[pair], routes.first[pair + 1]):
+            total += routes.flows[route]
+        is_whole &= total > 0.0 or demand[pair] == 0.0
+        for route in range(routes.first[pair], routes.first[pair + 1]):
+            routes.flows[route] = routes.flows[route] / total * demand[pair] if total else 0.0
+            for k in range(routes.starts[route], routes.starts[route + 1]):
+                flows[routes.links[k]] += routes.flows[route]
+    for link in range(flows.size):
+        _set_flow(graph.curves, graph.state, link, flows[link])
+    return is_whole
+
+
+@compiled
+def _quickest(
+    graph: Graph, origin: int, times: Floats, via: Ints, keys: Floats, nodes: Ints
+) -> None:
+    """Dijkstra's search, on a binary heap of `keys` and `nodes` that may hold stale entries."""
+    first, head, state = graph.first, graph.head, graph.state
+    for node in range(times.size):
+        times[node] = math.inf
+    times[origin], keys[0], nodes[0], size = 0.0, 0.0, origin, 1
+    while size:
+        time, node, size, at = keys[0], nodes[0], size - 1, 0
+        while 2 * at + 1 < size:
+            child = 2 * at + 1
+            if child + 1 < size and keys[child + 1] < keys[child]:
+                child += 1
+            if keys[child] >= keys[size]:
+                break
+            keys[at], nodes[at], at = keys[child], nodes[child], child
+        keys[at], nodes[at] = keys[size], nodes[size]
+        if time > times[node]:
+            continue
+        for link in range(first[node], first[node + 1]):
+            later = time + state[link, 1]
+            if later < times[head[link]]:
+                times[head[link]], via[head[link]], at, size = later, link, size, size + 1
+                while at and keys[(at - 1) // 2] > later:
+                    keys[at], nodes[at], at = (
+                        keys[(at - 1) // 2],
+                        nodes[(at - 1) // 2],
+                        (at - 1) // 2,
+                    )
+                keys[at], nodes[at] = later, head[link]
+
+
+@compiled
+def with_quickest(
+    graph: Graph, origins: Ints, ends: Ints, demand: Floats, old: Routes, least: Floats
+) -> tuple[Ints, Ints, NDArray[np.int32], Floats]:
+    """The routes in use, and each pair's quickest if that is new. `least` gets its time."""
+    times, via = np.empty(graph.first.size - 1), np.empty(graph.first.size - 1, np.intp)
+    keys, nodes = np.empty(graph.tail.size + 1), np.empty(graph.tail.size + 1, np.intp)
+    first, most = np.zeros(demand.size + 1, np.intp), old.flows.size + demand.size
+    starts, flows = np.zeros(most + 1, np.intp), np.zeros(most)
+    links, count, size = np.empty(old.links.size + 2 * times.size, np.int32), 0, 0
+    for pair in range(demand.size):
+        if pair == 0 or origins[pair] != origins[pair - 1]:
+            _quickest(graph, origins[pair], times, via, keys, nodes)
+        least[pair], known = times[ends[pair]], math.inf
+        room = size + old.starts[old.first[pair + 1]] - old.starts[old.first[pair]] + times.size
+        if room > links.size:
+            links = np.concatenate((links, np.empty(room // 2 + room - links.size, np.int32)))
+        for route in range(old.first[pair], old.first[pair + 1]):
+            if old.flows[route] > 0.0:
+                time = 0.0
+                for k in range(old.starts[route], old.starts[route + 1]):
+                    links[size], time, size = (
+                        old.links[k],
+                        time + graph.state[old.links[k], 1],
+                        size + 1,
+                    )
+                flows[count], starts[count + 1], known = old.flows[route], size, min(known, time)
+                count += 1
+        if demand[pair] > 0.0 and least[pair] < known * (1 - 1e-14):
+            node = ends[pair]
+            while node != origins[pair]:
+                links[size], node, size = via[node], graph.tail[via[node]], size + 1
+            flows[count], starts[count + 1] = demand[pair] if count == first[pair] else 0.0, size
+            count += 1
+        first[pair + 1] = count
+    return first, starts[: count + 1], links[:size], flows[:count]
+
+
+@compiled
+def _move(
+    curves: Floats, state: Floats, links: NDArray[np.int32], gains: int, amount: float
+) -> float:
+    """The first `gains` links gain the amount, and the others lose it. Returns the saving left."""
+    saving = 0.0
+    for k in range(links.size):
+        sign = 1.0 if k < gains else -1.0
+        _set_flow(curves, state, links[k], state[links[k], 0] + sign * amount)
+        saving -= sign * state[links[k], 1]
+    return saving
+
+
+@compiled
+def equalise(graph: Graph, routes: Routes, enough: float, passes: int) -> None:
+    """Shift flow among known routes, until their excess time is below `enough`.
+
+    Each route trades with its pair's busiest, and only the links in which the two differ count.
+    """
+    curves, state, flows, starts = graph.curves, graph.state, routes.flows, routes.starts
+    trades, count, size = np.empty((flows.size, 5), np.intp), 0, 0
+    apart, marks = np.empty(1024, np.int32), np.full(graph.tail.size, -1)
+    for pair in range(routes.first.size - 1):
+        main = routes.first[pair]
+        for route in range(main + 1, routes.first[pair + 1]):
+            main = route if flows[route] > flows[main] else main
+        for route in range(routes.first[pair], routes.first[pair + 1]):
+            if route == main:
+                continue
+            room = size + starts[main + 1] - starts[main] + starts[route + 1] - starts[route]
+            if room > apart.size:
+                apart = np.concatenate((apart, np.empty(room, np.int32)))
+            trades[count, 0], trades[count, 1], trades[count, 2] = main, route, size
+            for side, (own, other) in enumerate(((main, route), (route, main))):
+                for k in range(starts[other], starts[other + 1]):
+                    marks[routes.links[k]] = other
+                for k in range(starts[own], starts[own + 1]):
+                    if marks[routes.links[k]] != other:
+                        apart[size], size = routes.links[k], size + 1
+                trades[count, 3 + side] = size
+            count += 1
+    for _ in range(passes):
+        excess = 0.0
+        for trade in range(count):
+            main, route, start = trades[trade, 0], trades[trade, 1], trades[trade, 2]
+            links, gains = apart[start : trades[trade, 4]], trades[trade, 3] - start
+            saving, slope = 0.0, 1e-300
+            for k in range(links.size):
+                saving += -state[links[k], 1] if k < gains else state[links[k], 1]
+                slope += state[links[k], 2]
+            wasted = saving * (flows[route] if saving > 0 else -flows[main])
+            excess += wasted
+            if wasted <= 0.1 * enough / count:
+                continue
+            amount = min(max(saving / slope, -flows[main]), flows[route])
+            left = _move(curves, state, links, gains, amount)
+            if left / saving < -0.5:  # Newton's step overshot, so take the secant's
+                back = amount * left / (saving - left)
+                _move(curves, state, links, gains, back)
+                amount += back
+            flows[main], flows[route] = flows[main] + amount, flows[route] - amount
+        if excess <= enough:
+            return

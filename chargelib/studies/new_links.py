@@ -1,0 +1,30 @@
+"""A market with a link closed, or with its capacity changed."""
+
+import numpy as np
+
+from chargelib.model.changes import changed
+from chargelib.model.errors import MarketError, require_known
+from chargelib.model.market import Market
+from chargelib.model.roads import Link
+from chargelib.model.table import Table
+
+
+def with_link_changed(
+    market: Market, start: str, end: str, both_ways: bool, factor: float | None
+) -> Market:
+    """A `factor` of None closes it. Each direction becomes a link, so their order stays."""
+    if (roads := market.roads) is None or (factor is not None and roads.traffic is None):
+        raise MarketError(f"this needs a market with {'roads.traffic' if factor else 'roads'}")
+    require_known([start, end], roads.names, "node")
+    rows, starts, ends = roads.directions()
+    chosen = ((starts == start) & (ends == end)) | (both_ways & (starts == end) & (ends == start))
+    if not chosen.any():
+        raise MarketError(f"no link leads from {start!r} to {end!r}; name two neighbouring nodes")
+    columns = roads.links.take(rows).columns
+    columns |= {"start": starts, "end": ends, "one_way": np.full(rows.size, True, dtype=object)}
+    if factor is not None:
+        columns["capacity"] = roads.links.column("capacity")[rows] * np.where(chosen, factor, 1)
+    links = Table(Link, columns, rows.size)
+    return changed(
+        market, {"roads.links": links if factor else links.take(np.flatnonzero(~chosen))}
+    )
