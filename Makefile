@@ -47,7 +47,9 @@ lab: $(INSTALLED)
 	cp pipeline/lab.json .venv/share/jupyter/lab/settings/overrides.json
 	"$(BIN)/jupyter" lab --LabApp.default_url=/lab/tree/notebooks/01_model.ipynb $(OPTIONS)
 
+# Its peers are large, so only this target installs them.
 bench: $(INSTALLED)
+	"$(BIN)/uv" pip install --quiet --python "$(BIN)/python" --constraint requirements.txt --group benchmarks
 	"$(BIN)/python" -m benchmarks $(ONLY)
 
 # `make berlin DATA=FOLDER`; see berlin/README.md. The link keeps your path out of what is committed.

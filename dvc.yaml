@@ -241,3 +241,11 @@ stages:
       - notebooks/14_fit.ipynb: *in_place
       - figures/fig34_predicted_use.png: *in_git
       - figures/fig34_predicted_use.pdf: *in_git
+
+  traffic:
+    cmd: python -m pipeline.run traffic
+    deps: [chargelib, pipeline, requirements.txt, markets/town]
+    outs:
+      - notebooks/15_traffic.ipynb: *in_place
+      - figures/fig35_traffic.png: *in_git
+      - figures/fig35_traffic.pdf: *in_git

@@ -115,9 +115,9 @@ def assign(roads: Any, gap: float = 1e-10, *, max_rounds: int = MOST_ROUNDS) -> 
     Example:
         >>> roads = [{"start": "a", "end": "b", "time": t, "capacity": 10} for t in (1, 1.15)]
         >>> trips = [{"origin": "a", "destination": "b", "rate": 20}]
-        >>> found = chargelib.assign({"links": roads, "traffic": {"trips": trips}})
+        >>> found = assign({"links": roads, "traffic": {"trips": trips}})
         >>> found.links.time.round(3).tolist()
-        [1.25, 1.0, 1.25, 1.15]
+        [1.247, 1.0, 1.247, 1.15]
     """
     wanted, rounds = number_argument("gap", gap, 0, 1), number_argument("max_rounds", max_rounds, 0)
     if (roads := load_roads(roads)).traffic is None:

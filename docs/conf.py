@@ -41,6 +41,7 @@ NAVIGATION = {
         "docs/your-market",
         "docs/data",
         "docs/fitting",
+        "docs/traffic",
         "docs/validation",
         "berlin/README",
         "berlin/berlin",

@@ -25,8 +25,12 @@ _NEARBY_KM = (0.5, 2, 5)
 _MOST_OPERATORS = 200
 _REGION_KM, _MOST_REGIONS = 30, 300  # demand's level is alike over about this distance
 # The priors' deviations, in logs of drivers. These and the distances were chosen on German use.
-_DOUBT = {"main": 1.0, "nearby": 0.3, "pair": 0.1, "operator": 0.25, "region": 0.2}
+_DOUBT = {"main": 1.0, "nearby": 0.3, "pair": 0.1, "step": 0.15, "operator": 0.25, "region": 0.2}
 _SLOPE_DOUBT = {"ports": 0.13, "power": 0.13, "people around 2 km": 0.05}
+_STEPS = (
+    ("ports", "from_ports", (2, 3, 4, 5, 7, 9, 13)),
+    ("power", "from_kw", (60, 100, 150, 200, 300, 350, 400)),
+)
 _FEWEST_FOR_SLOPES, _FEWEST_FOR_PAIRS = 10, 1000  # observed stations
 
 
@@ -106,6 +110,9 @@ def _terms(known: Collection[str], seen: np.ndarray) -> Iterator[tuple[Term, flo
     paired = [name for name in known if not name.startswith("ports around") and "0.5" not in name]
     for pair in combinations_with_replacement(paired if seen.size >= _FEWEST_FOR_PAIRS else (), 2):
         yield Term(effect=0, factors=pair), _DOUBT["pair"]
+    for name, key, steps in _STEPS if seen.size >= _FEWEST_FOR_PAIRS else ():
+        for step in steps if name in known else ():
+            yield checked(Term, {"effect": 0, key: step}), _DOUBT["step"]
     counts = pd.Series(seen).value_counts().sort_index()
     for operator, count in (
         counts[(counts > 1) & (counts < seen.size)].nlargest(_MOST_OPERATORS).items()

@@ -183,6 +183,7 @@ def _market(problem: Problem, found: _Solution) -> Market:
     assert rule is not None
     terms = [dict(term) | {"effect": scale * effects[term.name]} for term in rule.terms]
     fitted = dict(rule) | {"ports": usual.ports, "power": usual.power, "terms": terms}
+    fitted["surprises"] = residuals.surprises
     points = found.market.demand.points
     points = type(points)(points.kind, points.columns | {"rate": residuals.demand}, len(points))
     above = problem.panel.prices[:, -1] - np.nan_to_num(value["outside_price"])

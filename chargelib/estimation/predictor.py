@@ -11,7 +11,9 @@ import numpy as np
 
 from chargelib.model.errors import MarketError
 from chargelib.model.market import Market
+from chargelib.model.places import Place
 from chargelib.model.queueing import Floats
+from chargelib.model.table import Table
 from chargelib.network.choice.logit_drivers import Logit
 from chargelib.network.game import UnsettledError, game_of
 from chargelib.network.travel import Travel
@@ -39,7 +41,7 @@ class Predictor:
         # Nobody sets prices here, so the stations may keep the market's order.
         queues = game.queues.of(np.argsort(game.order))
         game = dataclasses.replace(game, order=np.arange(game.size), queues=queues)
-        self.capacity = queues.capacity
+        self.capacity, self.places = queues.capacity, Table.of(Place, market.stations)
         self._logit = Logit(game, Travel(game), np.zeros(game.size), _REACH)
 
     def predict(self, utility: Floats, demand: Floats) -> Prediction:

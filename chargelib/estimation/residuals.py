@@ -6,11 +6,14 @@ import numpy as np
 
 from chargelib.estimation.predictor import Predictor
 from chargelib.estimation.rule import Design, Rule, Snapshot
+from chargelib.model.appeal import Surprise
 from chargelib.model.queueing import Floats
+from chargelib.model.siting import neighbours_luck
+from chargelib.model.table import Table
 from chargelib.network.choice.fixed_point import fixed_point
 
 FULLEST = 0.95  # of capacity: the most that is taken from an observation
-_LOCAL_DOUBT = 0.7  # of a point's drivers: so many must be observed for it to move half the way
+_LOCAL_DOUBT = 1.0  # of a point's drivers: so many must be observed for it to move half the way
 _OWN_GAIN = 30  # an own effect stops short where no appeal could bring the use observed
 
 
@@ -20,6 +23,7 @@ class Residuals(NamedTuple):
     own: Floats
     own_errors: Floats
     rates: Floats
+    surprises: Table[Surprise]
 
 
 def fit_residuals(
@@ -36,6 +40,11 @@ def fit_residuals(
     doubt = _LOCAL_DOUBT * sums[:, 2] + 1e-3
     demand = demand * (sums[:, 0] + doubt) / (sums[:, 1] + doubt)
     now = predictor.predict(utility, demand)
+
+    rows = np.flatnonzero(is_seen)
+    ratios = np.clip(seen.rates / now.rates, 0, 10)[rows]
+    surprises = Table(Surprise, predictor.places.take(rows).columns | {"ratio": ratios}, rows.size)
+    utility = utility + ~is_seen * neighbours_luck(predictor.places, surprises)
 
     # Gamma and Poisson: the counts speak for themselves as far as they vary by more than chance.
     counts, expected = (is_seen * seen.hours * rates for rates in (seen.rates, now.rates))
@@ -56,4 +65,4 @@ def fit_residuals(
 
     own = fixed_point(step, np.zeros((1, utility.size)), tolerance, 60)[0][0]
     errors = (1 + latest[0].stiffness) / np.sqrt(counts + strength)
-    return Residuals(utility + own, demand, own, errors, latest[0].rates)
+    return Residuals(utility + own, demand, own, errors, latest[0].rates, surprises)

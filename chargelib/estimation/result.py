@@ -40,7 +40,7 @@ class Fit(Displayed):
         return [*lines, "Prices across stations are no experiment; only changes over time count"]
 
     def _table(self) -> pd.DataFrame:
-        return self.estimates[~self.estimates.index.str.contains("^operator |^station | × ")]
+        return self.estimates[~self.estimates.index.str.contains("^operator |^station |^from | × ")]
 
 
 def estimates_table(

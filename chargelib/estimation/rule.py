@@ -134,7 +134,8 @@ def _share_condition(
     """The inside share as one very firm observation: its slopes, and its miss."""
     if design.inside_share is None:
         return np.zeros(slopes.shape[1]), 0.0
-    row, total = now.rates @ slopes / now.rates.sum(), now.demand.sum()
+    row: Floats = np.asarray(now.rates @ slopes / now.rates.sum(), dtype=np.float64)
+    total = now.demand.sum()
     row[: parts.shape[1]] -= parts.sum(axis=0) / total
     row[row.size - design.regions.shape[1] :] -= now.demand @ design.regions / total
     return _FIRM * row, _FIRM * float(np.log(design.inside_share * total / now.rates.sum()))
@@ -147,4 +148,4 @@ def _step(bend: Floats, gradient: Floats, weights: Floats) -> Floats:
         free, step = np.setdiff1d(np.arange(step.size), held), np.zeros(step.size)
         step[held] = -0.9 * weights[held]
         step[free] = np.linalg.solve(bend[np.ix_(free, free)], (gradient - bend @ step)[free])
-    return step
+    return np.asarray(step, dtype=np.float64)

@@ -17,6 +17,12 @@ class Residents(Place):
     population: NonNegative
 
 
+class Surprise(Place):
+    """An observed station's use, as a multiple of what the rest of the rule predicts."""
+
+    ratio: NonNegative
+
+
 class Nearby(Section):
     """The log of 1 + other sites' ports, or of 1 + thousands of residents, less its `usual` value.
 
@@ -38,10 +44,13 @@ class Term(Section):
     effect: Number
     factors: tuple[Name, ...] = ()  # "ports", "power", or the name of something nearby
     operator: Name | None = None
+    from_ports: NonNegative = 0.0  # it applies to sites at least this large
+    from_kw: NonNegative = 0.0  # and this strong
 
     @property
     def name(self) -> str:
-        what = " × ".join(self.factors)
+        steps = (("ports", self.from_ports), ("kW", self.from_kw))
+        what = " × ".join([*self.factors, *(f"from {at:g} {unit}" for unit, at in steps if at)])
         if self.operator is None:
             return what or "base appeal"
         return f"operator {self.operator}" + (f" × {what}" if what else "")
@@ -57,6 +66,7 @@ class AppealRule(Section):
     nearby: Annotated[tuple[Nearby, ...], at_most(20)] = ()
     terms: tuple[Term, ...] = ()
     people: Annotated[Table[Residents], at_most(MAX_POINTS)] = Table.of(Residents, ())
+    surprises: Annotated[Table[Surprise], at_most(MAX_POINTS)] = Table.of(Surprise, ())
 
     @model_validator(mode="after")
     def _known_factors(self) -> Self:

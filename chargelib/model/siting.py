@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from chargelib.model.appeal import USUAL_KW, USUAL_PORTS, AppealRule, Term
+from chargelib.model.appeal import USUAL_KW, USUAL_PORTS, AppealRule, Surprise, Term
 from chargelib.model.market import Market
 from chargelib.model.places import NODE, Place, in_space, nodes_of
 from chargelib.model.queueing import Floats
+from chargelib.model.table import Table
 
 SITE_KM = 0.1  # an operator's stations this close are one site to drivers
+_NEXT_DOOR_KM, _DOUBT = 1.5, 3  # so many neighbours on the spot move a prediction half the way
 
 
 def _pairs(places: Sequence[Place], others: Sequence[Place], radius: float) -> np.ndarray:
@@ -34,6 +36,25 @@ def sizes(market: Market) -> tuple[Floats, Floats]:
     return ports, np.bincount(pairs["i"], own, ports.size).astype(float)
 
 
+def _around(places: Sequence[Place], others: Sequence[Place], amounts: Floats, km: float) -> Floats:
+    """For each place, the sum of the others' amounts times exp(−distance / km)."""
+    sums = np.zeros(len(places))
+    for first in range(0, len(places) if len(others) else 0, 2000):
+        pairs = _pairs(part := places[first : first + 2000], others, 6 * km)
+        near = amounts[pairs["j"]] * np.exp(-pairs["v"] / km)
+        sums[first : first + 2000] = np.bincount(pairs["i"], near, len(part))
+    return sums
+
+
+def neighbours_luck(places: Sequence[Place], surprises: Table[Surprise]) -> Floats:
+    """In logs of drivers: what the use of the stations next door says of a place itself."""
+    ratios = surprises.column("ratio")
+    more, count = (
+        _around(places, surprises, part, _NEXT_DOOR_KM) for part in (ratios, 1 + 0 * ratios)
+    )
+    return np.log((more + _DOUBT) / (count + _DOUBT))
+
+
 def factors(market: Market, rule: AppealRule, power_kw: Floats) -> dict[str, Floats]:
     """By name, what the rule's terms multiply, for as many of the last stations as have a power.
 
@@ -45,11 +66,7 @@ def factors(market: Market, rule: AppealRule, power_kw: Floats) -> dict[str, Flo
     for one in rule.nearby:
         others: Sequence[Place] = market.stations if one.of == "ports" else rule.people
         amounts = ports if one.of == "ports" else rule.people.column("population") / 1000
-        sums, stations = np.zeros(count), market.stations[-count:]
-        for first in range(0, count if others else 0, 2000):
-            pairs = _pairs(part := stations[first:][:2000], others, 6 * one.km)
-            near = amounts[pairs["j"]] * np.exp(-pairs["v"] / one.km)
-            sums[first:][:2000] = np.bincount(pairs["i"], near, len(part))
+        sums = _around(market.stations[-count:], others, amounts, one.km)
         own = site[-count:] if one.of == "ports" else 0
         found[one.name] = np.log1p(np.maximum(sums - own, 0)) - one.usual
     return found
@@ -58,6 +75,11 @@ def factors(market: Market, rule: AppealRule, power_kw: Floats) -> dict[str, Flo
 def term_values(term: Term, known: Mapping[str, Floats], owners: np.ndarray) -> Floats:
     """By station, what the term's effect multiplies."""
     applies = np.ones(owners.size) if term.operator is None else (owners == term.operator) * 1.0
+    for name, least in (
+        ("ports", term.from_ports / USUAL_PORTS),
+        ("power", term.from_kw / USUAL_KW),
+    ):
+        applies = applies * (known[name] >= np.log(least) - 1e-9) if least else applies
     return applies * np.prod([known[name] for name in term.factors], axis=0)
 
 
@@ -77,7 +99,8 @@ def rule_appeal(market: Market, power_kw: Floats) -> Floats:
         return np.zeros(power_kw.size)
     known, owners = factors(market, rule, power_kw), np.array(market.owners[-power_kw.size :])
     appeal = size_appeal(market)[-power_kw.size :] + rule.power * known["power"]
-    appeal += market.drivers.dispersion * log_speed(rule, power_kw)
+    luck = neighbours_luck(market.stations[-power_kw.size :], rule.surprises)
+    appeal += market.drivers.dispersion * (log_speed(rule, power_kw) + luck)
     for term in rule.terms:
         appeal += term.effect * term_values(term, known, owners)
     return appeal

@@ -50,7 +50,7 @@ class Table(Sequence[AnySection], Generic[AnySection]):
             cells.flags.writeable = False
 
     @classmethod
-    def of(cls, kind: type[AnySection], rows: Sequence[AnySection]) -> "Table[AnySection]":
+    def of(cls, kind: type[AnySection], rows: Sequence[Any]) -> "Table[AnySection]":
         columns = {}
         for key, of in column_types(kind).items():
             cells = [functools.reduce(getattr, key.split("."), row) for row in rows]

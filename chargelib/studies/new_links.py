@@ -25,6 +25,10 @@ def with_link_changed(
     if factor is not None:
         columns["capacity"] = roads.links.column("capacity")[rows] * np.where(chosen, factor, 1)
     links = Table(Link, columns, rows.size)
-    return changed(
-        market, {"roads.links": links if factor else links.take(np.flatnonzero(~chosen))}
-    )
+    links = links if factor else links.take(np.flatnonzero(~chosen))
+    try:
+        return changed(market, {"roads.links": links})
+    except MarketError as error:
+        for lone in sorted({start, end} - {*starts[~chosen], *ends[~chosen]}):
+            raise MarketError(f"no route leads to {lone} once its only link is closed") from error
+        raise

@@ -17,7 +17,7 @@ from chargelib.network.traffic.routes import Graph, Routes, equalise, load_links
 MAX_PAIRS = 2_000_000
 MAX_SEARCH = 500_000_000  # origins × links
 MOST_ROUNDS = 1000
-_PASSES = 60
+_PASSES, _SLOW_ROUNDS = 60, 40
 
 Legs = tuple[Sequence[str], Sequence[str]]  # the nodes where they start, and where they end
 
@@ -107,9 +107,31 @@ class Assignment:
             if excess <= wanted * total or number == rounds:
                 break
             equalise(self._graph, self._routes, max(0.02 * excess, 0.3 * wanted * total), _PASSES)
+            if number >= _SLOW_ROUNDS:
+                self._leap(demand)
             load_links(self._graph, self._routes, demand)
             tick()
         return excess / total if total else 0.0
+
+    def _leap(self, demand: Floats) -> None:
+        """Pairs that share a steep link undo each other's steps. Follow what drift remains."""
+        flows, (flow, time, _) = self._routes.flows, self._graph.state.T
+        before = flows.copy()
+        equalise(self._graph, self._routes, 0.0, _PASSES)
+        start, drift = flows.copy(), flows - before
+        if not (falling := drift < 0).any():
+            return
+        on_links = np.repeat(drift, np.diff(self._routes.starts))
+        on_links = np.bincount(self._routes.links, on_links, flow.size)
+        low, high = 0.0, min(float((start[falling] / -drift[falling]).min()), 1e9)
+        for step in range(30):
+            trial = (low + high) / 2 if step else high
+            flows[:] = np.maximum(start + trial * drift, 0.0)
+            load_links(self._graph, self._routes, demand)
+            low, high = (trial, high) if on_links @ time < 0 else (low, trial)
+            if low == high:
+                return
+        flows[:] = np.maximum(start + low * drift, 0.0)
 
     def links(self) -> tuple[Floats, Floats]:
         """Flows and times, for each of `Roads.directions`."""
