@@ -6,7 +6,7 @@ import sys
 import chargelib
 
 NAMES = ["duopoly", "sweep", "simulation", "network", "scale", "berlin", "regret", "mixed"]
-NAMES += ["operators", "recovery", "germany", "scotland", "traffic"]
+NAMES += ["operators", "recovery", "germany", "scotland", "traffic", "registers"]
 
 chargelib.show_progress(False)
 missed = 0

@@ -115,7 +115,7 @@ def assign(roads: Any, gap: float = 1e-10, *, max_rounds: int = MOST_ROUNDS) -> 
     Example:
         >>> roads = [{"start": "a", "end": "b", "time": t, "capacity": 10} for t in (1, 1.15)]
         >>> trips = [{"origin": "a", "destination": "b", "rate": 20}]
-        >>> found = assign({"links": roads, "traffic": {"trips": trips}})
+        >>> found = chargelib.assign({"links": roads, "traffic": {"trips": trips}})
         >>> found.links.time.round(3).tolist()
         [1.247, 1.0, 1.247, 1.15]
     """

@@ -12,9 +12,9 @@ import pandas as pd
 from chargelib.estimation.assumptions import EPFL, assumptions
 from chargelib.estimation.sessions import Calibration
 from chargelib.files.markets import load_market
-from chargelib.files.registers.layouts import FAST_KW
+from chargelib.files.registers.layout import FAST_KW
 from chargelib.files.registers.stations import read_stations
-from chargelib.files.tables.table import folded
+from chargelib.files.tables.header import folded
 from chargelib.model.appeal import USUAL_KW, AppealRule
 from chargelib.model.changes import changed
 from chargelib.model.errors import DataWarning, MarketError
@@ -57,7 +57,8 @@ def build_market(
     if "inside_share" in changes:
         raise MarketError("inside_share serves fit only; here outside_price decides that share")
     is_usual = table.loc["service_rate", "basis"] == EPFL and "service_rate" not in stations
-    if is_usual and (slow := int((power < FAST_KW).sum())) > len(stations) / 10:
+    is_slow = (power < FAST_KW) | _named_slow(stations)
+    if is_usual and (slow := int(is_slow.sum())) > len(stations) / 10:
         message = (
             f"{slow:,} sites are below {FAST_KW} kW, but the assumptions are those of fast "
             "chargers; read them with fast_only=True, or give sessions or service_rate"
@@ -79,6 +80,12 @@ def build_market(
     is_given = stations["appeal"].notna() if "appeal" in stations else np.zeros(len(stations), bool)
     appeal = np.where(is_given, [s.appeal for s in market.stations], rule_appeal(market, power))
     return changed(market, {"stations": with_appeal(market, appeal)})
+
+
+def _named_slow(stations: pd.DataFrame) -> np.ndarray:
+    """A register may tell that a site has no fast port, without telling its power."""
+    names = stations.get("name", stations.index.to_series())
+    return names.isin(stations.attrs.get("slow_sites", "").splitlines()).to_numpy()
 
 
 def stations_table(stations: StationsLike) -> pd.DataFrame:

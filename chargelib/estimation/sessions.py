@@ -10,6 +10,7 @@ import pandas as pd
 
 from chargelib.files.atomic import as_path
 from chargelib.files.session_logs import read_log
+from chargelib.files.tables.roles import Where
 from chargelib.model.errors import DataWarning, MarketError, shown
 from chargelib.model.fields import number_argument
 from chargelib.results import Displayed
@@ -23,6 +24,7 @@ class Calibration(Displayed):
 
     sessions: pd.DataFrame  # those kept, by line: start, minutes, kwh
     set_aside: pd.Series  # the reason for each other line
+    report: str = ""  # the sheet and the columns that were read
 
     @property
     def durations(self) -> pd.Series:
@@ -81,7 +83,7 @@ class Calibration(Displayed):
 def read_sessions(
     path: str | os.PathLike[str],
     *,
-    where: Mapping[str, str] | None = None,
+    where: Where | None = None,
     shortest: float = 1,
     longest: float = 180,
     columns: Mapping[str, str] | None = None,
@@ -91,7 +93,7 @@ def read_sessions(
 
     Args:
         path: The file's path.
-        where: The rows to keep, by a word that a column holds, such as `{"Ort": "Berlin"}`.
+        where: The rows to keep, by a column's word or list of words: `{"Ort": "Berlin"}`.
         shortest: The shortest stay that counts, in minutes.
         longest: The longest stay that counts, in minutes.
         columns: The log's columns by role, such as `{"minutes": "Stay"}`.
@@ -99,13 +101,13 @@ def read_sessions(
 
     Returns:
         `.service_rate` per hour, `.service_std` in hours, `.energy` in kWh, and `.by_hour`.
-        `.set_aside` gives the reason for each line left out.
+        `.set_aside` gives the reason for each line left out, and `.report` the columns read.
     """
     shortest, longest = (
         number_argument("shortest", shortest, 0),
         number_argument("longest", longest),
     )
-    log = read_log(path := as_path(path), where, columns, day_first)
+    log, origin = read_log(path := as_path(path), where, columns, day_first)
     minutes = log["minutes"]
     reasons = {
         "not chosen by where": ~log["chosen"],
@@ -118,7 +120,8 @@ def read_sessions(
         np.select(list(reasons.values()), list(reasons), ""), log.index, name="reason"
     )
     kept = log.loc[reason == "", ["start", "minutes", "kwh"]].rename_axis("line")
-    result = Calibration(kept, reason[reason != ""].rename_axis("line"))
+    result = Calibration(kept, reason[reason != ""].rename_axis("line"), origin.served())
+    origin.warn()
     account = "; ".join(result._headline())
     if len(kept) < 2:
         raise MarketError(f"{path}: {account}. Two are needed; check shortest and longest")

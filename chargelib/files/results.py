@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chargelib.model.errors import MarketError
+from chargelib.model.errors import MarketError, repeated
 
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_LETTERS = 1_048_576, 16_384, 32_767  # Excel's limits
 
@@ -82,9 +82,16 @@ def _sheet_text(text: str) -> str:
 
 def as_geojson(table: pd.DataFrame) -> bytes:
     """RFC 7946: longitude comes first, and JSON has no infinity, so an endless wait is null."""
-    if not {"latitude", "longitude"} <= set(table) or table["latitude"].isna().any():
-        raise MarketError("GeoJSON needs every latitude and longitude; save as CSV or xlsx instead")
     header, *rows = _rows(table)
+    if twice := repeated(header):
+        raise MarketError(f"GeoJSON needs distinct column names, but {twice} is repeated")
+    for name, most in (("latitude", 90), ("longitude", 180)):
+        cells = [row[header.index(name)] for row in rows] if name in header else [math.nan]
+        if not all(type(cell) in (int, float) and abs(cell) <= most for cell in cells):
+            raise MarketError(
+                "GeoJSON needs every latitude and longitude, as a number of degrees within "
+                "±90 and ±180; save as CSV or xlsx instead"
+            )
     features = []
     for row in rows:
         cells = [None if isinstance(cell, float) and math.isinf(cell) else cell for cell in row]

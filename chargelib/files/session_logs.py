@@ -13,12 +13,14 @@ from chargelib.files.tables.dates import (
     is_day_first,
     moments,
     on_day,
-    time_text,
+    time_texts,
 )
+from chargelib.files.tables.header import Origin
 from chargelib.files.tables.numbers import number_column, without_unit
-from chargelib.files.tables.roles import by_role, rows_where, wanted_names
+from chargelib.files.tables.roles import Where, by_role, how_to_name, rows_where, wanted_names
 from chargelib.files.tables.table import read_table
-from chargelib.model.errors import MarketError, listed
+from chargelib.model.errors import MarketError, shown
+from chargelib.model.numbers import decimal_marks
 
 
 def _joined(stems: str, endings: str) -> str:
@@ -28,17 +30,23 @@ def _joined(stems: str, endings: str) -> str:
 
 _STARTS = "start|arrival|session start|charge start|plug in|connection|started|begin"
 _ENDS = "end|departure|session end|charge end|plug out|disconnect|ended|stop"
-_STAYS = "stay|duration|total duration|session duration|"
+_STAYS = "stay|duration|total duration|session duration|durée|Dauer|"
 _ENERGIES = "energy|total|total energy|energy delivered|consumption|"
+_ENERGIES += (
+    "énergie|l'énergie|énergie consommée|énergie délivrée|consommation|Energiemenge|charged energy|"
+)
 _COLUMNS = {
-    "start": _joined(_STARTS, "|date|date time|at|timestamp") + "|date",
-    "start_time": _joined(_STARTS, "time"),
-    "end": _joined(_ENDS, "|date|date time|at|timestamp"),
-    "end_time": _joined(_ENDS, "time"),
+    "start": _joined(_STARTS, "|date|date time|at|timestamp")
+    + "|date de début|début|date début|Beginn|Startdatum|date|Datum|created",
+    "start_time": _joined(_STARTS, "time") + "|heure de début|heure début|Startzeit",
+    "end": _joined(_ENDS, "|date|date time|at|timestamp")
+    + "|date de fin|fin|date fin|Ende|Enddatum|finished",
+    "end_time": _joined(_ENDS, "time") + "|heure de fin|heure fin|Endzeit",
     "minutes": _joined(_STAYS, "min|mins|minutes"),
     "hours": _joined(_STAYS, "h|hrs|hours"),
     "seconds": _joined(_STAYS, "s|sec|seconds"),
     "duration": _joined(_STAYS, "hh:mm:ss|hh:mm|").strip("|"),
+    "charging": "charge duration|Ladedauer",  # without pauses, so shorter than the stay
     "kwh": _joined(_ENERGIES, "kWh") + "|kWh delivered|kWh total|energy",
     "wh": _joined(_ENERGIES, "Wh"),
 }
@@ -54,24 +62,19 @@ _MINUTES_IN = {"minutes": 1, "hours": 60, "seconds": 1 / 60}
 
 def read_log(
     path: Path,
-    where: Mapping[str, str] | None,
+    where: Where | None,
     columns: Mapping[str, str] | None,
     day_first: bool | None,
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, Origin]:
     """Indexed by line. What cannot be read is NaN, and `chosen` marks the rows that fit `where`."""
-    whole = read_table(path, wanted_names(_COLUMNS, columns, where))
-    table, chosen = by_role(whole, _COLUMNS, columns, path), rows_where(whole, where, path)
+    remedy = "name yours with columns={'start': '...', 'end': '...', 'kwh': '...'}"
+    whole, origin = read_table(path, wanted_names(_COLUMNS, columns, where), remedy=remedy)
+    table, chosen = by_role(whole, _COLUMNS, columns, origin), rows_where(whole, where, origin)
 
     for role in _UNITS.keys() & set(table):
         table[role] = without_unit(table[role], _UNITS[role])
 
-    def times(role: str) -> pd.Series:
-        return table[role].map(time_text) if role in table else pd.Series("", table.index, object)
-
-    starts = (
-        on_day(times("start"), times("start_time")) if "start_time" in table else times("start")
-    )
-    ends = on_day(times("end"), times("end_time")) if "end_time" in table else times("end")
+    starts, ends = (_stamps(table, role, columns or {}) for role in ("start", "end"))
     undated = is_clock(ends)
     ends = on_day(starts, ends)
     day_first = is_day_first(pd.concat([starts, ends]), day_first, path)
@@ -90,15 +93,32 @@ def read_log(
             if stays.notna().any():
                 minutes = stays
                 break
+    if minutes.isna().all() and "charging" in table:
+        minutes = clock_minutes(table["charging"])
     if minutes.isna().all():
+        tried = "".join(
+            f"; {name!r} holds {shown(table[role].iloc[0])}"
+            for role, name in origin.roles.items()
+            if not role.endswith("wh")
+        )
         raise MarketError(
-            f"{path}: no session's length can be read from {listed(table) or 'its columns'}; is "
-            "this a session log? If so, name a start and an end with dates and times, or a "
-            "duration by its unit, such as columns={'minutes': 'Stay'}"
+            f"{path}: no session's length can be read{tried}. Is this a session log? If so, "
+            f"{how_to_name(origin, ['start', 'end'])}, "
+            "or a duration by its unit, as {'minutes': '...'}"
         )
     kwh = pd.Series(np.nan, index=table.index)
     if "wh" in table and "kwh" not in (columns or {}):
         kwh = number_column(table, "wh", path, lenient=True) / 1000
     elif "kwh" in table:
-        kwh = number_column(table, "kwh", path, lenient=True)
-    return pd.DataFrame({"start": start, "minutes": minutes, "kwh": kwh, "chosen": chosen})
+        is_small = not decimal_marks(table["kwh"])  # no visit takes 10,125 kWh
+        kwh = number_column(table, "kwh", path, is_small, lenient=True)
+    return pd.DataFrame({"start": start, "minutes": minutes, "kwh": kwh, "chosen": chosen}), origin
+
+
+def _stamps(table: pd.DataFrame, role: str, named: Mapping[str, str]) -> pd.Series:
+    """From a column of dates and one of clocks, unless the first tells the time by itself."""
+    empty, clock = pd.Series("", table.index, object), f"{role}_time"
+    days, clocks = (time_texts(table[key]) if key in table else empty for key in (role, clock))
+    has_times = days.str.contains(r"(?<![\d:+-])(?!0?0:00)\d\d?:\d\d").any()
+    is_own = has_times and role in named and clock not in named
+    return days if is_own or not clocks.str.contains(":").any() else on_day(days, clocks)

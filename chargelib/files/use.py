@@ -10,9 +10,10 @@ import pandas as pd
 
 from chargelib.files.atomic import as_path
 from chargelib.files.tables.dates import is_day_first, moments, time_text
+from chargelib.files.tables.header import Origin, folded
 from chargelib.files.tables.numbers import number_column
 from chargelib.files.tables.roles import by_role, text_of, wanted_names
-from chargelib.files.tables.table import folded, read_table
+from chargelib.files.tables.table import read_table
 from chargelib.model.errors import DataWarning, MarketError, listed, repeated, suggestion
 from chargelib.model.fields import LARGEST
 
@@ -77,18 +78,15 @@ def read_use(given: Any, ports: pd.Series) -> pd.DataFrame:
 def _cells(given: Any) -> tuple[str, str, pd.DataFrame]:
     if not isinstance(given, pd.DataFrame):
         path: Path = as_path(given)
-        return (
-            str(path),
-            "line",
-            by_role(read_table(path, wanted_names(_COLUMNS)), _COLUMNS, None, path),
-        )
+        cells, origin = read_table(path, wanted_names(_COLUMNS))
+        origin.warn()
+        return str(path), origin.unit, by_role(cells, _COLUMNS, None, origin)
     table = given.reset_index(allow_duplicates=True) if any(given.index.names) else given
     table = table.loc[:, ~table.columns.duplicated()].rename(columns=folded)
     if twice := repeated(table.columns):
         raise MarketError(f"use: the column {twice} is repeated; keep one")
-    table = by_role(table.set_axis(range(1, len(table) + 1)), _COLUMNS, None, "use").dropna(
-        how="all"
-    )
+    table = table.set_axis(range(1, len(table) + 1))
+    table = by_role(table, _COLUMNS, None, Origin(Path("use"))).dropna(how="all")
     return "use", "row", table.astype(object).where(table.notna(), "")
 
 

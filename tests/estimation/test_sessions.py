@@ -127,3 +127,46 @@ def test_perth(data):
     assert 60 / clean.service_rate == pytest.approx(31.0, abs=0.051)
     assert (round(variations[0], 2), round(variations[1])) == (0.55, 248)
     assert (1 + variations[1]) / (1 + variations[0]) == pytest.approx(160, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        (
+            "Start;End;kWh",
+            "Tue Mar 05 2024 09:10:00 GMT-0500 (EST);Tue Mar 05 2024 10:40:00 GMT-0400 (EDT);12.5",
+        ),
+        ("Start;End;kWh", "Tue Mar 05 09:10:00 +0200 2024;Tue Mar 05 09:40:00 +0200 2024;12.5"),
+        ("Start;End;kWh", "2024-03-05 9:10 AM GMT+2;2024-03-05 9:40 AM GMT+2;12.5"),
+        ("Date;Start time;End time;kWh", "15.03.2024;09.10;09.40;12,500"),
+        ("Start;End;kWh", "15.3.2024 9.10;15.3.2024 9.40;12,5"),
+        ("start;end;kwh", "1709629800000;1709631600000;12.5"),
+        ("Date de début;Heure de début;Durée;Énergie (Wh)", "15/03/2024;9h10;0:30;12500"),
+        (
+            "Startzeit;Ladedauer;Endzählerstand (kWh);Energie (kWh)",
+            "2024-03-05 09:10:00;29m60s;900;12,5",
+        ),
+        (
+            "created;ended;startTime;endTime;kwhTotal",
+            "0024-03-05 09:10:00;0024-03-05 09:40:00;9;9;12.5",
+        ),
+    ],
+)
+def test_one_session_in_many_spellings(write, header, row):
+    log = read_sessions(write("log.csv", f"{header}\n{row}\n{row}\n"))
+    start = log.sessions.start.iloc[0]
+    assert (log.service_rate, log.energy, start.year, start.hour, start.minute) == (
+        2,
+        12.5,
+        2024,
+        9,
+        10,
+    )
+
+
+def test_named_stamps_and_a_list_of_places(write):
+    rows = [f"{site},2024-03-05 09:00,2024-03-05 09:30,03:00\n" for site in "ABC"]
+    path = write("log.csv", "Site,In,Out,Start time\n" + "".join(rows))
+    log = read_sessions(path, columns={"start": "In", "end": "Out"}, where={"Site": ["A", "c"]})
+    assert (log.sessions.index.tolist(), log.service_rate) == ([2, 4], 2)
+    assert "start = 'In'" in log.report

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from chargelib import DataWarning, MarketError, load_market, select, solve
+from chargelib.files.markets import load_roads
 from chargelib.files.roads import read_network
 from chargelib.model.roads import Paths, Roads
 from chargelib.network.game import game_of
@@ -198,3 +199,21 @@ def test_a_real_street_network(data):
     roads = Roads(**read_network(data / "roads/piedmont.graphml"))
     expected = [[far[a].get(b, np.inf) for b in names] for a in names]
     np.testing.assert_allclose(Paths(roads).lengths(names, names), expected, 1e-12)
+
+
+@pytest.mark.parametrize("crs", ['PROJCRS["UTM 33N",BASEGEOGCRS["WGS 84"]]', "epsg:32633"])
+def test_a_projection_in_any_notation_gives_x_and_y(write, crs):
+    text = GRAPHML.replace("epsg:4326", crs).replace("52.5", "5800000")
+    assert [node.y for node in load_roads(write("a.graphml", text)).nodes] == [5_800_000] * 2
+
+
+def test_links_join_the_files_own_nodes_after_renumbering(write):
+    keys = "".join(
+        f'<key id="{k}" for="edge" attr.name="{k}" attr.type="string"/>' for k in ("from", "to")
+    )
+    text = GRAPHML.replace('<graph edgedefault="directed', f'{keys}<graph edgedefault="undirected')
+    text = text.replace(
+        "900.0</data>", '900.0</data><data key="from">70</data><data key="to">80</data>'
+    )
+    links = load_roads(write("a.graphml", text)).links
+    assert {(link.start, link.end) for link in links} == {("7", "8")}

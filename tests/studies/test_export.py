@@ -115,3 +115,11 @@ def test_a_map_shows_every_stations_value(market):
     )
     assert all(ax.viewLim.contains(*spot) for spot in dots.get_offsets())
     plots.catchments(result).figure.canvas.draw()
+
+
+@pytest.mark.parametrize("latitude", [float("inf"), 91, "52,5", None, True])
+def test_geojson_is_never_written_with_an_invalid_position(tmp_path, latitude):
+    table = pd.DataFrame({"latitude": [latitude], "longitude": [13.4]})
+    with pytest.raises(MarketError, match="number of degrees"):
+        save_results(table, tmp_path / "map.geojson")
+    assert not list(tmp_path.iterdir())

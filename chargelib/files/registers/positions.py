@@ -1,16 +1,60 @@
-"""A register's coordinates: finding those that are missing, swapped or far off."""
+"""A register's coordinates: reading them, and finding the missing, swapped or far off."""
+
+import re
 
 import numpy as np
 import pandas as pd
 
+from chargelib.files.registers.reading import Reading
+from chargelib.files.tables.header import folded
 from chargelib.model.places import arc_km, on_sphere
 from chargelib.model.queueing import Floats
 
+POSITION = ["latitude", "longitude"]
 Region = tuple[float, float, float, float]  # south, north, west, east
 
 # Open sea, desert and ice, where Europe and the Americas land when their coordinates are swapped.
 _MIRROR_REGIONS = ((-11, 22, 41.5, 71), (-90, -56, -60, 70))
 _GLOBE = (-90, 90, -180, 180)
+_NUMBER, _WITH_COMMA = r"([-+]?\d+(?:\.\d+)?)", r"([-+]?\d+,\d+)"
+_PAIRS = [
+    re.compile(rf"(?i)(?:srid=\d+;)?(?:(?:multi)?point ?z? ?)?[\[( \"']*{pair}[\]) \"']*")
+    for pair in (
+        rf"{_WITH_COMMA}[,;\s]+{_WITH_COMMA}",
+        rf"{_NUMBER}[\"']?(?:\s*[,;]\s*|\s+)[\"']?{_NUMBER}(?:,? [-\d.]+)?",  # and a height
+    )
+]
+
+
+def given_positions(reading: Reading) -> pd.DataFrame:
+    """Each row's, from the first columns that hold degrees; or only from those named."""
+    apart = np.column_stack([reading.numbers(role, small=True) for role in POSITION])
+    if "position" not in reading.named and set(POSITION) & set(reading.named):
+        return pd.DataFrame(apart, reading.table.index, POSITION)
+    places = np.full_like(apart, np.nan)
+    for role in ["position"] if "position" in reading.named else ["xy", "", "geometry", "position"]:
+        if role and role not in reading.table:
+            continue
+        rows = np.flatnonzero(~(np.abs(places) <= 180).all(axis=1))
+        if role:
+            is_xy = bool(re.search("xy$|lo?ng?(itude)?lat", folded(reading.origin.roles[role])))
+            texts = reading.text(role).to_numpy()[rows]
+            found = np.array([_pair(text, is_xy) for text in texts]).reshape(-1, 2)
+        else:
+            found = apart[rows]
+        is_read = np.isfinite(found).all(axis=1)
+        places[rows[is_read]] = found[is_read]
+    return pd.DataFrame(places, reading.table.index, POSITION)
+
+
+def _pair(text: str, is_xy: bool) -> tuple[float, float]:
+    """Brackets and POINT have the longitude first; a bare pair has the latitude first."""
+    text = text.replace("−", "-").replace("°", "")
+    found = next(filter(None, (pair.fullmatch(text) for pair in _PAIRS)), None)
+    if not found or re.fullmatch(r"-?\d+,\d+", text):  # one number, with a decimal comma
+        return np.nan, np.nan
+    one, two = (float(number.replace(",", ".")) for number in found.groups())
+    return (two, one) if is_xy or "[" in text or "point" in text.lower() else (one, two)
 
 
 def _inside(places: Floats, region: Region) -> np.ndarray:

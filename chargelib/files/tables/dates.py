@@ -7,16 +7,23 @@ from typing import Any
 
 import pandas as pd
 
+from chargelib.files.tables.roles import each
 from chargelib.model.errors import MarketError, shown
 
 _SHORT_DATE = r"^(\d{1,2})([./-])\s?(\d{1,2})[./-]\s?(\d{4}|\d{2})(?!\d)[,T]?"
 _CLOCK = r"(?i)^\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?$"
-_OFFSET = r"(?i)(?<=\d:\d\d)(\.\d+)?\s*(?:Z|(?:UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?)$"
+_OFFSET = (
+    r"(?i)(?<=\d:\d\d)((?:\.\d+)?(?: ?[AP]M)?)\s*(?:Z|(?:UTC|GMT)? ?(?:([+-])(\d\d?):?(\d\d)?)?)$"
+)
+_DOTTED = r"(?:[01]?\d|2[0-3])[.h][0-5]\d(?:\.[0-5]\d)?"
+_SPELLED = re.compile(
+    r"(?i)(?:(\d+) ?d ?)?(?:(\d+) ?h ?)?(?:(\d+) ?m(?:in)? ?)?(?:(\d+\.?\d*) ?s)?"
+)
 _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 
 
 def time_text(cell: Any) -> str:
-    """A cell as text. A bare number is a spreadsheet's day count, or seconds since 1970."""
+    """A cell as text. A bare number is a spreadsheet's day count, or (milli)seconds since 1970."""
     if isinstance(cell, datetime.timedelta):
         cell = cell / datetime.timedelta(days=1)
     text = " ".join(str(cell).split())
@@ -25,9 +32,27 @@ def time_text(cell: Any) -> str:
         if number < 1 or 20_000 < number < 80_000:
             moment = _EXCEL_EPOCH + pd.Timedelta(seconds=round(number * 86_400))
             return str(moment.time() if number < 1 else moment)
-        if 1e9 < number < 4e9:
-            return str(pd.Timestamp(number, unit="s"))
-    return text
+        if 1e9 < (seconds := number / 1000 if number > 1e12 else number) < 4e9:
+            return str(pd.Timestamp(round(seconds * 1000), unit="ms"))
+    text = re.sub(r"(?i) ?(\([^()]*\)|Uhr)$", "", text)  # such as JavaScript's name of the zone
+    text = re.sub(r"^00(\d\d-\d\d-)", r"20\1", text)
+    if ":" not in text:
+        return re.sub(
+            rf"(?<=\d)(,? |T){_DOTTED}$", lambda f: f[1] + _with_colons(f[0][len(f[1]) :]), text
+        )
+    return re.sub(r" (\d\d?:\d\d\S* \S+) (\d{4})$", r" \2 \1", text)  # a year after the zone
+
+
+def time_texts(cells: pd.Series) -> pd.Series:
+    """A column as text. 14.35 is a clock only if all are, since 0.35 may be a part of a day."""
+    given = cells[cells != ""].astype(str)
+    if given.str.fullmatch(_DOTTED).all() and not given.str.match(r"0\.").all():
+        return each(cells, lambda cell: _with_colons(str(cell)))
+    return each(cells, time_text)
+
+
+def _with_colons(clock: str) -> str:
+    return re.sub("[.h]", ":", clock)
 
 
 def is_clock(texts: pd.Series) -> pd.Series:
@@ -83,18 +108,21 @@ def moments(texts: pd.Series, day_first: bool) -> tuple[pd.Series, pd.Series]:
             warnings.simplefilter("ignore")  # about names of zones, which say nothing of a stay
             named = texts[others].str.replace(r" (?![AP]M$)[A-Z]{3,4}$", "", regex=True)
             read = pd.to_datetime(named, format="mixed", errors="coerce", utc=True)
-        times[others] = read.dt.as_unit("us")
+        times = times.fillna(read.dt.as_unit("us"))
     return times.dt.tz_localize(None), pd.to_timedelta(offset.where(sign != "-", -offset), unit="m")
 
 
 def clock_minutes(cells: pd.Series) -> pd.Series:
-    """Durations written as 1:05 or 1:05:30, in minutes; NaN for any other cell."""
+    """Durations written as 1:05, 1:05:30 or 1h5m30s, in minutes; NaN for any other cell."""
 
     def minutes(cell: Any) -> float:
         if isinstance(cell, datetime.timedelta):
             return cell.total_seconds() / 60
         if found := re.fullmatch(r"(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?", str(cell)):
             return 60 * int(found[1]) + int(found[2]) + float(found[3] or 0) / 60
+        if (found := _SPELLED.fullmatch(str(cell))) and any(found.groups()):
+            days, hours, whole, seconds = map(float, found.groups("0"))
+            return 1440 * days + 60 * hours + whole + seconds / 60
         return float("nan")
 
     return cells.map(minutes).astype(float)

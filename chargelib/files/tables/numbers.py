@@ -13,6 +13,7 @@ from chargelib.model.numbers import AMBIGUOUS, decimal_marks, number_from_text
 
 _BLANK = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\n-]")
+_NOT_WITH_COMMA = re.compile(r"[^0-9,\n-]")
 _ANY_AMBIGUOUS = re.compile(rf"\n{AMBIGUOUS.pattern}(?=\n)")
 
 
@@ -49,6 +50,10 @@ def number_column(
     if marks != {","} and not _NOT_PLAIN.search(text):
         with contextlib.suppress(ValueError):
             return pd.Series(np.where(cells == "", np.nan, cells).astype(float), cells.index)
+    if "," in marks and not _NOT_WITH_COMMA.search(text):
+        with contextlib.suppress(ValueError):
+            plain = [float(cell or "nan") for cell in text.replace(",", ".").split("\n")[1:-1]]
+            return pd.Series(plain, cells.index)
     values = {}
     for line, cell in cells.drop_duplicates().items():
         try:

@@ -1,19 +1,22 @@
 """Which of a table's columns plays which role, and which rows the user wants."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from chargelib.files.tables.table import folded
+from chargelib.files.tables.header import Origin, folded
 from chargelib.model.errors import MarketError, listed, require_known, shown
+
+Where = Mapping[str, str | Collection[str]]
 
 
 def wanted_names(
     roles: Mapping[str, str],
     chosen: Mapping[str, str] | None = None,
-    where: Mapping[str, str] | None = None,
+    where: Where | None = None,
 ) -> list[str]:
     """The column names that a user has `chosen` for some roles, and those usual for each role."""
     if chosen is not None and not isinstance(chosen, Mapping):
@@ -27,19 +30,34 @@ def wanted_names(
 
 
 def by_role(
-    table: pd.DataFrame, roles: Mapping[str, str], chosen: Mapping[str, str] | None, source: object
+    table: pd.DataFrame,
+    roles: Mapping[str, str],
+    chosen: Mapping[str, str] | None,
+    origin: Origin,
+    sharing: Collection[str] = (),
 ) -> pd.DataFrame:
-    """The table's columns under their roles. A chosen column plays no other role."""
+    """The table's columns under their roles. A chosen one plays no other, but those `sharing`."""
     found = {role: folded(name) for role, name in (chosen or {}).items()}
-    if absent := [repr(name) for name in (chosen or {}).values() if folded(name) not in table]:
-        raise MarketError(f"{source}: there is no column {listed(absent)}; check columns")
+    if absent := {role: name for role, name in (chosen or {}).items() if folded(name) not in table}:
+        raise MarketError(
+            f"{origin.path}: there is no column {listed(map(repr, absent.values()))}; "
+            f"{how_to_name(origin, absent)}"
+        )
     free = set(table) - set(found.values())
     for role, names in roles.items():
-        if role not in found and (
-            present := [n for n in map(folded, names.split("|")) if n in free]
-        ):
-            found[role] = present[0]
+        usable = table if role in sharing else free
+        if present := [name for name in map(folded, names.split("|")) if name in usable]:
+            found.setdefault(role, present[0])
+    if twice := sorted(origin.repeats & set(found.values())):
+        raise MarketError(f"{origin.path}: the column {twice[0]!r} is repeated; keep one")
+    origin.roles = {role: origin.names.get(name, name) for role, name in found.items()}
     return pd.DataFrame({role: table[name] for role, name in found.items()}, index=table.index)
+
+
+def how_to_name(origin: Origin, roles: Iterable[str]) -> str:
+    """The end of a refusal."""
+    example = dict.fromkeys(roles, "...")
+    return f"the columns are {origin.found()}; name yours with columns={example}"
 
 
 def text_of(cell: Any) -> str:
@@ -48,18 +66,33 @@ def text_of(cell: Any) -> str:
     return " ".join(str(int(cell) if is_whole else cell).split())
 
 
-def rows_where(table: pd.DataFrame, where: Mapping[str, str] | None, source: object) -> pd.Series:
-    """Whether each row's columns hold the given words, in any letter case."""
+def each(cells: pd.Series, change: Callable[[Any], Any]) -> pd.Series:
+    """Like `map`, but once for each distinct cell."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    changed = np.fromiter(map(change, distinct), object, len(distinct))
+    return pd.Series(changed[codes], cells.index, dtype=object)
+
+
+def rows_where(table: pd.DataFrame, where: Where | None, origin: Origin) -> pd.Series:
+    """Whether each row's columns hold the given word, or one of a list, in any letter case."""
     chosen = pd.Series(True, index=table.index)
-    for name, part in (where or {}).items():
-        if folded(name) not in table:
-            raise MarketError(f"{source}: where names the column {name!r}, but there is none")
-        texts = table[folded(name)].map(text_of)
-        words = re.compile(rf"(?<!\w){re.escape(text_of(part).casefold())}(?!\w)")
-        chosen &= texts.map(lambda text, words=words: bool(words.search(text.casefold())))
-        if not chosen.any():
+    for name, given in (where or {}).items():
+        if folded(name) not in table or folded(name) in origin.repeats:
             raise MarketError(
-                f"{source}: no row is left with {shown(part)} in {name}; it holds "
+                f"{origin.path}: where names the column {name!r}, but there is none, or several; "
+                f"the columns are {origin.found()}"
+            )
+        texts, hits = each(table[folded(name)], text_of), pd.Series(False, index=table.index)
+        parts = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+        for part in parts:
+            words = re.compile(rf"(?<!\w){re.escape(text_of(part).casefold())}(?!\w)")
+            holds = texts.isin([text for text in texts.unique() if words.search(text.casefold())])
+            if not holds.any():
+                origin.notes.append(f"no row has {shown(part)} in {name}")
+            hits |= holds
+        if not (chosen := chosen & hits).any():
+            raise MarketError(
+                f"{origin.path}: no row is left with {shown(given)} in {name}; it holds "
                 f"{listed(texts.unique())}"
             )
     return chosen

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from chargelib.files.tables.header import folded
 from chargelib.files.tables.numbers import number_column
-from chargelib.files.tables.table import folded, read_table
+from chargelib.files.tables.table import read_table
 from chargelib.files.tables.text import refuse_rows
 from chargelib.model.demand import Trip
 from chargelib.model.errors import DataWarning, MarketError, listed, repeated
@@ -39,7 +40,8 @@ def read_rows(
         keys += [f"{end}_{key}" for end in _ENDS for key in Place.model_fields]
     if isinstance(given, Path):
         source, unit = str(given), "line"
-        table = read_table(given, [*keys, *_ALIASES], only_known=False, most=most)
+        table, origin = read_table(given, [*keys, *_ALIASES], only_known=False, most=most)
+        origin.warn()
     else:
         source, unit, table = field, "row", given
         if "name" in keys and not {"name", "station"} & set(map(folded, table.columns)):

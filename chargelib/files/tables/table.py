@@ -1,61 +1,53 @@
-"""Tables as people save them, in CSV or xlsx. The header is found by the names it holds."""
+"""Tables as people save them, in CSV, xlsx or JSON. The header is found by the names it holds."""
 
 import csv
-import io
 import itertools
 import operator
 import re
-import unicodedata
-import warnings
-import zipfile
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from chargelib.files.tables.text import MAX_MEGABYTES, decode, read_bytes, refuse_rows
-from chargelib.model.errors import MarketError, listed, repeated, shown
+from chargelib.files.tables.header import TITLE_ROWS, Origin, Rows, folded, matches
+from chargelib.files.tables.records import is_json, record_rows
+from chargelib.files.tables.text import decode, read_bytes, refuse_rows
+from chargelib.files.tables.workbook import workbook_rows
+from chargelib.model.errors import MarketError, listed, repeated
 
 MAX_ROWS = 2_000_000
-_TITLE_ROWS = 60
 _SEPARATORS = ",;\t|"
 _END = "\0"  # never in decoded text
 
-_Rows = Iterator[tuple[int, Sequence[Any]]]
-
-
-def folded(name: object) -> str:
-    """A name without case, accents, spaces or punctuation: `Längen-Grad` is `langengrad`."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", str(name).casefold()))
-
 
 def read_table(
-    path: Path, known: Collection[str], only_known: bool = True, most: int = MAX_ROWS
-) -> pd.DataFrame:
-    """The cells under the row that holds most of the `known` names, indexed by line.
+    path: Path,
+    known: Collection[str],
+    only_known: bool = True,
+    most: int = MAX_ROWS,
+    remedy: str = "",
+) -> tuple[pd.DataFrame, Origin]:
+    """The cells under the row that holds most of the `known` names, indexed by line or record.
 
-    Columns have folded names. Text is stripped, an empty cell is "", and a workbook's numbers and
-    dates keep their types.
+    Columns have folded names. Text is stripped, an empty cell is "", and the numbers and dates of
+    a workbook or of JSON keep their types. `remedy` is the advice if no name is known.
     """
-    content, wanted = read_bytes(path), {folded(name) for name in known}
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise MarketError(f"{path}: an old or protected Office file; save it as xlsx or CSV")
-    if content.startswith(b"PK\3\4"):
-        rows = _workbook_rows(content, path, wanted, most)
-    else:
-        rows = _text_rows(decode(content, path), path, wanted, most)
-    header = [folded(_cell(name)) for name in next(rows, (0, ()))[1]]
+    origin, wanted = Origin(path), {folded(name) for name in known}
+    rows = _rows(origin, known, only_known, most)
+    names = [str(_cell(name)) for name in next(rows, (0, ()))[1]]
+    header = list(map(folded, names))
+    origin.names = {key: name for key, name in zip(header, names, strict=True) if key}
+    origin.repeats = {key for key, count in Counter(header).items() if count > 1} & wanted
     if not wanted.intersection(header):
-        found = f"starts with {shown(listed(filter(None, header)))}" if any(header) else "is empty"
-        raise MarketError(
-            f"{path}: no header found: the file {found}; give a table with columns such as "
-            f"{listed(known, 6)}"
-        )
-    if twice := repeated([name for name in header if name in wanted]):
+        found = f"has only the unknown columns {origin.found()}" if any(header) else "is empty"
+        remedy = remedy or f"give a table with columns such as {listed(known, 6)}"
+        raise MarketError(f"{path}: no header found: the file {found}; {remedy}")
+    if not only_known and (twice := repeated([name for name in header if name in wanted])):
         raise MarketError(f"{path}: the column {twice} is repeated; keep one")
     kept = {name: i for i, name in enumerate(header) if name in wanted or (name and not only_known)}
-    lines, records, width = [], [], len(header)
+    lines, records, width = [], list[Any](), len(header)
     pick = operator.itemgetter(*kept.values(), 0)  # one more, so that it always gives a tuple
     for line, row in rows:
         if len(row) != width:
@@ -67,8 +59,8 @@ def read_table(
             row = [*row, *[""] * width]
         if _cell(row[0]) != "" or any(_cell(cell) != "" for cell in row):
             lines.append(line)
-            records.append(pick(row))
-    columns = {name: [_cell(record[i]) for record in records] for i, name in enumerate(kept)}
+            records.extend(map(_cell, pick(row)))
+    columns = {name: records[i :: len(kept) + 1] for i, name in enumerate(kept)}
     table = pd.DataFrame(columns, index=lines, dtype=object)
     headers = table  # joined files repeat the header
     for name in kept:
@@ -78,43 +70,61 @@ def read_table(
     refuse_rows(len(table), most, path)
     if table.empty:
         raise MarketError(f"{path}: there are no rows under the header; give at least one")
-    return table
+    return table, origin
+
+
+def _rows(origin: Origin, known: Collection[str], only_known: bool, most: int) -> Rows:
+    path, wanted = origin.path, {folded(name) for name in known}
+    content = read_bytes(path)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise MarketError(f"{path}: an old or protected Office file; save it as xlsx or CSV")
+    if content.startswith(b"PK\3\4"):
+        return workbook_rows(content, origin, wanted, most)
+    if is_json(text := decode(content, path)):
+        return record_rows(text, origin, known, only_known, most)
+    return _text_rows(text, path, wanted, most)
 
 
 def _cell(value: Any) -> Any:
     return value.strip() if isinstance(value, str) else "" if value is None else value
 
 
-def _matches(row: Iterable[Any], wanted: set[str]) -> int:
-    return len(wanted.intersection(map(folded, row)))
+def _lines(text: str, start: int) -> Iterator[str]:
+    """Without a second copy of the text."""
+    while start < len(text):
+        end = text.find("\n", start) + 1 or len(text)
+        yield text[start:end]
+        start = end
 
 
-def _text_rows(text: str, path: Path, wanted: set[str], most: int) -> _Rows:
+def _text_rows(text: str, path: Path, wanted: set[str], most: int) -> Rows:
     lines, filled = list[str](), list[int]()
     for found in re.finditer(r".*\n|.+", text):
         filled += [len(lines)] * bool(found[0].strip())
         lines.append(found[0])
-        if len(filled) > _TITLE_ROWS + 40:
+        if len(filled) > TITLE_ROWS + 40:
             break
-    filled = filled[:_TITLE_ROWS]
+    filled = filled[:TITLE_ROWS]
 
-    def matches(start: tuple[int, str]) -> int:
+    def merit(start: tuple[int, str]) -> tuple[int, int]:
         try:
             reader = csv.reader(
                 lines[start[0] : start[0] + 40], delimiter=start[1], skipinitialspace=True
             )
-            return _matches(next(reader), wanted)
+            row = next(reader)
         except csv.Error:
-            return 0
+            return 0, 0
+        count = matches(row, wanted)
+        return count, 0 if count else sum(map(bool, row))  # the widest row, for the refusal
 
     if not filled:
         return
-    first, separator = max(itertools.product(filled, _SEPARATORS), key=matches)
-    text = text[sum(map(len, lines[:first])) :]
-    if text.count("\n") > most:
-        refuse_rows(_count_rows(text, lines[first], separator), most, path)
+    first, separator = max(itertools.product(filled, _SEPARATORS), key=merit)
+    start = sum(map(len, lines[:first]))
+    if text.count("\n", start) > most:
+        refuse_rows(_count_rows(text[start:], lines[first], separator), most, path)
     # A last line of our own shows whether an open quote has swallowed the rest of the file.
-    source = itertools.chain(io.StringIO(text), ["\n", _END])
+    source = itertools.chain(_lines(text, start), ["\n", _END])
     reader, line = csv.reader(source, delimiter=separator, skipinitialspace=True), first + 1
     try:
         for row in reader:
@@ -134,40 +144,3 @@ def _count_rows(text: str, header: str, separator: str) -> int:
     unquoted = "x".join(text.replace('""', "").split('"')[::2]) + "\n"
     blanks = re.findall(rf"\n[ \t{re.escape(separator)}]*(?=\n)", unquoted)
     return unquoted.count("\n") - len(blanks) - headers - 1
-
-
-def _workbook_rows(content: bytes, path: Path, wanted: set[str], most: int) -> _Rows:
-    import openpyxl  # slow to import, and seldom needed
-
-    try:
-        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if size > 2 * MAX_MEGABYTES * 2**20:
-            raise MarketError(f"{path}: unpacks to over {2 * MAX_MEGABYTES} MB; use an extract")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        heads = []
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some programs declare too few cells
-            top = sheet.iter_rows(max_row=_TITLE_ROWS, values_only=True)
-            heads += [(_matches(row, wanted), sheet, line) for line, row in enumerate(top, start=1)]
-        if not heads:
-            return
-        best, sheet, first = max(heads, key=lambda head: head[0])
-        if best and len(alike := {s.title for count, s, _ in heads if count == best}) > 1:
-            raise MarketError(
-                f"{path}: the sheets {listed(sorted(alike))} hold the same columns; keep one"
-            )
-        xml = zipfile.ZipFile(io.BytesIO(content)).read(sheet._worksheet_path)
-        filled = re.findall(rb"</(?:v|is)></c>(?:<c [^>]*/>)*</row>", xml)
-        refuse_rows(len(filled) - first, most, path)
-        rows = enumerate(sheet.iter_rows(min_row=first, values_only=True), start=first)
-        width = len((header := next(rows))[1])
-        yield header
-        yield from ((line, row[:width]) for line, row in rows)  # notes may stand beside a table
-    except MarketError:
-        raise
-    except Exception as error:  # openpyxl raises whatever its zip and XML parsers do
-        raise MarketError(
-            f"{path}: not a readable xlsx workbook ({shown(str(error))}); save it as xlsx or CSV"
-        ) from None

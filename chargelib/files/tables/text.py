@@ -11,7 +11,7 @@ import numpy as np
 
 from chargelib.model.errors import MarketError
 
-MAX_MEGABYTES = 500
+MAX_MEGABYTES = 1000
 MAX_JSON_VALUES, MAX_JSON_DEPTH = 30_000_000, 50
 _NOT_MARKS = bytes(set(range(256)) - set(b'"[]{}'))
 

@@ -121,8 +121,8 @@ class Assignment:
         start, drift = flows.copy(), flows - before
         if not (falling := drift < 0).any():
             return
-        on_links = np.repeat(drift, np.diff(self._routes.starts))
-        on_links = np.bincount(self._routes.links, on_links, flow.size)
+        steps = np.repeat(drift, np.diff(self._routes.starts))
+        on_links = np.bincount(self._routes.links, steps, flow.size)
         low, high = 0.0, min(float((start[falling] / -drift[falling]).min()), 1e9)
         for step in range(30):
             trial = (low + high) / 2 if step else high

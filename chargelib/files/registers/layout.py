@@ -1,0 +1,64 @@
+"""What a source's file has to say: its columns, its words, and how its rows become ports."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from chargelib.files.registers.positions import Region
+from chargelib.files.registers.reading import Reading
+from chargelib.files.registers.words import Words
+
+FAST_KW = 50
+
+
+class Ports(NamedTuple):
+    """By row. `fast` is NaN where the register does not tell."""
+
+    every: pd.Series
+    fast: pd.Series
+    power_kw: pd.Series
+
+
+def by_power(ports: pd.Series, power: pd.Series) -> Ports:
+    """For rows whose ports are alike."""
+    return Ports(ports, (ports * (power >= FAST_KW)).where(power.notna()), power)
+
+
+def from_groups(reading: Reading, rows: Iterable[list[tuple[float, float]]]) -> Ports:
+    """For rows that list their ports: each group is a count and a power in kW, or NaN."""
+    found = []
+    for groups in rows:
+        known = [(count, power) for count, power in groups if power > 0]
+        fast = sum(count for count, power in known if power >= FAST_KW)
+        strongest = max((power for _, power in known), default=np.nan)
+        found.append(
+            (sum(n for n, _ in groups), fast if known or not groups else np.nan, strongest)
+        )
+    table = pd.DataFrame(found, reading.table.index, dtype=float)
+    return Ports(table[0], table[1], table[2])
+
+
+def counted_ports(reading: Reading) -> Ports:
+    """From the plain roles `ports`, `fast_ports` and `power_kw`."""
+    if "ports" in reading.table or "fast_ports" in reading.table:
+        ports = reading.numbers("ports" if "ports" in reading.table else "fast_ports")
+    else:
+        ports = pd.Series(1.0, index=reading.table.index)
+        reading.note("there is no column of ports, so each row counts as one; see columns=")
+    found = by_power(ports, reading.power())
+    has_fast = "fast_ports" in reading.table
+    return found._replace(fast=reading.counts("fast_ports")) if has_fast else found
+
+
+class Layout(NamedTuple):
+    title: str
+    marks: str  # column names that betray the layout, between bars
+    columns: Mapping[str, str]  # by role, its names in order of preference, between bars
+    ports: Callable[[Reading], Ports] = counted_ports
+    words: Mapping[str, Words] = {}  # for `status` and `access`, besides the common ones
+    region: Region | None = None
+    day_first: bool | None = None
+    confirm: str = ""  # where one mark alone is found, a pattern that one of its cells must hold
+    row_is_device: bool = False  # then equal rows are further devices, and no repeats

@@ -1,0 +1,50 @@
+"""From a register's rows to sites, each with a name of its own."""
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from chargelib.files.registers.positions import POSITION
+from chargelib.model.places import EARTH_RADIUS_KM, on_sphere
+
+
+def merged(rows: pd.DataFrame, metres: float) -> pd.DataFrame:
+    spelling = rows["operator"].str.casefold()
+    operators = rows["operator"].groupby(spelling).transform("first")
+    # Rows without an operator are merged only if they share a name.
+    party = pd.factorize(spelling.where(spelling != "", "\n" + rows["name"].str.casefold()))[0]
+    spots, spot = np.unique(np.column_stack([party, rows[POSITION]]), axis=0, return_inverse=True)
+    points = np.column_stack([spots[:, 0] * 1e4, on_sphere(spots[:, 1:]) * EARTH_RADIUS_KM * 1e3])
+    near = scipy.spatial.KDTree(points).query_pairs(max(metres, 0.01), output_type="ndarray")
+    links = scipy.sparse.coo_array(
+        (np.ones(len(near)), tuple(near.T)), shape=(len(spots), len(spots))
+    )
+    site = scipy.sparse.csgraph.connected_components(links, directed=False)[1][spot.ravel()]
+    rules = dict.fromkeys(["name", "operator", *POSITION], "first")
+    grouped = rows.assign(operator=operators).groupby(site, sort=False)
+    sites = grouped.agg(rules | {"ports": "sum", "power_kw": "max", "fast": "max"}).reset_index(
+        drop=True
+    )
+    numbered = pd.Series([f"site {number + 1}" for number in sites.index])
+    names = _distinct(
+        sites["name"].where(sites["name"] != "", numbered),
+        set(operators[spelling != ""]),
+        sites["operator"],
+    )
+    operators = sites["operator"].where(sites["operator"] != "", names)
+    return sites.assign(name=names, operator=operators).astype(
+        {"name": str, "operator": str, "ports": int}
+    )
+
+
+def _distinct(names: pd.Series, operators: set[str], own: pd.Series) -> pd.Series:
+    """Repeats are numbered. So is a site without an operator that is named like another's."""
+    taken, used, counts, result = set(names), set(), dict[str, int](), []
+    for name, operator in zip(names, own, strict=True):
+        new = name
+        while new in used or (new != name and new in taken) or (not operator and new in operators):
+            counts[name] = counts.get(name, 1) + 1
+            new = f"{name} ({counts[name]})"
+        used.add(new)
+        result.append(new)
+    return pd.Series(result, dtype=object)

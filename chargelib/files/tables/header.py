@@ -1,0 +1,48 @@
+"""A table's column names, and where in its file it was found."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from chargelib.model.errors import DataWarning, listed, shown
+
+TITLE_ROWS = 60  # the most that may stand above a header
+
+Rows = Iterator[tuple[int, Sequence[Any]]]  # the header first; each with its line
+
+
+def folded(name: object) -> str:
+    """A name without case, accents, spaces or punctuation: `Längen-Grad` is `langengrad`."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", str(name).casefold()))
+
+
+def matches(row: Iterable[Any], wanted: set[str]) -> int:
+    return len(wanted.intersection(folded(cell) for cell in row if cell is not None))
+
+
+@dataclass
+class Origin:
+    """What a report or a refusal says about a table."""
+
+    path: Path
+    part: str = ""  # the sheet, or the list in JSON
+    unit: str = "line"
+    names: dict[str, str] = field(default_factory=dict)  # each column's spelling, by folded name
+    repeats: set[str] = field(default_factory=set)  # refused only if they would play a role
+    roles: dict[str, str] = field(default_factory=dict)  # the column that plays each
+    notes: list[str] = field(default_factory=list)
+
+    def found(self) -> str:
+        return listed(map(shown, self.names.values()), 40)
+
+    def served(self) -> str:
+        pairs = ", ".join(f"{role} = {name!r}" for role, name in self.roles.items())
+        return f"Columns{f' of {self.part}' if self.part else ''}: {pairs}."
+
+    def warn(self, notes: Iterable[str] = ()) -> None:
+        if every := [*notes, *self.notes]:
+            warnings.warn(f"{self.path.name}: {'; '.join(every)}", DataWarning, stacklevel=3)
