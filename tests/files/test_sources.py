@@ -256,3 +256,8 @@ def test_slow_sites_without_a_power_are_noticed_when_a_market_is_built(write):
 def test_a_refusal_says_why(write, text, cause):
     with pytest.raises(MarketError, match=cause):
         read_stations(write("a.txt", text))
+
+
+def test_spellings_of_one_operator_are_one(write):
+    text = PLAIN.replace("Amber", "Amber Ltd").replace("Birch", "AMBER Ltd.")
+    assert read_stations(write("a.csv", text)).operator.tolist() == ["Amber Ltd"] * 2

@@ -9,7 +9,7 @@ from chargelib.model.places import EARTH_RADIUS_KM, on_sphere
 
 
 def merged(rows: pd.DataFrame, metres: float) -> pd.DataFrame:
-    spelling = rows["operator"].str.casefold()
+    spelling = rows["operator"].str.normalize("NFKC").str.casefold().str.rstrip(".")
     operators = rows["operator"].groupby(spelling).transform("first")
     # Rows without an operator are merged only if they share a name.
     party = pd.factorize(spelling.where(spelling != "", "\n" + rows["name"].str.casefold()))[0]

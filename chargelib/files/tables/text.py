@@ -95,7 +95,8 @@ def _refuse_garbled(content: bytes, text: str, source: Path) -> None:
         position, cause = lenient.index("\ufffd"), "UTF-8, but with a byte that is not"
         text = lenient
     else:
-        runs = re.finditer(r"[^\x00-\x7f]{5,}", text)
+        # Shift JIS puts one of two bytes before each kana, and the rest may be ASCII.
+        runs = re.finditer(r"[^\x00-\x7f]{5,}|(?:[\u0192\u201a].){3,}", text)
         position = next((run.start() for run in runs if len(set(run[0])) > 3), -1)
         cause = "neither UTF-8 nor a Western code page"
     if position >= 0:
