@@ -261,3 +261,9 @@ def test_a_refusal_says_why(write, text, cause):
 def test_spellings_of_one_operator_are_one(write):
     text = PLAIN.replace("Amber", "Amber Ltd").replace("Birch", "AMBER Ltd.")
     assert read_stations(write("a.csv", text)).operator.tolist() == ["Amber Ltd"] * 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_counts_that_cannot_be_totals_are_added_without_doubt(write):
+    text = "lat,lon,ports\n" + "48,11,2\n" * 3 + "48.1,11,2\n" * 2
+    assert read_stations(write("devices.csv", text)).ports.tolist() == [6, 4]

@@ -164,3 +164,9 @@ def test_nbval_alone_notices_a_changed_constant_in_equation_one(copy):
     done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
     assert done.returncode == 1
     assert "mismatch 'stdout'" in done.stdout
+
+
+def test_no_notebook_shows_a_warning():
+    # A warning would also carry the path of the machine that ran the notebook.
+    notebooks = [*ROOT.glob("notebooks/**/*.ipynb"), *ROOT.glob("berlin/*.ipynb")]
+    assert [path.name for path in notebooks if '"name": "stderr"' in path.read_text("utf-8")] == []

@@ -42,8 +42,10 @@ def counted_once(reading: Reading, ports: Ports, same: pd.Series) -> Ports:
     """A station's total, repeated on each port's row, makes each of those rows one port."""
     groups = ports.every.groupby(same.where(reading.dropped == ""))
     size = groups.transform("size")
-    repeats = (size > 1) & (groups.transform("min") == groups.transform("max")) & (ports.every > 1)
-    if not repeats.any():
+    # A total is the same on all of a station's rows, and no less than their number.
+    repeats = (size > 1) & (groups.transform("min") == groups.transform("max"))
+    repeats &= ports.every >= size
+    if repeats.sum() <= 0.7 * (size > 1).sum():
         return ports
     column = reading.origin.roles.get("ports", "ports")
     said = f"{counted(repeats.sum(), 'row')} repeat their station's count in {column!r}"
