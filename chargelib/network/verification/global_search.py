@@ -161,11 +161,14 @@ class _Search:
         size = min(10 + 10 * self.free.size, 80)
         known = [self.best_tolls, *rng.permutation(self.peaks)][: size // 2]
         generations = max(int(_EVOLUTION_WORK / (size * self.exact.work)), 3)
-        # Greedy and patient runs take turns; only the first two build on the peaks found so far.
-        for run, strategy in enumerate(("best1bin", "rand1bin") * 3):
+        # Greedy and patient runs take turns; the first two build on the peaks found so far.
+        for run, strategy in enumerate(("best1bin", "rand1bin") * 3 + ("rand1bin",)):
             first = self.low + (self.high - self.low) * rng.random((size, self.free.size))
             if run < 2:
                 first[: len(known)] = known
+            elif run == 6:  # a last one finishes the best peak, on whose ridge others may stall
+                first = self.best_tolls + 0.02 * (first - self.best_tolls)
+                first[0] = self.best_tolls
             generations -= scipy.optimize.differential_evolution(
                 lambda trials: -self._measure(trials.T)[0],
                 list(zip(self.low, self.high, strict=True)),
