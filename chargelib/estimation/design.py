@@ -25,7 +25,7 @@ _NEARBY_KM = (0.5, 2, 5)
 _MOST_OPERATORS = 200
 _REGION_KM, _MOST_REGIONS = 30, 300  # demand's level is alike over about this distance
 # The priors' deviations, in logs of drivers. These and the distances were chosen on German use.
-_DOUBT = {"main": 1.0, "nearby": 0.3, "pair": 0.1, "step": 0.15, "operator": 0.25, "region": 0.2}
+_DOUBT = {"main": 1.0, "nearby": 0.3, "pair": 0.1, "step": 0.07, "operator": 0.25, "region": 0.2}
 _SLOPE_DOUBT = {"ports": 0.13, "power": 0.13, "people around 2 km": 0.05}
 _STEPS = (
     ("ports", "from_ports", (2, 3, 4, 5, 7, 9, 13)),
@@ -94,6 +94,10 @@ def _features(
         _terms(known, owners[is_seen])
     )
     columns = {term.name: (term_values(term, known, owners), 0.0, d) for term, d in terms.items()}
+    # Operators add to sites that proved busy. That tells of the place, and is no cause: it stays
+    # out of the rule, so that splitting a site in a what-if wins nobody.
+    if _FEWEST_FOR_SLOPES <= (site > ports)[is_seen].sum() <= is_seen.sum() - _FEWEST_FOR_SLOPES:
+        columns["site listed in parts"] = ((site > ports).astype(float), 0.0, _DOUBT["nearby"])
     centred = tuple(one.model_copy(update={"usual": usual[one.name]}) for one in nearby)
     return (
         rule.model_copy(update={"nearby": centred, "terms": tuple(terms)}),

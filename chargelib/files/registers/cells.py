@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from chargelib.files.tables.header import folded
+from chargelib.model.numbers import number_from_text
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _KILOWATTS_IN = {"w": 1e-3, "watt": 1e-3, "watts": 1e-3, "mw": 1e3}
@@ -53,7 +54,7 @@ def positive(record: dict[str, Any], *keys: str) -> float:
     """The first of these values that is a number above zero, or NaN."""
     for key in keys:
         try:
-            if 0 < (value := float(str(record.get(key)).replace(",", "."))) < math.inf:
+            if 0 < (value := number_from_text(str(record.get(key)))) < math.inf:
                 return value
         except ValueError:
             continue

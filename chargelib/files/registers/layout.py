@@ -62,3 +62,4 @@ class Layout(NamedTuple):
     day_first: bool | None = None
     confirm: str = ""  # where one mark alone is found, a pattern that one of its cells must hold
     row_is_device: bool = False  # then equal rows are further devices, and no repeats
+    remarks: Callable[[Reading, pd.Index], list[str]] | None = None  # on the rows kept

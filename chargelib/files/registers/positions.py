@@ -15,6 +15,7 @@ Region = tuple[float, float, float, float]  # south, north, west, east
 
 # Open sea, desert and ice, where Europe and the Americas land when their coordinates are swapped.
 _MIRROR_REGIONS = ((-11, 22, 41.5, 71), (-90, -56, -60, 70))
+_PREFERRED = ["xy", "latitude", "geometry", "position"]
 _GLOBE = (-90, 90, -180, 180)
 _NUMBER, _WITH_COMMA = r"([-+]?\d+(?:\.\d+)?)", r"([-+]?\d+,\d+)"
 _PAIRS = [
@@ -32,16 +33,15 @@ def given_positions(reading: Reading) -> pd.DataFrame:
     if "position" not in reading.named and set(POSITION) & set(reading.named):
         return pd.DataFrame(apart, reading.table.index, POSITION)
     places = np.full_like(apart, np.nan)
-    for role in ["position"] if "position" in reading.named else ["xy", "", "geometry", "position"]:
-        if role and role not in reading.table:
-            continue
+    tried = ["position"] if "position" in reading.named else _PREFERRED
+    for role in (role for role in tried if role in reading.table):
         rows = np.flatnonzero(~(np.abs(places) <= 180).all(axis=1))
-        if role:
+        if role == "latitude":
+            found = apart[rows]
+        else:
             is_xy = bool(re.search("xy$|lo?ng?(itude)?lat", folded(reading.origin.roles[role])))
             texts = reading.text(role).to_numpy()[rows]
             found = np.array([_pair(text, is_xy) for text in texts]).reshape(-1, 2)
-        else:
-            found = apart[rows]
         is_read = np.isfinite(found).all(axis=1)
         places[rows[is_read]] = found[is_read]
     return pd.DataFrame(places, reading.table.index, POSITION)

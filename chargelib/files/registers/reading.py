@@ -63,9 +63,9 @@ class Reading:
     def listed_in(self, role: str, read: Callable[[list[dict[str, Any]]], _Found]) -> list[_Found]:
         """For a column whose cells are lists of records."""
         found = []
-        for line, cell in self.stated(role).items():
+        for line, cell in self.text(role).items():
             try:
-                found.append(read(parsed(cell)))
+                found.append(read([] if "{" not in cell and is_placeholder(cell) else parsed(cell)))
             except ValueError:
                 raise MarketError(
                     f"{self.origin.path}, {self.origin.unit} {line}: {self.origin.roles[role]} is "

@@ -26,6 +26,8 @@ def stations(reading: Reading, places: pd.DataFrame) -> pd.Series:
 def drop_older(reading: Reading, same: pd.Series, day_first: bool | None) -> int:
     """Whatever the newest row says, even that the station has closed. Returns how many go."""
     repeats = same.notna() & same.duplicated(keep=False)
+    if not repeats.any():
+        return 0
     texts = each(reading.text("updated"), time_text)
     if not (texts[repeats].groupby(same[repeats]).nunique() > 1).any():
         return 0

@@ -37,12 +37,7 @@ def account(
             doubts.append(f"{which(faults.index[faults == fault])}: {remark}")
             lines.append(f"Check {doubts[-1]}.")
     lines += [f"Note: {note}." for note in reading.origin.notes]
-    if "free" in reading.table and reading.table["free"].any():
-        free = int(reading.table["free"][rows.index].sum())
-        lines.append(
-            f"{free:,} ports are marked Accès libre. The other {len(rows) - free:,} are kept: "
-            "Accès réservé means a barrier or a badge, as on toll motorways, not a private site."
-        )
+    lines += layout.remarks(reading, rows.index) if layout.remarks else []
     if merged := len(rows) - len(sites):
         lines.append(
             f"Merged {counted(merged, 'row')} into another of the same operator at the same place."

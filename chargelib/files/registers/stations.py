@@ -116,12 +116,12 @@ def _open_ports(reading: Reading, layout: Layout, places: pd.DataFrame, chosen: 
     """Drops the rows that are not wanted, outdated, closed, private or repeated."""
     reading.drop(~chosen, "not chosen by where")
     has_ids = "id" in reading.named or (layout is not PLAIN and "id" in reading.table)
-    ids = repeats.identities(reading, places)
     if has_ids:
+        ids = repeats.identities(reading, places)
         repeats.drop_older(reading, ids, layout.day_first)
     elif {"ports", "updated"} <= set(reading.table) and not layout.row_is_device:
-        same = ids if "id" in reading.table else repeats.stations(reading, places)
-        if older := repeats.drop_older(reading, same, layout.day_first):
+        same = repeats.identities if "id" in reading.table else repeats.stations
+        if older := repeats.drop_older(reading, same(reading, places), layout.day_first):
             reading.note(f"a newer row of the same station replaces {counted(older, 'row')}")
     ports = _as_named(reading, layout.ports(reading))
     for role, reason in (("status", "not in service"), ("access", "private")):

@@ -15,9 +15,17 @@ def _ports(reading: Reading) -> Ports:
             "each row counts as one port, but nbre_pdc mostly says more; if a row is a station, "
             "give columns={'ports': 'nbre_pdc'}"
         )
-    if "access" in reading.table:
-        reading.table["free"] = reading.words("access") == "acceslibre"
     return by_power(pd.Series(1.0, index=reading.table.index), reading.power())
+
+
+def _remarks(reading: Reading, kept: pd.Index) -> list[str]:
+    is_free = reading.words("access") == "acceslibre"
+    free = int(is_free[kept].sum())
+    remark = (
+        f"{free:,} ports are marked Accès libre. The other {len(kept) - free:,} are kept: "
+        "Accès réservé means a barrier or a badge, as on toll motorways, not a private site."
+    )
+    return [remark] if is_free.any() else []
 
 
 LAYOUT = Layout(
@@ -40,4 +48,5 @@ LAYOUT = Layout(
     {"access": Words("acc.*(libre|serv.*)")},
     (41, 51.5, -5.5, 10),
     day_first=True,
+    remarks=_remarks,
 )
