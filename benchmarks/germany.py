@@ -15,7 +15,7 @@ FOLDS = 5
 def folds_of(sites: pd.DataFrame, seed: int = 1) -> np.ndarray:
     """Half the blocks of about 50 km are left out whole; the other sites are scattered.
 
-    The fit's priors were chosen with the seed 0.
+    The fit's features and priors were chosen with other seeds.
     """
     rng = np.random.default_rng(seed)
     block = pd.factorize(np.floor(sites.latitude / 0.45) * 1000 + np.floor(sites.longitude / 0.7))[

@@ -85,6 +85,25 @@ def test_a_new_station_gets_its_appeal_from_the_saved_rule(tmp_path):
     )
 
 
+def test_sites_listed_in_parts_predict_use_but_adding_a_part_earns_no_bonus():
+    in_parts = STATIONS.name[:30]
+    stations = STATIONS.assign(
+        ports=STATIONS.ports.mask(STATIONS.name.isin(in_parts), lambda n: n // 2)
+    )
+    stations = pd.concat([stations, stations[:30].assign(name=in_parts + "b")], ignore_index=True)
+    effects = []
+    for times_as_busy in (1, 1.5):
+        half = SNAPSHOT[:30].assign(sessions=SNAPSHOT.sessions[:30] * times_as_busy / 2)
+        result = fit(
+            stations, pd.concat([half, SNAPSHOT[30:], half.assign(name=half.name + "b")]), PEOPLE
+        )
+        effects.append(result.estimates.loc["site listed in parts"])
+        assert not any("parts" in term.name for term in result.market.appeal_rule.terms)
+    assert effects[0].low < 0 < effects[0].high
+    assert effects[1].low < np.log(1.5) < effects[1].high
+    assert effects[1].low > 0
+
+
 def test_zero_use_is_data_and_an_empty_cell_is_not():
     rates = []
     for sessions in (0, np.nan):

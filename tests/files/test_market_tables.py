@@ -69,8 +69,9 @@ def test_bad_tables(load, old, new, cause):
 
 
 def test_garbled_text_is_refused(load, tmp_path):
-    with pytest.raises(MarketError, match="line 2: the text is neither UTF-8 nor a Western"):
-        load(STATIONS.replace("Süd", "Заправка"), "cp1251")
+    for name, encoding in (("Заправка", "cp1251"), ("サクラテスト", "shift_jis")):
+        with pytest.raises(MarketError, match="line 2: the text is neither UTF-8 nor a Western"):
+            load(STATIONS.replace("Süd", name), encoding)
     (tmp_path / "sites.csv").write_bytes(STATIONS.encode().replace(b"NO", b"N\xe9"))
     with pytest.raises(MarketError, match="line 3: the text is UTF-8, but"):
         load_market(tmp_path / "market.yaml")

@@ -163,6 +163,11 @@ def test_json_sources_in_every_dress(write, source):
     check(write("flat.csv", pd.json_normalize(records).to_csv(index=False)), right)
 
 
+def test_a_power_that_may_hold_a_thousands_mark_is_not_guessed(write):
+    records = [location(1, "AMB", [evse("AVAILABLE", max_electric_power="50,000", **DIRECT)])]
+    check(write("locations.json", json.dumps(records)), [("AMB", 1, 1, 400 * 250 / 1000)])
+
+
 @pytest.mark.parametrize("source", TEXT)
 def test_tabular_sources_also_as_records(write, source):
     text, right = TEXT[source]
