@@ -1,9 +1,10 @@
 """One style for every figure."""
 
+import contextlib
 import functools
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -112,6 +113,27 @@ def footnote(ax: Axes, text: str) -> None:
     cast(Figure, ax.figure).supxlabel(literal(text), size=7.5, color="#555555")
 
 
+@contextlib.contextmanager
+def _six_decimals_in_pdfs() -> Iterator[None]:
+    """Matplotlib places text and markers to ten decimals, where processors disagree.
+
+    It draws lines to six, and has no setting for either.
+    """
+    from matplotlib.backends import backend_pdf
+
+    write = backend_pdf.pdfRepr
+
+    def write_rounded(value: Any) -> Any:
+        # Twice, so that noise cannot decide which way an exact half goes.
+        return write(round(round(value, 9), 6) + 0.0 if isinstance(value, float) else value)
+
+    backend_pdf.pdfRepr = write_rounded
+    try:
+        yield
+    finally:
+        backend_pdf.pdfRepr = write
+
+
 @styled
 def publish(ax: Axes, what: str) -> None:
     """Show a figure; in a pipeline run, also save it to the stage's files named after `what`.
@@ -130,5 +152,6 @@ def publish(ax: Axes, what: str) -> None:
     for name in os.environ.get("CHARGELIB_FIGURES", "").splitlines():
         if what in (path := Path(name)).stem:
             undated = {"CreationDate": None} if path.suffix == ".pdf" else {"Software": None}
-            figure.savefig(path, dpi=220, metadata=undated, bbox_inches=frame)
+            with _six_decimals_in_pdfs():
+                figure.savefig(path, dpi=220, metadata=undated, bbox_inches=frame)
     plt.show()

@@ -51,6 +51,22 @@ def test_figures_are_saved_only_when_the_pipeline_asks(tmp_path, monkeypatch):
     assert b"CreationDate" not in (tmp_path / "a_waits.pdf").read_bytes()
 
 
+def test_a_published_pdf_ignores_last_digits_but_not_real_changes(tmp_path, monkeypatch):
+    monkeypatch.setattr(plt, "show", lambda: None)
+    monkeypatch.setenv("CHARGELIB_FIGURES", str(path := tmp_path / "dots.pdf"))
+    points = np.random.default_rng(0).uniform(size=(2, 200))
+
+    def published(shift):
+        ax = plots.panels(1, 1, (4, 3))
+        ax.plot(*(points + shift), "o")
+        ax.text(0.5 + shift, 0.5, "label")
+        ax.set(xlim=(0, 1), ylim=(0, 1))
+        plots.publish(ax, "dots")
+        return path.read_bytes()
+
+    assert published(0) == published(1e-13) != published(1e-5)
+
+
 def test_a_pdf_saved_by_the_caller_has_no_type_3_fonts(tmp_path):
     for ax in (plots.best_responses(paper.market()), plots.panels(1, 2, (4, 2))[0]):
         ax.figure.savefig(tmp_path / "figure.pdf")
