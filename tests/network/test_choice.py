@@ -6,8 +6,11 @@ from scipy.optimize import linprog
 
 from chargelib import duopoly, load_market, select, simulate
 from chargelib.model.changes import changed
+from chargelib.network.choice.any_drivers import AnyDrivers
+from chargelib.network.game import game_of
 from chargelib.network.inspection import line_shares
 from chargelib.network.solver import select_network
+from chargelib.network.travel import Travel
 from tests import reference
 from tests.reference_network import distances, largest_saving_on_line, logit_rates, station_costs
 from tests.samples import city, corridor, fig11, random_duopoly
@@ -72,6 +75,19 @@ def test_logit_drivers_choose_what_their_waits_imply(load, outside, dispersion):
             result.market.demand.total_rate - expected.sum(), abs=1e-7
         )
         assert result.gap < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_newton_settles_large_stations_at_which_nobody_waits(seed):
+    # Far from a city with queues, two stations of 50 ports share one point: a plain logit.
+    given = city(40, 60, 40, seed=seed, wait_weight=0.5, dispersion=0.5, outside_cost=80, load=0.1)
+    given["stations"].loc[:1, ["x", "y", "ports"]] = [500, 0, 50]
+    given["demand"]["points"].loc[0, ["x", "y", "rate"]] = [500, 0, 10]
+    game = game_of(load_market(given))
+    gaps, tolls = np.random.default_rng(seed).uniform(-2, 2, 20), np.full((20, 40), 12.0)
+    tolls[:, game.order == 0] += gaps[:, None]
+    rates = AnyDrivers(game, Travel(game)).rates(tolls)[:, game.order == 0]
+    assert rates.ravel() == pytest.approx(10 / (1 + np.exp(gaps / 0.5)), rel=1e-6)
 
 
 def test_leaving_out_far_stations_changes_nothing():

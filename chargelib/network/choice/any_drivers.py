@@ -97,14 +97,19 @@ def _newton_step(
     _add(step, 1.0, rates)
     _add(step, -1.0, expected)
     _with_feedback(overlap, rows[2], dispersion, step.reshape(size, 1))
-    settled, total, share = True, rates.sum(), 1.0
+    settled, total, share, is_noise = True, rates.sum(), 1.0, np.zeros(size, dtype=np.bool_)
     for j in range(size):
         rounding = 1e-14 * (abs(rows[1, j]) + rows[2, j] * expected[j])
-        settled &= abs(step[j]) * rows[2, j] <= error * dispersion + rounding
-        settled &= abs(step[j]) <= error * expected[j] + 1e-12 * total
+        is_small = abs(step[j]) <= error * expected[j] + 1e-12 * total
+        settled &= is_small and abs(step[j]) * rows[2, j] <= error * dispersion + rounding
+        is_noise[j] = is_small and abs(step[j]) * rows[2, j] <= rounding
         if step[j] < 0.0:  # a wait falls to a quarter at most
             idle = queues.ports[j] * queues.service_rate[j] - expected[j]
             share = min(share, -0.75 * idle / step[j])
+    # In the line search, their noise would drown a large station at which hardly anyone waits.
+    for j in range(size):
+        if is_noise[j] and not settled:
+            step[j] = 0.0
     rows = _along(queues, tolls, expected, step, 0.0)
     first = rows[3].copy()
     steepest = _climb(rows, rates, first)
