@@ -76,6 +76,15 @@ def _add_front_page(app: Any, error: Exception | None) -> None:
         shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
 
 
+def _keep_results_whole(*arguments: Any) -> None:
+    """Napoleon takes a result's words before its first colon for a type, so give an empty one."""
+    lines = arguments[-1]
+    if "Returns:" in lines:
+        first = lines.index("Returns:") + 1
+        lines[first] = f"    : {lines[first].strip()}"
+
+
 def setup(app: Any) -> None:
+    app.connect("autodoc-process-docstring", _keep_results_whole, priority=400)  # before Napoleon
     app.connect("source-read", _add_navigation)
     app.connect("build-finished", _add_front_page)

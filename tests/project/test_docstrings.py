@@ -1,5 +1,7 @@
 import doctest
 import inspect
+import runpy
+from pathlib import Path
 
 import pytest
 
@@ -29,3 +31,14 @@ def test_examples_run(name):
         inspect.getdoc(FUNCTIONS[name]), {"chargelib": chargelib}, name, None, 0
     )
     assert doctest.DocTestRunner().run(example).failed == 0
+
+
+def test_the_reference_shows_each_result_whole():
+    napoleon = pytest.importorskip("sphinx.ext.napoleon")
+    prepare = runpy.run_path(Path(__file__).parents[2] / "docs/conf.py")["_keep_results_whole"]
+    for function in FUNCTIONS.values():
+        lines = inspect.getdoc(function).splitlines()
+        if "Returns:" in lines:
+            opening = lines[lines.index("Returns:") + 1].strip()
+            prepare(lines)
+            assert f":returns: {opening}" in napoleon.GoogleDocstring(lines).lines()
