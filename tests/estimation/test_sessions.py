@@ -141,6 +141,7 @@ def test_perth(data):
         ("Date;Start time;End time;kWh", "15.03.2024;09.10;09.40;12,500"),
         ("Start;End;kWh", "15.3.2024 9.10;15.3.2024 9.40;12,5"),
         ("start;end;kwh", "1709629800000;1709631600000;12.5"),
+        ("start;end;kwh", "1.709629800000E+12;1,709631600e09;12.5"),
         ("Date de début;Heure de début;Durée;Énergie (Wh)", "15/03/2024;9h10;0:30;12500"),
         (
             "Startzeit;Ladedauer;Endzählerstand (kWh);Energie (kWh)",
@@ -170,3 +171,8 @@ def test_named_stamps_and_a_list_of_places(write):
     log = read_sessions(path, columns={"start": "In", "end": "Out"}, where={"Site": ["A", "c"]})
     assert (log.sessions.index.tolist(), log.service_rate) == ([2, 4], 2)
     assert "start = 'In'" in log.report
+
+
+def test_times_that_a_spreadsheet_has_rounded_are_refused(write):
+    with pytest.raises(MarketError, match=r"'start' holds '1\.70963E\+12'"):
+        read_sessions(write("log.csv", "start;end\n" + "1.70963E+12;1.70964E+12\n" * 2))

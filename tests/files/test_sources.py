@@ -263,6 +263,12 @@ def test_a_refusal_says_why(write, text, cause):
         read_stations(write("a.txt", text))
 
 
+@pytest.mark.parametrize("above", ["```json", "// exported today", "HTTP/1.1 200 OK"])
+def test_text_above_json_is_named(write, above):
+    with pytest.raises(MarketError, match="the JSON starts at line 2"):
+        read_stations(write("a.json", f'{above}\n[{{\n"lat": 48,\n"lon": 11\n}}]'))
+
+
 def test_spellings_of_one_operator_are_one(write):
     text = PLAIN.replace("Amber", "Amber Ltd").replace("Birch", "AMBER Ltd.")
     assert read_stations(write("a.csv", text)).operator.tolist() == ["Amber Ltd"] * 2

@@ -27,7 +27,8 @@ def time_text(cell: Any) -> str:
     if isinstance(cell, datetime.timedelta):
         cell = cell / datetime.timedelta(days=1)
     text = " ".join(str(cell).split())
-    if re.fullmatch(r"\d+([.,]\d+)?", text):
+    # With fewer digits, as in a spreadsheet's 1.70963E+12, the seconds may have been rounded away.
+    if re.fullmatch(r"\d+([.,]\d+)?|\d[.,]\d{9,}[eE]\+?\d\d?", text):
         number = float(text.replace(",", "."))
         if number < 1 or 20_000 < number < 80_000:
             moment = _EXCEL_EPOCH + pd.Timedelta(seconds=round(number * 86_400))

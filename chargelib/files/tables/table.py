@@ -82,6 +82,9 @@ def _rows(origin: Origin, known: Collection[str], only_known: bool, most: int) -
         return workbook_rows(content, origin, wanted, most)
     if is_json(text := decode(content, path)):
         return record_rows(text, origin, known, only_known, most)
+    if "json" in path.suffix.lower() and (start := re.search(r"\n[{\[]", text[:10_000])):
+        line = text.count("\n", 0, start.end()) + 1
+        raise MarketError(f"{path}: the JSON starts at line {line}; delete the text above it")
     return _text_rows(text, path, wanted, most)
 
 
