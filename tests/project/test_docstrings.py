@@ -1,11 +1,11 @@
 import doctest
 import inspect
 import runpy
-from pathlib import Path
 
 import pytest
 
 import chargelib
+from tests.samples import ROOT
 
 HOMES = [
     chargelib,
@@ -35,7 +35,7 @@ def test_examples_run(name):
 
 def test_the_reference_shows_each_result_whole():
     napoleon = pytest.importorskip("sphinx.ext.napoleon")
-    prepare = runpy.run_path(Path(__file__).parents[2] / "docs/conf.py")["_keep_results_whole"]
+    prepare = runpy.run_path(ROOT / "docs/conf.py")["_keep_results_whole"]
     for function in FUNCTIONS.values():
         lines = inspect.getdoc(function).splitlines()
         if "Returns:" in lines:
