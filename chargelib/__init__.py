@@ -7,6 +7,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from chargelib.equilibrium import assign, select, solve
     from chargelib.estimation.assumptions import assumptions
     from chargelib.estimation.build import build_market
+    from chargelib.estimation.calibration import calibrate
     from chargelib.estimation.fitting import fit
     from chargelib.estimation.sessions import read_sessions
     from chargelib.files.markets import load_market, save_market
@@ -24,6 +25,7 @@ _HOMES = {
     "equilibrium": ("assign", "select", "solve"),
     "estimation.assumptions": ("assumptions",),
     "estimation.build": ("build_market",),
+    "estimation.calibration": ("calibrate",),
     "estimation.fitting": ("fit",),
     "estimation.sessions": ("read_sessions",),
     "files.markets": ("load_market", "save_market"),

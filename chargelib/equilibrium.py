@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from chargelib.duopoly.beyond.solver import flows_under, select_duopoly, solve_duopoly
@@ -11,9 +12,10 @@ from chargelib.files.markets import MarketLike, load_market, load_roads
 from chargelib.model.errors import ApproximateWarning, DataWarning, MarketError, listed
 from chargelib.model.fields import number_argument
 from chargelib.model.market import Market
-from chargelib.model.outcome import COLUMNS, Flows, Outcome
+from chargelib.model.outcome import COLUMNS, Flows, Outcome, certain
 from chargelib.model.prices import PricesLike, price_vector
-from chargelib.network.solver import select_network, solve_network
+from chargelib.model.queueing import Floats
+from chargelib.network.solver import select_network, solve_network, verify_network
 from chargelib.network.traffic.assignment import MOST_ROUNDS, Assignment
 from chargelib.results import Assigned, Equilibrium, Result, Selection, link_table
 from chargelib.runtime.progress import progress_bar
@@ -60,12 +62,18 @@ def select(market: MarketLike, prices: PricesLike) -> Selection:
     return Selection(market, _stations(market, flows), flows, split)
 
 
-def held(result: Result, market: Market) -> Selection:
-    """The prices of a result, mixed ones too, in another market of the same stations."""
+def held(result: Result, market: Market, instead: Floats | None = None) -> Selection:
+    """The prices of a result, mixed ones too, in a market of the same stations.
+
+    Where `instead` is not NaN, the station asks that.
+    """
+    prices = result.stations["price"].to_numpy()
+    instead = np.full(prices.size, np.nan) if instead is None else instead
     if isinstance(result, Equilibrium) and (mixtures := result._outcome.mixtures):
-        flows = flows_under(market, mixtures)
+        pairs = zip(mixtures, instead, strict=True)
+        flows = flows_under(market, [old if np.isnan(new) else certain(new) for old, new in pairs])
         return Selection(market, _stations(market, flows), flows, None)
-    return select(market, result.stations["price"])
+    return select(market, np.where(np.isnan(instead), prices, instead))
 
 
 def find_outcome(market: Market, verify: bool = True, mixed: bool = True) -> Outcome | None:
@@ -97,6 +105,12 @@ def solve(market: MarketLike, verify: bool = True) -> Equilibrium:
     if outcome.kind == "approximate":
         message = f"no equilibrium found (regret {outcome.regret:.2g}): {outcome.deviation}"
         warnings.warn(message, ApproximateWarning, stacklevel=2)
+    return Equilibrium(market, _stations(market, outcome.flows), outcome.flows, outcome)
+
+
+def verified_at(market: Market, prices: Floats) -> Equilibrium:
+    """Given prices as `solve` would report them: pure, or else approximate with their regret."""
+    outcome = verify_network(market, prices)
     return Equilibrium(market, _stations(market, outcome.flows), outcome.flows, outcome)
 
 

@@ -116,7 +116,8 @@ class Result(Displayed):
     @property
     def totals(self) -> pd.Series:
         """Price and wait are means over the drivers served. Drivers' surplus is what they save
-        against the outside option or, without one, minus their cost."""
+        against the outside option or, without one, minus their cost. Welfare adds profit,
+        that surplus and any revenue from VAT."""
         return self._totals(self._outside_price)
 
     @property
@@ -130,8 +131,12 @@ class Result(Displayed):
         totals = whole.iloc[0][["price", "wait", "arrival_rate", "profit"]].rename("total")
         totals["drivers_surplus"] = worth * self.market.demand.total_rate - self.drivers_cost
         totals["welfare"] = totals["profit"] + totals["drivers_surplus"]
+        drivers, prices = self.market.drivers, self.market.prices
+        if prices.vat:
+            paid = totals["price"] * totals["arrival_rate"] * drivers.energy
+            totals["vat_revenue"] = paid * prices.vat / prices.with_vat
+            totals["welfare"] += totals["vat_revenue"]
         if links := self._flows.links:
-            drivers = self.market.drivers
             totals["traffic_cost"] = (
                 links.direct_time * drivers.travel_weight / drivers.price_weight
             )

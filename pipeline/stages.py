@@ -27,6 +27,11 @@ def _sections(stage: dict[str, Any]) -> Iterator[str]:
         yield from [entry] if isinstance(entry, str) else chain(*entry.values())
 
 
+def _paths(entries: list[Any]) -> Iterator[str]:
+    for entry in entries:  # a path, or a path with its options
+        yield from [entry] if isinstance(entry, str) else entry
+
+
 def read_stages(folder: Path) -> dict[str, Stage]:
     """The stages of the pipeline in `folder`; later sections of parameters override earlier."""
     # ruamel.yaml reads YAML 1.2, as DVC does: `1e-5` is a number, and a repeated key an error.
@@ -44,7 +49,7 @@ def read_stages(folder: Path) -> dict[str, Stage]:
                 raise StageError(f"params.yaml: give a section {section!r} of names and values")
             parameters |= sections[section]
         home = folder / stage.get("wdir", ".")
-        executed, *outputs = (Path(normpath(home / path)) for out in stage["outs"] for path in out)
-        sources = [home / path for path in stage["deps"] if path.endswith(".ipynb")]
+        executed, *outputs = (Path(normpath(home / path)) for path in _paths(stage["outs"]))
+        sources = [home / path for path in _paths(stage["deps"]) if path.endswith(".ipynb")]
         stages[name] = Stage(sources[0] if sources else executed, executed, parameters, outputs)
     return stages

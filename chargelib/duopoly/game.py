@@ -17,7 +17,7 @@ class Site(NamedTuple):
     ports: float
     service_rate: float
     service_std: float
-    unit_cost: float
+    unit_cost: float  # with VAT, like the prices; so margins hold VAT too
 
 
 class Game(NamedTuple):
@@ -70,8 +70,9 @@ def game_of(market: Market) -> Game:
             "outside_cost or appeal; select and solve take any market"
         )
     per_price = drivers.price_weight * drivers.energy
+    with_vat = market.prices.with_vat
     first, second = (
-        Site(s.x or 0.0, float(s.ports), s.service_rate, s.service_std, s.unit_cost)
+        Site(s.x or 0.0, float(s.ports), s.service_rate, s.service_std, s.unit_cost * with_vat)
         for s in (market.stations[i] for i in left_to_right(market))
     )
     travel, delay = drivers.travel_weight / per_price, drivers.wait_weight / per_price

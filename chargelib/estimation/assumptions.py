@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from chargelib.estimation.sessions import Calibration
@@ -14,6 +15,7 @@ EPFL = "1,878 fast-charging sessions, DESL-EPFL"
 GIVEN = "given"
 _ASSUMED = "assumption"
 _GERMANY = "use of German fast-charging sites, May 2026"
+_AT_HOME = "assumption: most charge at home or at work (IEA, Global EV Outlook 2022)"
 _DEFAULTS: dict[str, tuple[float, str, str]] = {
     "energy": (32.2, "kWh per visit", EPFL),
     "service_rate": (1.82, "visits per port and hour, if the power is unknown", EPFL),
@@ -23,22 +25,26 @@ _DEFAULTS: dict[str, tuple[float, str, str]] = {
     "port_cost": (1.0, "money per port and hour", _ASSUMED),
     "price_min": (0.0, "money per kWh", _ASSUMED),
     "price_max": (1.5, "money per kWh", _ASSUMED),
+    "vat": (0.0, "share that prices include, such as 0.19", _ASSUMED),
     "usual_price": (0.70, "money per kWh, where none is observed", "German tariffs, ADAC"),
     "price_response": (2.5, "log of drivers per money per kWh", "tariff changes in Scotland"),
     "distance_decay": (0.25, "log of drivers per km", _ASSUMED),
     "dispersion": (math.nan, "money per visit", "energy / price_response"),
-    "travel_weight": (math.nan, "money per km", "dispersion × distance_decay, or 0.8 at least"),
+    "travel_weight": (math.nan, "money per km", "dispersion × distance_decay, or a km's drive"),
     "usual_speed": (30.0, "km per hour; with traffic, it prices an hour's drive", _ASSUMED),
     "wait_weight": (15.0, "money per hour of waiting", _ASSUMED),
     "size_effect": (0.5, "log of drivers per log of ports", _GERMANY),
     "power_effect": (0.19, "log of busy ports per log of kW", _GERMANY),
     "outside_price": (0.70, "money per kWh, all trouble included", _ASSUMED),
-    "inside_share": (0.25, "drivers who choose these stations; for fit only", _ASSUMED),
-    "utilisation": (0.12, "demand / capacity", _GERMANY),
+    "inside_share": (0.25, "share of drivers who choose these stations", _AT_HOME),
+    "utilisation": (0.12, "use / capacity", _GERMANY),
     "radius": (3.0, "km around each station", _ASSUMED),
 }
-# The values over which an answer is varied, because data tell them badly or not at all.
-UNCERTAIN = {
+# By default, the power of the unit of money in it. The defaults are in euros.
+_MONEY = dict.fromkeys(("unit_cost", "port_cost", "price_max", "usual_price", "wait_weight"), 1)
+_MONEY |= {"outside_price": 1, "price_response": -1}
+# Data tell these badly or not at all, so answers are varied over these ends around the default.
+_UNCERTAIN = {
     "price_response": (1.25, 5.0),
     "distance_decay": (0.1, 0.4),
     "inside_share": (0.1, 0.7),
@@ -54,10 +60,11 @@ _LIMITS = {
     "distance_decay": (0, LARGEST),
     "inside_share": (0.01, 0.99),
     "stays_follow_power": (0, 1),
+    "vat": (0, 1),
 }
 # Each pair says one thing in two units, so either name may be given.
 _TWINS = (("dispersion", "price_response"), ("travel_weight", "distance_decay"))
-_LEAST_TRAVEL_WEIGHT = 0.8  # what driving a km costs in money and time
+_LEAST_TRAVEL_WEIGHT = 0.8  # what driving a km costs in money and time, at the default usual_price
 
 
 def assumptions(sessions: Calibration | None = None, **changes: float | None) -> pd.DataFrame:
@@ -89,9 +96,48 @@ def assumptions(sessions: Calibration | None = None, **changes: float | None) ->
         absent = given is None and key == "outside_price"
         value[key] = math.nan if absent else number_argument(key, given, *_LIMITS.get(key, ()))
         basis[key] = GIVEN
+    if (money := _money_unit(value["usual_price"])) != 1:
+        for key in (key for key in _MONEY if basis[key] != GIVEN):
+            value[key] *= money ** _MONEY[key]
+            basis[key] += f"; converted at {money:g} to the euro, to suit usual_price"
     _derive(value, basis)
     units = {key: unit for key, (_, unit, _) in _DEFAULTS.items()}
     return pd.DataFrame({"value": value, "unit": units, "basis": basis}).rename_axis("assumption")
+
+
+def _money_unit(usual_price: float) -> float:
+    """The power of ten by which the defaults in euros are converted: 100 for prices in cents."""
+    ratio = usual_price / _DEFAULTS["price_max"][0]
+    return 1.0 if ratio <= 0 or 0.01 < ratio <= 1 else 10.0 ** math.ceil(math.log10(ratio))
+
+
+def uncertain_ranges(value: Mapping[str, float]) -> dict[str, tuple[float, float]]:
+    """By uncertain assumption, two values that are to the given one as its ends are to the default.
+
+    So no range depends on the unit of money. A share is varied by its odds, to stay below 1.
+    """
+    found = {}
+    for name, ends in _UNCERTAIN.items():
+        if not 0 < abs(given := value.get(name, math.nan)) < math.inf:
+            continue
+        default, tried = _DEFAULTS[name][0], np.array(ends)
+        if name == "inside_share":
+            odds = given / (1 - given) * tried / (1 - tried) * (1 - default) / default
+            tried = np.clip(odds / (1 + odds), *_LIMITS[name])
+        else:
+            tried = given * tried / default
+        low, high = sorted(float(f"{end:.12g}") for end in tried)
+        found[name] = (low, high)
+    return found
+
+
+def sets_share(table: pd.DataFrame) -> bool:
+    """Whether `inside_share` decides how many charge elsewhere, and not a given `outside_price`."""
+    value, is_given = table["value"], table["basis"] == GIVEN
+    is_possible = value["dispersion"] > 0 and not math.isnan(value["outside_price"])
+    if is_given["inside_share"] and not is_possible:
+        raise MarketError("inside_share needs an outside_price, and a dispersion above 0")
+    return bool(is_possible and (is_given["inside_share"] or not is_given["outside_price"]))
 
 
 def replacing(changes: Mapping[str, Any], name: str, value: float) -> dict[str, Any]:
@@ -113,8 +159,8 @@ def _derive(value: dict[str, float], basis: dict[str, str]) -> None:
         value["dispersion"] = value["energy"] / value["price_response"]
     wanted = value["dispersion"] * value["distance_decay"]
     if basis["travel_weight"] != GIVEN:
-        least = 0 if basis["distance_decay"] == GIVEN else _LEAST_TRAVEL_WEIGHT
-        value["travel_weight"] = max(wanted, least)
+        least = _LEAST_TRAVEL_WEIGHT * (value["usual_price"] / _DEFAULTS["usual_price"][0])
+        value["travel_weight"] = wanted if basis["distance_decay"] == GIVEN else max(wanted, least)
     if value["travel_weight"] != wanted:
         value["distance_decay"] = (
             value["travel_weight"] / value["dispersion"] if value["dispersion"] else math.inf

@@ -9,18 +9,19 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from chargelib.estimation.assumptions import EPFL, assumptions
+from chargelib.estimation.assumptions import EPFL, GIVEN, assumptions, sets_share
 from chargelib.estimation.sessions import Calibration
 from chargelib.files.markets import load_market
 from chargelib.files.registers.layout import FAST_KW
 from chargelib.files.registers.stations import read_stations
 from chargelib.files.tables.header import folded
-from chargelib.model.appeal import USUAL_KW, AppealRule
-from chargelib.model.changes import changed
+from chargelib.model.appeal import USUAL_KW, AppealRule, Term
+from chargelib.model.changes import changed, with_columns
 from chargelib.model.errors import DataWarning, MarketError
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
 from chargelib.model.siting import rule_appeal, visits_per_hour
+from chargelib.network.backwards import appeal_for_share
 
 StationsLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -42,8 +43,9 @@ def build_market(
     Args:
         stations: The table of `read_stations`, or a file for it. A column such as `unit_cost`,
             `appeal` or `fixed_price` overrides the assumption wherever it is filled in.
-        demand: A table or file of places with a `rate` in drivers per hour, or a market file's
-            `demand` section. Without it, demand is estimated around the stations.
+        demand: A table or file of places with a `rate` in drivers per hour, those who charge
+            elsewhere included; or a market file's `demand` section. Without it, demand is
+            estimated around the stations.
         sessions: The result of `read_sessions`, which sets the stay and the energy.
         roads: A market file's `roads` section, or a network's file.
         uniform_prices: Whether each operator asks one price at all its stations.
@@ -54,8 +56,7 @@ def build_market(
     """
     table, stations = assumptions(sessions, **changes), stations_table(stations)
     value, power = table["value"].to_dict(), power_of(stations)
-    if "inside_share" in changes:
-        raise MarketError("inside_share serves fit only; here outside_price decides that share")
+    share = value["inside_share"] if has_share(stations, table) else None
     is_usual = table.loc["service_rate", "basis"] == EPFL and "service_rate" not in stations
     is_slow = (power < FAST_KW) | _named_slow(stations)
     if is_usual and (slow := int(is_slow.sum())) > len(stations) / 10:
@@ -67,6 +68,7 @@ def build_market(
     if demand is None:
         demand = {"estimate": {key: value[key] for key in ("utilisation", "radius")}}
         demand["estimate"]["steps"] = grid_steps(len(stations), value)
+        demand["scale"] = 1 / (share or 1)  # those who charge elsewhere come on top of the use
     elif unused := sorted(changes.keys() & {"utilisation", "radius"}):
         raise MarketError(f"{unused[0]} only shapes estimated demand; leave out it or demand")
     market = plain_market(stations, value, demand, roads, uniform_prices)
@@ -74,12 +76,33 @@ def build_market(
         per_hour = value["travel_weight"] * value["usual_speed"]
         market = changed(market, {"drivers.travel_weight": per_hour})
     rule = usual_rule(value, power)
-    if not (rule.ports or rule.power or rule.stays_follow_power):
+    if not (rule.ports or rule.power or rule.stays_follow_power or share):
         return market
     market = changed(market, {"appeal_rule": rule})
-    is_given = stations["appeal"].notna() if "appeal" in stations else np.zeros(len(stations), bool)
-    appeal = np.where(is_given, [s.appeal for s in market.stations], rule_appeal(market, power))
-    return changed(market, {"stations": with_appeal(market, appeal)})
+    appeal = np.where(_has_appeal(stations), market.appeals, rule_appeal(market, power))
+    market = with_columns(market, appeal=appeal)
+    if share is None:
+        return market
+    prices = np.nan_to_num(market.fixed_prices, nan=value["usual_price"])
+    return with_inside_share(market, prices, share)
+
+
+def with_inside_share(market: Market, prices: Floats, share: float) -> Market:
+    """All appeal moves alike, that of future stations too, until this share of drivers comes."""
+    rise = appeal_for_share(market, prices, share)
+    if rule := market.appeal_rule:
+        market = changed(market, {"appeal_rule.terms": [*rule.terms, Term(effect=rise)]})
+    return with_columns(market, appeal=market.appeals + rise)
+
+
+def has_share(stations: pd.DataFrame, table: pd.DataFrame) -> bool:
+    """Whether `inside_share` sets the level of appeal. Its default moves no given appeal."""
+    is_asked = table.loc["inside_share", "basis"] == GIVEN
+    return sets_share(table) and (is_asked or not _has_appeal(stations).any())
+
+
+def _has_appeal(stations: pd.DataFrame) -> np.ndarray:
+    return stations.get("appeal", pd.Series(np.nan, stations.index)).notna().to_numpy()
 
 
 def _named_slow(stations: pd.DataFrame) -> np.ndarray:
@@ -118,10 +141,6 @@ def usual_rule(value: Mapping[str, float], power: Floats) -> AppealRule:
     )
 
 
-def with_appeal(market: Market, appeal: Floats) -> list[dict[str, Any]]:
-    return [dict(s) | {"appeal": a} for s, a in zip(market.stations, appeal, strict=True)]
-
-
 def plain_market(
     stations: pd.DataFrame,
     value: Mapping[str, float],
@@ -144,9 +163,9 @@ def plain_market(
         is_given = stations["service_rate"].notna()
         usual["service_std"] = np.where(is_given, value["service_std"], usual["service_std"])
     for key, default in usual.items():
-        stations[key] = (
-            stations[key].where(stations[key].notna(), default) if key in stations else default
-        )
+        if key in stations:  # as objects, since a column of whole numbers takes no fractions
+            default = stations[key].astype(object).where(stations[key].notna(), default)
+        stations[key] = default
     if "operator" in stations:
         is_alone = stations["operator"].astype(str).str.casefold() == _NO_OPERATOR
         stations["operator"] = stations["operator"].mask(is_alone)
@@ -156,7 +175,7 @@ def plain_market(
     market = load_market(
         {
             "drivers": drivers | {"price_weight": 1},
-            "prices": {"min": value["price_min"], "max": value["price_max"]},
+            "prices": {"min": value["price_min"], "max": value["price_max"], "vat": value["vat"]},
             "demand": demand if isinstance(demand, Mapping) else {"points": demand},
             "stations": stations,
             "roads": roads,

@@ -96,8 +96,9 @@ def _features(
     columns = {term.name: (term_values(term, known, owners), 0.0, d) for term, d in terms.items()}
     # Operators add to sites that proved busy. That tells of the place, and is no cause: it stays
     # out of the rule, so that splitting a site in a what-if wins nobody.
-    if _FEWEST_FOR_SLOPES <= (site > ports)[is_seen].sum() <= is_seen.sum() - _FEWEST_FOR_SLOPES:
-        columns["site listed in parts"] = ((site > ports).astype(float), 0.0, _DOUBT["nearby"])
+    in_parts = np.minimum(site - ports, 1)
+    if _FEWEST_FOR_SLOPES <= in_parts[is_seen].sum() <= is_seen.sum() - _FEWEST_FOR_SLOPES:
+        columns["site listed in parts"] = (in_parts, 0.0, _DOUBT["nearby"])
     centred = tuple(one.model_copy(update={"usual": usual[one.name]}) for one in nearby)
     return (
         rule.model_copy(update={"nearby": centred, "terms": tuple(terms)}),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from chargelib.estimation import assumptions as assumed
-from chargelib.estimation.build import StationsLike, stations_table, usual_rule, with_appeal
+from chargelib.estimation.build import StationsLike, stations_table, usual_rule
 from chargelib.estimation.design import design_of
 from chargelib.estimation.predictor import Predictor
 from chargelib.estimation.price_response import Step, changes_left_out, panel_step, prices_vary
@@ -16,7 +16,7 @@ from chargelib.estimation.problem import Problem, problem_of
 from chargelib.estimation.residuals import Residuals, fit_residuals
 from chargelib.estimation.result import Fit, estimates_table, validation_table
 from chargelib.estimation.rule import Design, Rule, Snapshot, fit_rule
-from chargelib.model.changes import changed
+from chargelib.model.changes import changed, with_columns
 from chargelib.model.errors import ApproximateWarning, DataWarning, MarketError, shown
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
@@ -71,7 +71,7 @@ def fit(
     if found.step:
         folds = rng.permutation(problem.panel.clusters.max() + 1) % 30
         changes = changes_left_out(problem.panel, found.step, found.value["price_response"], folds)
-    elif np.unique(problem.panel.prices[problem.is_priced]).size > 1:
+    elif problem.seeks_response and np.unique(problem.panel.prices[problem.is_priced]).size > 1:
         message = (
             "prices across stations are no experiment, as better sites ask more; the response to "
             "price is assumed, unless some stations change their price while others do not"
@@ -79,9 +79,7 @@ def fit(
         warnings.warn(message, DataWarning, stacklevel=2)
     index = pd.Index(problem.market.names, name="station")
     predictions = pd.DataFrame(left_out, index).mul(problem.weights, axis=0)[found.seen.weights > 0]
-    own = pd.DataFrame(
-        {"estimate": found.residuals.own, "error": found.residuals.own_errors}, index
-    )
+    own = pd.Series(found.residuals.own, index)
     response = found.step.error if found.step else None
     return Fit(
         _market(problem, found),
@@ -117,7 +115,7 @@ class _Again:
 def _solve(problem: Problem) -> _Solution:
     """The rule, the own effects and the panel take turns until the response has settled."""
     panel, (market, design, names) = problem.panel, design_of(problem)
-    is_free = not problem.changes.keys() & {"price_response", "dispersion"} and prices_vary(panel)
+    is_free = problem.seeks_response and prices_vary(panel)
     response = usual = float(problem.table.loc["price_response", "value"])
     hours, levels, rule = panel.hours.sum(axis=1), np.ones(panel.hours.shape[1]), None
     rates = (panel.rates * panel.hours).sum(axis=1) / np.maximum(hours, 1e-300)
@@ -187,7 +185,5 @@ def _market(problem: Problem, found: _Solution) -> Market:
     points = found.market.demand.points
     points = type(points)(points.kind, points.columns | {"rate": residuals.demand}, len(points))
     above = problem.panel.prices[:, -1] - np.nan_to_num(value["outside_price"])
-    stations = with_appeal(found.market, scale * residuals.utility + value["energy"] * above)
-    return changed(
-        found.market, {"demand.points": points, "stations": stations, "appeal_rule": fitted}
-    )
+    market = changed(found.market, {"demand.points": points, "appeal_rule": fitted})
+    return with_columns(market, appeal=scale * residuals.utility + value["energy"] * above)

@@ -7,6 +7,7 @@ season counts as evidence.
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from chargelib.estimation.predictor import Predictor
@@ -23,13 +24,14 @@ class Panel(NamedTuple):
     prices: Floats  # the last column holds the latest
     trust: Floats  # a column: the weight of each station's counts against others'
     clusters: Ints  # stations whose errors may move together
+    owners: Ints
 
 
 class Step(NamedTuple):
     """One step of Newton's method on the response and on the periods' levels."""
 
     change: float
-    error: float  # half the width of the 95% interval
+    error: float  # half the width of the 95% interval; NaN if the data allow none
     levels: Floats  # of demand, against the last period's
     latest: Floats  # the rates that the data imply for the last period
     expected: Floats
@@ -101,6 +103,7 @@ def panel_step(
     )
     latest = last.rates * by_station * by_period[-1]
     error = _half_width(scores, bends, within, counts, expected)
+    error = float(np.maximum(error, _half_width_from_shocks(panel, bend, within, counts, expected)))
     return Step(change, error, levels * by_period / by_period[-1], latest, expected, slopes)
 
 
@@ -116,6 +119,30 @@ def _half_width(
     return float(
         scipy.special.stdtrit(max(np.count_nonzero(bends) - 1, 1), 0.975) * np.sqrt(variance)
     )
+
+
+def _half_width_from_shocks(
+    panel: Panel, bend: float, within: Floats, counts: Floats, expected: Floats
+) -> float:
+    """What chance shocks to a whole operator's use, month by month, could do to the estimate.
+
+    Where few operators change their price, the estimate absorbs their shocks, and no jackknife
+    sees them. So the size of such shocks is read from all operators (Conley and Taber, 2011).
+    """
+
+    def by_operator(values: Floats) -> Floats:
+        return pd.DataFrame(values).groupby(panel.owners).sum().to_numpy()
+
+    exposure, sizes, misses = map(by_operator, (within * expected, expected, counts - expected))
+    sizes, is_seen = np.maximum(sizes, 1e-300), sizes.sum(axis=1) > 0
+    freedom = int(is_seen.sum()) - 2  # the seasons and the response each use up an operator
+    if freedom < 1:
+        is_between_operators = (exposure**2 / sizes).sum() > 0.5 * (expected * within**2).sum()
+        return np.nan if is_between_operators else 0.0
+    shocks, weights = misses / sizes, sizes.sum(axis=1) / sizes.sum()
+    covariance = (weights * shocks.T) @ shocks * (freedom + 2) / freedom
+    variance = ((exposure @ covariance) * exposure).sum() / bend**2
+    return float(scipy.special.stdtrit(freedom, 0.975) * np.sqrt(variance))
 
 
 def changes_left_out(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from chargelib.estimation.assumptions import assumptions
+from chargelib.estimation.assumptions import assumptions, sets_share
 from chargelib.estimation.build import plain_market, power_of
 from chargelib.estimation.price_response import Panel
 from chargelib.estimation.residuals import FULLEST
@@ -20,11 +20,13 @@ from chargelib.model.demand import MAX_POINTS
 from chargelib.model.errors import DataWarning, MarketError, listed
 from chargelib.model.market import Market
 from chargelib.model.places import other_kinds
+from chargelib.model.prices import with_gaps_guessed
 from chargelib.model.queueing import Floats
 from chargelib.model.table import Table
 
 _FEWEST, _MOST_CELLS = 5, 20_000_000
 _PLENTY = 50
+_MANY_CHANGERS = 6  # operators; a jackknife over fewer tells little
 _WEEK = 168.0  # hours behind a mean of busy ports, unless they are given
 
 
@@ -44,8 +46,11 @@ class Problem(NamedTuple):
     @property
     def has_share(self) -> bool:
         """Whether the inside share is assumed, and not left to a given `outside_price`."""
-        is_wanted = "outside_price" not in self.changes or "inside_share" in self.changes
-        return is_wanted and self.market.drivers.outside_cost is not None
+        return sets_share(self.table)
+
+    @property
+    def seeks_response(self) -> bool:
+        return not self.changes.keys() & {"price_response", "dispersion"}
 
 
 def problem_of(
@@ -72,8 +77,9 @@ def problem_of(
     value = table["value"].to_dict()
     if not 0 < value["dispersion"] < np.inf:
         raise MarketError("fit needs drivers who differ; give a dispersion above 0")
-    market, use = _with_rates(market_of(value) if "energy" in measured else market, use)
-    panel, periods, is_priced = _panel(market, use, value["usual_price"])
+    market, use = _with_rates(market_of(value) if measured else market, use)
+    unknown_price = None if "usual_price" in measured else value["usual_price"]
+    panel, periods, is_priced = _panel(market, use, unknown_price)
     residents = _residents(people, market)
     is_busy = use["busy_ports"].notna().sum() > use["rate"].notna().sum() / 2
     weights = np.array([1 / s.service_rate if is_busy else 1.0 for s in market.stations])
@@ -100,19 +106,24 @@ def _measured(use: pd.DataFrame, changes: Mapping[str, Any]) -> dict[str, tuple[
         energy = both["kwh"].sum() / both["sessions"].sum()
         misses = both["kwh"] - energy * both["sessions"]
         found["energy"] = (energy, float(np.sqrt((misses**2).sum()) / both["sessions"].sum()))
-    if "usual_price" not in changes and use["price"].notna().any():
-        latest = use.sort_values("period").groupby("station")["price"].last()
+    if "usual_price" not in changes and (use["price"] > 0).any():
+        latest = use[use["price"] > 0].sort_values("period").groupby("station")["price"].last()
         found["usual_price"] = (float(latest.median()), np.nan)
     return found
 
 
+def arrival_rates(market: Market, use: pd.DataFrame) -> pd.Series:
+    """For each row of `read_use`, drivers per hour: from busy ports, or else sessions, or kWh."""
+    speed = np.array([station.service_rate for station in market.stations])
+    sessions = use["sessions"].fillna(use["kwh"] / market.drivers.energy)
+    hours = use["hours"].where(use["hours"] > 0)
+    return (use["busy_ports"] * speed[use["station"]]).fillna(sessions / hours)
+
+
 def _with_rates(market: Market, use: pd.DataFrame) -> tuple[Market, pd.DataFrame]:
     """Arrivals per hour. A station that served more than it was thought able to is made faster."""
-    speed, capacity = np.array([(s.service_rate, s.capacity) for s in market.stations]).T
-    counted = use["sessions"].fillna(use["kwh"] / market.drivers.energy) / use["hours"].where(
-        use["hours"] > 0
-    )
-    use = use.assign(rate=(use["busy_ports"] * speed[use["station"]]).fillna(counted))
+    capacity = np.array([station.capacity for station in market.stations])
+    use = use.assign(rate=arrival_rates(market, use))
     if use.dropna(subset="rate")["station"].nunique() < _FEWEST or not (use["rate"] > 0).any():
         raise MarketError(
             f"use: give {' or '.join(MEASURES)} for at least {_FEWEST} stations, and not all zero"
@@ -132,9 +143,12 @@ def _with_rates(market: Market, use: pd.DataFrame) -> tuple[Market, pd.DataFrame
 
 
 def _panel(
-    market: Market, use: pd.DataFrame, usual_price: float
+    market: Market, use: pd.DataFrame, usual_price: float | None
 ) -> tuple[Panel, list[str], np.ndarray]:
-    """A missing price is the station's last known one, or else its first."""
+    """A missing price is its tariff's, or else the station's last known one, or else its first.
+
+    A station without any asks `usual_price`, or if that is None, what `calibrate` would guess.
+    """
     labels, size = use["period"].cat.categories, len(market.stations)
     if size * len(labels) > _MOST_CELLS:
         raise MarketError(
@@ -143,25 +157,30 @@ def _panel(
     rates, hours, prices = np.full((3, size, len(labels)), np.nan)
     at = use["station"].to_numpy(), use["period"].cat.codes.to_numpy()
     rates[at], hours[at], prices[at] = use["rate"], use["hours"].fillna(_WEEK), use["price"]
+    of_tariff = pd.DataFrame(prices).groupby(market.leaders).transform("median")
+    prices = np.where(np.isnan(prices), of_tariff, prices)
     is_priced = np.isfinite(prices).any(axis=1)
     filled = pd.DataFrame(prices).ffill(axis=1).bfill(axis=1).to_numpy()
     changing = np.ptp(np.nan_to_num(filled), axis=1) > 0
     # Use at an unknown price says nothing where the price has changed.
     hours = np.where(np.isnan(rates) | (np.isnan(prices) & changing[:, None]), 0, hours)
-    fixed = np.array(
-        [usual_price if s.fixed_price is None else s.fixed_price for s in market.stations]
-    )
+    guessed = market.fixed_prices
+    if usual_price is None:
+        guessed = with_gaps_guessed(market, filled[:, -1])["price"].to_numpy()
+        usual_price = float(np.nanmedian(filled[:, -1]))  # if only fixed prices are known
+    guessed = np.nan_to_num(guessed, nan=usual_price)
     # Past a few dozen sessions a period, a count's error is no longer chance but the month's own.
     seen = np.maximum((hours > 0).sum(axis=1, keepdims=True), 1)
     trust = 1 / (1 + np.nansum(hours * rates, axis=1, keepdims=True) / seen / _PLENTY)
     owners = pd.factorize(np.array(market.owners))[0]
-    clusters = owners if np.unique(owners[changing]).size >= 6 else np.arange(size)
+    clusters = owners if np.unique(owners[changing]).size >= _MANY_CHANGERS else np.arange(size)
     panel = Panel(
         np.nan_to_num(rates),
         hours,
-        np.where(np.isnan(filled), fixed[:, None], filled),
+        np.where(np.isnan(filled), guessed[:, None], filled),
         trust,
         clusters,
+        owners,
     )
     return panel, list(labels), is_priced
 

@@ -21,7 +21,6 @@ class Residuals(NamedTuple):
     utility: Floats  # with the own effects
     demand: Floats
     own: Floats
-    own_errors: Floats
     rates: Floats
     surprises: Table[Surprise]
 
@@ -64,5 +63,4 @@ def fit_residuals(
         return np.asarray(state + np.clip(missed * (1 + now.stiffness), -1, 1))
 
     own = fixed_point(step, np.zeros((1, utility.size)), tolerance, 60)[0][0]
-    errors = (1 + latest[0].stiffness) / np.sqrt(counts + strength)
-    return Residuals(utility + own, demand, own, errors, latest[0].rates, surprises)
+    return Residuals(utility + own, demand, own, latest[0].rates, surprises)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from chargelib.estimation.assumptions import UNCERTAIN
+from chargelib.estimation.assumptions import uncertain_ranges
 from chargelib.estimation.problem import Problem
 from chargelib.estimation.rule import Rule
 from chargelib.model.market import Market
@@ -48,15 +48,19 @@ def estimates_table(
     value: dict[str, float],
     names: list[str],
     rule: Rule,
-    own: pd.DataFrame,
+    own: pd.Series,
     response: float | None,
 ) -> pd.DataFrame:
-    """`response` is half the width of the price response's interval, if that was fitted."""
+    """`response` is half the width of the price response's interval, if that was fitted.
+
+    It is NaN where the data allow no interval.
+    """
     rows, width = {}, scipy.special.stdtrit(max(len(own) - 10, 3), 0.975)
 
     def add(name: str, estimate: float, half: float) -> None:
         floor = 0 if name.startswith("demand") else -np.inf
-        rows[name] = (estimate, max(estimate - half, floor), estimate + half, "fitted")
+        basis = "fitted, no interval" if np.isnan(half) else "fitted"
+        rows[name] = (estimate, max(estimate - half, floor), estimate + half, basis)
 
     share = "inside_share" if problem.has_share else "outside_price"
     for name in (
@@ -69,7 +73,7 @@ def estimates_table(
         "size_effect",
         "power_effect",
     ):
-        span = [value[name], *UNCERTAIN.get(name, ())]
+        span = [value[name], *uncertain_ranges(value).get(name, ())]
         rows[name] = (value[name], min(span), max(span), "assumed")
     if response is not None:
         add("price_response", value["price_response"], response)
@@ -79,8 +83,8 @@ def estimates_table(
         add(name, estimate, width * error)
     base = rows["base appeal"][0]
     rows["base appeal"] = (base, base, base, "assumed")  # it follows from the share
-    for name, estimate, error in own.itertuples():
-        add(f"station {name}", estimate, 1.96 * error)
+    for station, estimate in own.items():  # use cannot tell it from the demand next door
+        add(f"station {station}", estimate, np.nan)
     columns = ["estimate", "low", "high", "basis"]
     return pd.DataFrame(rows.values(), pd.Index(rows, name="parameter"), columns)
 

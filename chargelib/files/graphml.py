@@ -22,7 +22,18 @@ _CLASSES = {
     "tertiary": (40, 1, 800),
 }
 _MINOR = (30, 1, 600)
-_KM_PER_MILE = 1.609344
+_KM_PER_UNIT = {"mph": 1.609344, "knots": 1.852}
+# A maxspeed may name a zone, as DE:rural does. In km/h: the usual limit, and countries that differ.
+_ZONES: dict[str, tuple[float, dict[float, str]]] = {
+    "urban": (50, {30: "BE-BRU", 60: "BY RU"}),
+    "rural": (90, {70: "SE BE-BRU BE-VLG", 80: "CH DK FI FR NL NO RS", 100: "AT DE"}),
+    "trunk": (110, {100: "AT CH FI PT RO RS"}),
+    "motorway": (120, {113: "GB UK", 130: "AT CZ DK GR HU IT RO SI SK"}),
+    "living_street": (15, {}),
+    "bicycle_road": (30, {}),
+    "nsl_single": (97, {}),
+    "nsl_dual": (113, {}),
+}
 
 
 def read_graphml(path: Path, with_traffic: bool) -> dict[str, Any]:
@@ -80,9 +91,20 @@ def _is_in_degrees(crs: str) -> bool:
 
 def _mean(tag: object) -> float:
     """Of a tag's numbers, since a simplified edge lists those of all its streets; else NaN."""
-    found = re.findall(r"(?<![\w:.])(\d+(?:\.\d+)?(?:e[+-]?\d+)?)\s*(mph)?", str(tag))
-    numbers = [float(number) * (_KM_PER_MILE if miles else 1) for number, miles in found]
+    numbers = [number for value in re.split("[,;]", str(tag)) for number in _numbers(value)]
     return sum(numbers) / len(numbers) if numbers else math.nan
+
+
+def _numbers(value: str) -> list[float]:
+    """One for each lane, as in `30|40 mph`, where one unit serves all. Speeds are in km/h."""
+    unit = next((km for name, km in _KM_PER_UNIT.items() if name in value.lower()), 1.0)
+    found = re.findall(r"(?:(?<![\w:.])|(?<=zone)|(?<=zone:))\d+(?:\.\d+)?(?:e[+-]?\d+)?", value)
+    numbers = [unit * float(number) for number in found]
+    for country, zone in re.findall(r"([A-Z-]+):(\w+)", value):
+        usual, others = _ZONES.get(zone, (math.nan, {}))
+        speed = next((kmh for kmh, where in others.items() if country in where.split()), usual)
+        numbers += [speed] if zone in _ZONES else []
+    return numbers
 
 
 def _time_and_capacity(data: Mapping[str, Any], km: float, is_one_way: bool) -> dict[str, Any]:

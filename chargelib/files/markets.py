@@ -8,7 +8,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from ruamel.yaml import YAML
 from ruamel.yaml.constructor import DuplicateKeyError, SafeConstructor
@@ -26,9 +26,17 @@ from chargelib.model.market import MAX_STATIONS, Market
 from chargelib.model.roads import MAX_LINKS, TRAFFIC_KEYS, Roads
 from chargelib.model.spread_demand import with_estimate_spread
 
-MarketLike = Market | Mapping[str, Any] | str | os.PathLike[str]
 
-VERSION = 2
+class HasMarket(Protocol):
+    """A result, or a fit."""
+
+    @property
+    def market(self) -> Market: ...
+
+
+MarketLike = Market | HasMarket | Mapping[str, Any] | str | os.PathLike[str]
+
+VERSION = 3
 MAX_YAML_MEGABYTES = 16  # parsing YAML is a hundred times slower than parsing JSON
 _ROW_KEYS = {"ports": MAX_STATIONS, "rate": MAX_POINTS, "length": MAX_LINKS}  # one in each row
 
@@ -45,13 +53,16 @@ def load_market(path_or_mapping: MarketLike) -> Market:
     """Read and check a market.
 
     Args:
-        path_or_mapping: A YAML file's path, or a mapping with the same keys.
+        path_or_mapping: A YAML file's path, or a mapping with the same keys. A result or a fit
+            stands for its market.
 
     Returns:
         An immutable market. Any fault raises a `MarketError` that names it.
     """
     if isinstance(path_or_mapping, Market):
         return path_or_mapping
+    if isinstance(held := getattr(path_or_mapping, "market", None), Market):
+        return held
     if isinstance(path_or_mapping, Mapping):
         return _market(path_or_mapping, Path(), "")
     if not isinstance(path_or_mapping, str | os.PathLike):
@@ -85,10 +96,14 @@ def save_market(market: MarketLike, path: str | os.PathLike[str]) -> None:
     """
     market = load_market(market)
     content = market.model_dump(exclude_none=True)
-    if not (is_new := _needs_version_2(market)):  # so that earlier releases still read it
+    # The oldest version that holds the market, so that earlier releases still read it.
+    version = 3 if market.prices.vat else 2 if _needs_version_2(market) else 1
+    if version < 3:
+        del content["prices"]["vat"]
+    if version < 2:
         for station in content["stations"]:
             del station["appeal"]
-    content = {"version": 2 if is_new else 1} | content
+    content = {"version": version} | content
     write_whole(as_path(path), (_as_json(content, "") + "\n").encode())
 
 
@@ -123,7 +138,7 @@ def _market(content: Mapping[str, Any], folder: Path, source: str) -> Market:
     for key, value in content.items():
         if plain_key(key) != "version":
             entries[key] = value
-        elif isinstance(value, str | int) and str(value) in ("1", "2"):
+        elif isinstance(value, str | int) and str(value) in ("1", "2", "3"):
             version = int(value)
         else:
             raise MarketError(

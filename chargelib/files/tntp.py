@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from chargelib.model.errors import MarketError, shown
 from chargelib.model.numbers import number_from_text
 from chargelib.model.roads import MAX_LINKS, Link
 from chargelib.model.table import Table
+
+_ENDLESS = re.compile(r"(?i)\+?inf(inity)?")
 
 
 def _read(
@@ -54,17 +57,20 @@ def read_network(path: Path, with_traffic: bool = False) -> dict[str, Any]:
                 f"{where}: {shown(line)} is no link; give start, end, capacity and length"
             )
         row[:2] = _node(row[0], where), _node(row[1], where)
+    if len(rows) != tags.get("NUMBER OF LINKS", len(rows)) or not rows:
+        raise MarketError(
+            f"{path}: holds {len(rows)} links, but declares {tags.get('NUMBER OF LINKS', 0):g}; "
+            "give the whole network file, or correct <NUMBER OF LINKS>"
+        )
+    # An endless length or time closes a link, with or without traffic.
+    is_open = [not any(map(_ENDLESS.fullmatch, row[3:5])) for row in rows]
+    rows, data = list(compress(rows, is_open)), list(compress(data, is_open))
     columns = {"start": 0, "end": 1, "length": 3}
     columns |= {"capacity": 2, "time": 4, "b": 5, "power": 6} if with_traffic else {}
     cells: dict[str, Any] = {
         key: [row[i] if i < len(row) else None for row in rows] for key, i in columns.items()
     }
     links = checked_table(Link, cells | {"one_way": [True] * len(rows)}, lambda row: data[row][0])
-    if not links or len(links) != tags.get("NUMBER OF LINKS", len(links)):
-        raise MarketError(
-            f"{path}: holds {len(links)} links, but declares {tags.get('NUMBER OF LINKS', 0):g}; "
-            "give the whole network file, or correct <NUMBER OF LINKS>"
-        )
     if "NUMBER OF NODES" not in tags and "NUMBER OF LINKS" not in tags:
         raise MarketError(f"{path}: <NUMBER OF LINKS> is missing; is this a TNTP network file?")
     numbers = sorted(map(int, {*cells["start"], *cells["end"]}))

@@ -6,6 +6,7 @@ from typing import Any
 from chargelib.model.errors import MarketError, require_known, shown, suggestion
 from chargelib.model.fields import Section, checked
 from chargelib.model.market import Market, Station
+from chargelib.model.queueing import Floats
 from chargelib.model.spread_demand import with_estimate_spread
 
 Steps = tuple[str | int, ...]
@@ -50,6 +51,15 @@ def changed_at(market: Market, changes: list[tuple[Steps, Any]]) -> Market:
             part = part[step]
         part[steps[-1]] = value
     return with_estimate_spread(checked(Market, opened))
+
+
+def with_columns(market: Market, **columns: Floats) -> Market:
+    """A checked copy in which each of these keys has a new value at every station."""
+    rows = [dict(station) for station in market.stations]
+    for key, column in columns.items():
+        for row, value in zip(rows, column.tolist(), strict=True):
+            row[key] = value
+    return changed(market, {"stations": rows})
 
 
 def changed(market: Market, changes: Mapping[str, Any]) -> Market:

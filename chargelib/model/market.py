@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from chargelib.model.appeal import AppealRule
@@ -11,7 +12,7 @@ from chargelib.model.errors import listed, repeated
 from chargelib.model.fields import Name, NonNegative, Number, Positive, Section, Whole, at_most
 from chargelib.model.joining import Joiner, with_traffic_joined
 from chargelib.model.places import LINE, NODE, PLANE, Place, nodes_of, other_kinds
-from chargelib.model.queueing import MAX_PORTS
+from chargelib.model.queueing import MAX_PORTS, Floats
 from chargelib.model.roads import Roads
 
 MAX_STATIONS = 50_000
@@ -29,15 +30,26 @@ class Drivers(Section):
 
 
 class Prices(Section):
-    """The range within which stations set their price per unit of energy."""
+    """The range within which stations set their price per unit of energy.
+
+    Prices include `vat`, a share such as 0.19, and costs do not.
+    """
 
     min: Number
     max: Number
+    vat: NonNegative = 0.0
+
+    @property
+    def with_vat(self) -> float:
+        """What a driver pays for each unit of money that the operator keeps."""
+        return 1 + self.vat
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.min > self.max:
             raise ValueError(f"min ({self.min:g}) is above max ({self.max:g}); swap or change them")
+        if self.vat >= 1:
+            raise ValueError(f"vat is {self.vat:g}; give a share below 1, such as 0.19 for 19%")
         return self
 
 
@@ -82,6 +94,19 @@ class Market(Section):
     @property
     def owners(self) -> list[str]:
         return [station.owner for station in self.stations]
+
+    @property
+    def unit_costs(self) -> Floats:
+        return np.array([station.unit_cost for station in self.stations])
+
+    @property
+    def appeals(self) -> Floats:
+        return np.array([station.appeal for station in self.stations])
+
+    @property
+    def fixed_prices(self) -> Floats:
+        """NaN where the operator is free to choose."""
+        return np.array([station.fixed_price for station in self.stations], dtype=float)
 
     @property
     def leaders(self) -> list[int]:

@@ -1,45 +1,118 @@
 """A user's prices, checked and put in station order."""
 
 from collections.abc import Mapping, Sequence, Set
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from chargelib.model.errors import MarketError, listed, require_known, shown
+from chargelib.model.errors import MarketError, listed, repeated, require_known, shown
 from chargelib.model.fields import as_number
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
 
 PricesLike: TypeAlias = Sequence[float] | Floats | Mapping[str, float] | pd.Series
 
+POSTED = "posted"
+
 
 def price_vector(market: Market, prices: PricesLike) -> Floats:
     """One finite price per station. Prices outside the market's range are allowed."""
+    by_name = _by_name(market, prices)
+    require_known(sorted(by_name), market.names, "station", "prices")
+    if missing := [name for name in market.names if name not in by_name]:
+        raise MarketError(f"prices: no price for {listed(missing)}; give one for each station")
+    return np.array([_price(name, by_name[name]) for name in market.names])
+
+
+def known_prices(market: Market, prices: PricesLike) -> Floats:
+    """By station, its own price, or else its operator's, or else NaN.
+
+    A name that both a station and an operator have means the station.
+    """
+    by_name, stations = _by_name(market, prices), set(market.names)
+    known = list(dict.fromkeys([*market.names, *market.owners]))
+    require_known(sorted(by_name), known, "station or operator", "prices")
+    given = {name: _price(name, value) for name, value in by_name.items() if not _is_empty(value)}
+    of_operator = {name: price for name, price in given.items() if name not in stations}
+    return np.array([given.get(s.name, of_operator.get(s.owner, np.nan)) for s in market.stations])
+
+
+def with_gaps_guessed(market: Market, prices: Floats) -> pd.DataFrame:
+    """By station, a `price` and its `basis`: the first of those below that gives one."""
+    fixed = market.fixed_prices
+    free = pd.Series(np.where(np.isnan(fixed), prices, np.nan))
+    guesses = {
+        POSTED: prices,
+        "fixed": fixed,
+        "its tariff's": free.groupby(market.leaders).transform("median"),
+        "its operator's median": free.groupby(market.owners).transform("median"),
+        "the market's median": free.dropna().median(),
+    }
+    table = pd.DataFrame(guesses).set_axis(pd.Index(market.names, name="station"))
+    first = table.bfill(axis=1)[POSTED]
+    return pd.DataFrame({"price": first, "basis": table.notna().idxmax(axis=1)})
+
+
+def require_in_range(market: Market, prices: Floats) -> None:
+    """NaN passes."""
+    low, high = market.prices.min, market.prices.max
+    if (rows := np.flatnonzero((prices < low) | (prices > high))).size:
+        remedy = "correct it, or widen prices.min or prices.max"
+        if high < prices[rows[0]] and max(low, high / 10) <= prices[rows[0]] / 100 <= high:
+            remedy = "if it is in cents, divide by 100; or else raise prices.max"
+        names = market.names
+        named = listed((f"{names[row]} ({prices[row]:g})" for row in rows), 3)
+        raise MarketError(
+            f"the price of {named} is outside the market's range, {low:g} to {high:g}; {remedy}"
+        )
+
+
+def require_one_price_per_tariff(market: Market, prices: Floats) -> None:
+    """NaN passes."""
+    firsts = pd.Series(prices).groupby(market.leaders).transform("first").to_numpy()
+    if (apart := np.abs(prices - firsts) > 1e-12 * np.abs(firsts)).any():
+        station = market.stations[row := int(apart.argmax())]
+        raise MarketError(
+            f"{station.name} has the tariff {station.tariff!r}, but another price than the rest of "
+            f"it ({prices[row]:g} and {firsts[row]:g}); give them one price, or each its own tariff"
+        )
+
+
+def _by_name(market: Market, prices: PricesLike) -> dict[str, Any]:
     names = market.names
-    if isinstance(prices, pd.Series) and isinstance(prices.index, pd.RangeIndex):
+    if isinstance(prices, pd.Series) and _is_numbered(prices.index, market):
         prices = prices.tolist()
     if isinstance(prices, Mapping | pd.Series):
         by_name = {str(name): price for name, price in prices.items()}
         if len(by_name) < len(prices):
-            raise MarketError("prices: a station's name is repeated; give one price each")
-        require_known(sorted(by_name), names, "station", "prices")
-        if missing := [name for name in names if name not in by_name]:
-            raise MarketError(f"prices: no price for {listed(missing)}; give one for each station")
-        values = [by_name[name] for name in names]
-    elif isinstance(prices, str | bytes | Set) or not np.iterable(prices):
+            twice = repeated(map(str, prices.keys()))
+            raise MarketError(f"prices: the name {twice} is repeated; give one price each")
+        return by_name
+    if isinstance(prices, str | bytes | Set | pd.DataFrame) or not np.iterable(prices):
         raise MarketError(f"prices is {shown(prices)}; give a list, or a mapping by station name")
-    elif len(values := list(prices)) != len(names):
+    if len(values := list(prices)) != len(names):
         raise MarketError(
             f"prices: {len(values)} given for {len(names)} stations; give one for each of "
             f"{listed(names)}"
         )
-    vector = np.empty(len(names))
-    for i, value in enumerate(values):
-        try:
-            vector[i] = as_number(value)
-        except ValueError as error:
-            raise MarketError(
-                f"prices: the price of {names[i]} is {shown(value)}: {error}"
-            ) from None
-    return vector
+    return dict(zip(names, values, strict=True))
+
+
+def _is_numbered(index: pd.Index, market: Market) -> bool:
+    """Whether it counts a table's rows, perhaps with some left out, and names no station."""
+    if isinstance(index, pd.RangeIndex):
+        return True
+    is_rising = pd.api.types.is_integer_dtype(index) and index.is_monotonic_increasing
+    return is_rising and set(map(str, index)).isdisjoint([*market.names, *market.owners])
+
+
+def _is_empty(value: Any) -> bool:
+    return not value.strip() if isinstance(value, str) else pd.isna(value) is True
+
+
+def _price(name: str, value: Any) -> float:
+    try:
+        return as_number(value)
+    except ValueError as error:
+        raise MarketError(f"prices: the price of {name} is {shown(value)}: {error}") from None

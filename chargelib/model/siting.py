@@ -12,7 +12,10 @@ from chargelib.model.places import NODE, Place, in_space, nodes_of
 from chargelib.model.queueing import Floats
 from chargelib.model.table import Table
 
-SITE_KM = 0.1  # an operator's stations this close are one site to drivers
+# An operator's stations are one site to drivers within the first distance, and two past the second.
+_ONE_SITE_KM, _TWO_SITES_KM = 0.1, 0.4
+_PAIRS_AT_ONCE = 20_000_000
+_SLOW_SHARE, _PLATEAU_KW, _FAST_SHARE = 0.64, 32, 0.27  # see visits_per_hour
 _NEXT_DOOR_KM, _DOUBT = 1.5, 3  # so many neighbours on the spot move a prediction half the way
 
 
@@ -27,22 +30,30 @@ def _pairs(places: Sequence[Place], others: Sequence[Place], radius: float) -> n
     return trees[0].sparse_distance_matrix(trees[1], radius, output_type="ndarray")
 
 
+def site_mates(market: Market) -> tuple[np.ndarray, np.ndarray, Floats]:
+    """Pairs of one operator's stations, and how far each pair counts as one site: from 0 to 1."""
+    pairs = _pairs(market.stations, market.stations, _TWO_SITES_KM)
+    owner = pd.factorize(np.array(market.owners))[0]
+    pairs = pairs[owner[pairs["i"]] == owner[pairs["j"]]]
+    apart = np.clip((pairs["v"] - _ONE_SITE_KM) / (_TWO_SITES_KM - _ONE_SITE_KM), 0, 1)
+    return pairs["i"], pairs["j"], (1 + np.cos(np.pi * apart)) / 2
+
+
 def sizes(market: Market) -> tuple[Floats, Floats]:
     """For each station, its ports; and those of its site, which are its operator's right there."""
     ports = np.array([station.ports for station in market.stations], dtype=float)
-    pairs = _pairs(market.stations, market.stations, SITE_KM)
-    owner = pd.factorize(np.array(market.owners))[0]
-    own = ports[pairs["j"]] * (owner[pairs["i"]] == owner[pairs["j"]])
-    return ports, np.bincount(pairs["i"], own, ports.size).astype(float)
+    station, mate, oneness = site_mates(market)
+    return ports, np.bincount(station, oneness * ports[mate], ports.size).astype(float)
 
 
 def _around(places: Sequence[Place], others: Sequence[Place], amounts: Floats, km: float) -> Floats:
     """For each place, the sum of the others' amounts times exp(−distance / km)."""
     sums = np.zeros(len(places))
-    for first in range(0, len(places) if len(others) else 0, 2000):
-        pairs = _pairs(part := places[first : first + 2000], others, 6 * km)
+    step = max(_PAIRS_AT_ONCE // max(len(others), 1), 1)
+    for first in range(0, len(places) if len(others) else 0, step):
+        pairs = _pairs(part := places[first : first + step], others, 6 * km)
         near = amounts[pairs["j"]] * np.exp(-pairs["v"] / km)
-        sums[first : first + 2000] = np.bincount(pairs["i"], near, len(part))
+        sums[first : first + step] = np.bincount(pairs["i"], near, len(part))
     return sums
 
 
@@ -79,7 +90,10 @@ def term_values(term: Term, known: Mapping[str, Floats], owners: np.ndarray) -> 
         ("ports", term.from_ports / USUAL_PORTS),
         ("power", term.from_kw / USUAL_KW),
     ):
-        applies = applies * (known[name] >= np.log(least) - 1e-9) if least else applies
+        if least and name == "ports":  # a site may hold a part of a port, so its step is a ramp
+            applies = applies * np.clip(1 + USUAL_PORTS * (np.exp(known[name]) - least), 0, 1)
+        elif least:
+            applies = applies * (known[name] >= np.log(least) - 1e-9)
     return applies * np.prod([known[name] for name in term.factors], axis=0)
 
 
@@ -108,7 +122,17 @@ def rule_appeal(market: Market, power_kw: Floats) -> Floats:
 
 def visits_per_hour(power_kw: Floats, energy: float) -> Floats:
     """Power is not speed: a 50 kW unit delivers about 32 kW, and a faster one 27% of its rating."""
-    return np.maximum(np.minimum(0.64 * power_kw, 32), 0.27 * power_kw) / energy
+    slow = np.minimum(_SLOW_SHARE * power_kw, _PLATEAU_KW)
+    return np.maximum(slow, _FAST_SHARE * power_kw) / energy
+
+
+def likely_power(rule: AppealRule, delivered: Floats, guess_kw: float) -> Floats:
+    """The power of ports that deliver so many kW; the guess, where that leaves it open."""
+    if not rule.stays_follow_power:
+        return np.full(delivered.size, rule.usual_kw)
+    on_plateau = np.clip(guess_kw, _PLATEAU_KW / _SLOW_SHARE, _PLATEAU_KW / _FAST_SHARE)
+    power = delivered / np.where(delivered < _PLATEAU_KW, _SLOW_SHARE, _FAST_SHARE)
+    return np.where(np.isclose(delivered, _PLATEAU_KW), on_plateau, power)
 
 
 def log_speed(rule: AppealRule, power_kw: Floats) -> Floats:

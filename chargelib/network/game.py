@@ -84,7 +84,7 @@ class Game:
     queues: Queues
     per_price: float  # k_p·d
     appeal: Floats  # already taken off the tolls, and off the next three
-    unit_cost: Floats
+    unit_cost: Floats  # with VAT, like the prices; so margins hold VAT too
     low: Floats
     high: Floats
     dispersion: float
@@ -102,6 +102,10 @@ class Game:
     @cached_property
     def has_tariffs(self) -> bool:
         return bool(self.shares_price.any())
+
+    def in_money(self, margins: Floats) -> Floats:
+        """What operators keep of margins that are in the drivers' unit of cost, and hold VAT."""
+        return margins / self.market.drivers.price_weight / self.market.prices.with_vat
 
     def tolls_of(self, prices: Floats) -> Floats:
         """From prices in the market's order."""
@@ -173,7 +177,7 @@ def game_of(market: Market) -> Game:
         Queues(column("ports"), column("service_rate"), column("service_std"), drivers.wait_weight),
         per_price,
         appeal,
-        per_price * column("unit_cost") - appeal,
+        per_price * market.prices.with_vat * column("unit_cost") - appeal,
         per_price * np.where(np.isnan(fixed), market.prices.min, fixed) - appeal,
         per_price * np.where(np.isnan(fixed), market.prices.max, fixed) - appeal,
         drivers.dispersion,

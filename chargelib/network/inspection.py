@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargelib.model.errors import MarketError
 from chargelib.model.market import Market
 from chargelib.model.places import coordinates
+from chargelib.model.prices import require_in_range, require_one_price_per_tariff
 from chargelib.model.queueing import Floats
 from chargelib.network.choice.any_drivers import AnyDrivers
 from chargelib.network.choice.shares import shares_and_log_sums
@@ -45,19 +45,10 @@ def best_replies(
     game = game_of(market)
     tolls, is_fixed = game.tolls_of(prices), game.low == game.high
     numbers = np.flatnonzero([name in operators for name in game.operators])
-    stays, ordered = is_fixed | ~np.isin(game.owner, numbers), prices[game.order]
-    if (apart := ~stays & ~np.isclose(ordered, ordered[game.leader], 1e-12, 0)).any():
-        station = market.stations[game.order[apart.argmax()]]
-        raise MarketError(
-            f"{station.name} has the tariff {station.tariff!r}, but another price than the rest "
-            "of it; give them one price, or each its own tariff"
-        )
-    if (beyond := ~stays & (np.clip(tolls, game.low, game.high) != tolls)).any():
-        row = game.order[beyond.argmax()]
-        raise MarketError(
-            f"the price of {market.names[row]} ({prices[row]:g}) is outside the market's range, "
-            f"{market.prices.min:g} to {market.prices.max:g}; widen prices.min or prices.max"
-        )
+    stays = is_fixed | ~np.isin(game.owner, numbers)
+    moving = np.where(game.in_market_order(stays), np.nan, prices)
+    require_one_price_per_tariff(market, moving)
+    require_in_range(market, moving)
     low, high = np.where(stays, tolls, game.low), np.where(stays, tolls, game.high)
     leader = np.where(stays, np.arange(game.size), game.leader)
     game = dataclasses.replace(game, low=low, high=high, leader=leader)
@@ -65,7 +56,7 @@ def best_replies(
         methods = methods_for(game, np.minimum(game.lowest_sensible(), tolls), high)
         replies = methods.replies(tolls)
     moved = game.in_market_order((replies.tolls != tolls)[leader])
-    gains = replies.gains / market.drivers.price_weight
+    gains = game.in_money(replies.gains)
     found = {game.operators[i]: (float(gains[i]), float(replies.regrets[i])) for i in numbers}
     return np.where(moved, prices_of(game, replies.tolls), prices), found
 
@@ -74,11 +65,7 @@ def option_costs(market: Market, prices: Floats, waits: Floats) -> Floats:
     """What each station costs a driver, before travel."""
     drivers = market.drivers
     waiting = drivers.wait_weight * waits if drivers.wait_weight else 0.0
-    return (
-        drivers.price_weight * drivers.energy * prices
-        + waiting
-        - [s.appeal for s in market.stations]
-    )
+    return drivers.price_weight * drivers.energy * prices + waiting - market.appeals
 
 
 def favourites(

@@ -84,14 +84,18 @@ class Methods:
         return self.logit is None or self.game.size * self._pairs <= _SMALL
 
     @contextmanager
-    def _giving_up_logit_if_unsettled(self) -> Iterator[None]:
+    def giving_up_logit_if_unsettled(self) -> Iterator[None]:
         try:
             yield
         except UnsettledError:
             self.logit = None
 
+    def logit_at(self, tolls: Floats) -> Logit | None:
+        """The logit iteration, with any traffic held as it is at these tolls."""
+        return self.logit
+
     def choice(self, tolls: Floats) -> Choice:
-        with self._giving_up_logit_if_unsettled():
+        with self.giving_up_logit_if_unsettled():
             if self.logit:
                 return self.logit.choice(tolls)
         return self.exact.choice(tolls)
@@ -102,13 +106,13 @@ class Methods:
                 f"a table of {self.game.size:,} stations by stations is over the limit of "
                 f"{MAX_EXACT_STATIONS:,}; use a part of the market"
             )
-        with self._giving_up_logit_if_unsettled():
+        with self.giving_up_logit_if_unsettled():
             if self.logit:
                 return self.logit.response(tolls)
         return self.exact.response(tolls)
 
     def stationary(self, start: Floats) -> tuple[Floats, bool]:
-        with self._giving_up_logit_if_unsettled():
+        with self.giving_up_logit_if_unsettled():
             if self.logit:
                 start, reached = stationary_logit_tolls(self.logit, start)
                 if reached or not self.is_scanned:
@@ -134,7 +138,7 @@ class Methods:
         """The best that each operator can do alone."""
         game, found = self.game, []
         free = np.unique(game.owner[game.low < game.high])
-        with self._giving_up_logit_if_unsettled():
+        with self.giving_up_logit_if_unsettled():
             if self.logit and not (quick and self.is_scanned):
                 found.append(climb_to_replies(self.logit, tolls, free))
         if self.is_scanned:
@@ -168,6 +172,10 @@ class _TrafficMethods(Methods):
                 "with roads.traffic, routes and stations did not settle; raise drivers.dispersion, "
                 "or check that capacities and rates are per the same unit of time"
             ) from None
+
+    def logit_at(self, tolls: Floats) -> Logit:
+        with self._settling() as drivers:
+            return drivers.settle(tolls).logit
 
     def choice(self, tolls: Floats) -> Choice:
         with self._settling() as drivers:

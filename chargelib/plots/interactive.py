@@ -13,7 +13,7 @@ from chargelib.model.places import GLOBE
 from chargelib.plots.maps import outline_lines, positions
 from chargelib.plots.style import rounded
 from chargelib.results import Result
-from chargelib.studies.comparison import standing
+from chargelib.studies.comparison import Comparison, Periods, standing
 
 
 def _text(given: object) -> str:
@@ -22,7 +22,7 @@ def _text(given: object) -> str:
 
 
 def interactive_map(
-    result: Result,
+    result: Result | Comparison | Periods,
     column: str = "price",
     *,
     label: str = "",
@@ -34,8 +34,8 @@ def interactive_map(
     """A dot per station, which shows its figures under the pointer. Needs Plotly.
 
     Args:
-        result: The result of `solve` or `select`.
-        column: The column of `.stations` that sets the colour.
+        result: The result of `solve`, `select`, `calibrate` or a what-if.
+        column: The column of `.stations` that sets the colour; of a what-if, its change.
         label: What the values are called, with their unit.
         scale: A factor on the values, such as 60 from hours to minutes.
         title: The text above the plot.
@@ -50,8 +50,15 @@ def interactive_map(
     except ImportError:
         raise ImportError('interactive_map needs Plotly: pip install ".[map]"') from None
 
-    require_known([column], list(result.stations), "column")
-    market, table = result.market, result.stations
+    if isinstance(result, Result):
+        market, table, prices = result.market, result.stations, standing(result)
+    else:
+        shown = result.after if isinstance(result, Comparison) else result.before
+        market, table = shown.market, result.stations.reindex(shown.market.names)
+        column = f"{column}_change" if column in shown.stations else column
+        prices = result._headline()[1]
+    require_known([column], list(table), "column")
+    is_change = column.endswith("_change")
     (sites, kind), ports = (
         positions(market, market.stations),
         np.array([s.ports for s in market.stations]),
@@ -83,8 +90,9 @@ def interactive_map(
         .round(1)
         .tolist(),
         "color": rounded(scale * table[column]).tolist(),
-        "colorscale": "Viridis",
-        "colorbar": {"title": {"text": _text(label or column), "side": "right"}},
+        "colorscale": "RdBu_r" if is_change else "Viridis",
+        "cmid": 0 if is_change else None,
+        "colorbar": {"title": {"text": _text(label or column.replace("_", " ")), "side": "right"}},
         "line": {"width": 0.5, "color": "#222222"},
     }
     x, y = (
@@ -107,7 +115,7 @@ def interactive_map(
         showlegend=False,
         modebar={"remove": ["select", "lasso", "sendChartToCloud"]},
         height=620,
-        title={"text": f"{_text(title)}<br><sup>Prices: {_text(standing(result))}</sup>"},
+        title={"text": f"{_text(title)}<br><sup>Prices: {_text(prices)}</sup>"},
         xaxis={"title": {"text": names[0]}, "showgrid": False, "zeroline": False},
         yaxis={
             "title": {"text": names[1]},

@@ -51,7 +51,7 @@ def profits(market: Market, station: int, rival_price: float, ax: Axes | None = 
     view, colour = seen_by(game, station), STATION_COLOURS[station - 1]
     prices = np.append(price_grid(game), duopoly.best_responses(game, station, rival_price))
     profit = np.array([margin(view, price, rival_price) for price in prices])
-    profit *= market.drivers.energy
+    profit *= market.drivers.energy / market.prices.with_vat
     profit -= market.stations[left_to_right(market)[station - 1]].fixed_cost
     ax.plot(prices[:-1], profit[:-1], color=colour)
     ax.plot(prices[-1], profit[-1], "o", color=INK, label=f"best response, {prices[-1]:.4f}")

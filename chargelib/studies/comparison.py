@@ -32,6 +32,8 @@ def _change(old: pd.Series, new: pd.Series) -> pd.Series:
 
 def _summary(before: pd.Series, after: pd.Series) -> pd.DataFrame:
     table = pd.concat({"before": before, "after": after}, axis=1, sort=False)
+    if "vat_revenue" in table.index:  # a side without VAT lacks the row
+        table.loc["vat_revenue"] = table.loc["vat_revenue"].fillna(0)
     return table.assign(change=_change(table["before"], table["after"]))
 
 
@@ -52,6 +54,12 @@ class Comparison(Displayed):
     after: Result
     tax: float = 0.0
     merged: Mapping[str, str] = field(default_factory=dict)  # by partner, the name that they share
+    actors: tuple[str, ...] = ()  # the operators whose own move this is
+
+    @property
+    def operator_gain(self) -> float:
+        """The change in profit of those whose move this is; NaN for a tax, a cap and the like."""
+        return float(self.operators["profit_change"][list(self.actors)].sum(min_count=1))
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -93,6 +101,8 @@ class Comparison(Displayed):
     def _headline(self) -> list[str]:
         lines = [self.title, f"Before: {standing(self.before)}. After: {standing(self.after)}."]
         table = self.operators
+        if self.actors:
+            lines.append(f"The profit of {listed(self.actors, 4)}: {self.operator_gain:+.4g}")
         if len(losing := table.index[(table["profit_before"] >= 0) & (table["profit_after"] < 0)]):
             lines.append(f"Now at a loss, but assumed to stay open: {listed(losing, 4)}")
         return lines

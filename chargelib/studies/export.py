@@ -5,24 +5,29 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from chargelib.estimation.calibration import Calibrated
+from chargelib.estimation.result import Fit
 from chargelib.files.atomic import as_path, write_whole
 from chargelib.files.results import as_csv, as_geojson, as_xlsx
 from chargelib.model.errors import MarketError, shown
 from chargelib.model.market import Market
-from chargelib.results import Equilibrium, Result
+from chargelib.results import Assigned, Equilibrium, Result
 from chargelib.studies.comparison import Comparison, Periods
+from chargelib.studies.ranges import Ranges
 
-Savable: TypeAlias = Result | Comparison | Periods | pd.DataFrame | pd.Series
+Savable: TypeAlias = (
+    Result | Comparison | Periods | Fit | Ranges | Assigned | pd.DataFrame | pd.Series
+)
 
 
 def save_results(result: Savable, path: str | os.PathLike[str]) -> None:
     """Write a result, a comparison or a table, whole or not at all; the suffix picks the format.
 
-    A workbook gets a sheet each for stations, operators and the summary. CSV and GeoJSON get the
-    stations; for the others, pass `result.operators` or `result.summary`.
+    A workbook gets a sheet for each of the result's tables. CSV and GeoJSON get the stations, or
+    the summary of ranges; for another table, pass it, such as `result.operators`.
 
     Args:
-        result: The result of `select`, `solve` or a what-if, or any table.
+        result: The result of `select`, `solve`, `calibrate`, `fit` or a what-if, or any table.
         path: A name that ends in .csv, .xlsx or .geojson.
     """
     path = as_path(path)
@@ -64,6 +69,17 @@ def _standing(result: Result, suffix: str = "") -> dict[str, object]:
 def _tables(result: Savable) -> dict[str, pd.DataFrame]:
     if isinstance(result, pd.DataFrame | pd.Series):
         return {"table": pd.DataFrame(result)}
+    if isinstance(result, Ranges):
+        return {"summary": result.summary.rename_axis("measure"), "runs": result.runs}
+    if isinstance(result, Assigned):
+        return {"links": result.links.assign(gap=result.gap)}
+    if isinstance(result, Fit):
+        stations = _sites(result.market).join([result.prices, result.predictions])
+        return {
+            "stations": stations,
+            "estimates": result.estimates,
+            "validation": result.validation,
+        }
     if isinstance(result, Result):
         sites, standing, summary = (
             _sites(result.market),
@@ -84,9 +100,12 @@ def _tables(result: Savable) -> dict[str, pd.DataFrame]:
         raise MarketError(
             f"{shown(result)} cannot be saved; give a result, a comparison or a table"
         )
-    links = getattr(result, "links", None)
+    links, operators = getattr(result, "links", None), result.operators
+    if isinstance(result, Calibrated):
+        sites = sites.assign(unit_cost=result.market.unit_costs, price_basis=result.prices["basis"])
+        operators = operators.join(result.costs[["unit_cost", "margin", "plausible"]])
     return {
         "stations": sites.loc[result.stations.index].join(result.stations).assign(**standing),
-        "operators": result.operators,
+        "operators": operators,
         "summary": summary.rename_axis("measure"),
     } | ({} if links is None else {"links": links})

@@ -1,16 +1,23 @@
 """A market with stations opened, closed or enlarged, and their appeal kept to the market's rule."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from chargelib.model.changes import changed
+from chargelib.model.changes import changed, with_columns
 from chargelib.model.errors import MarketError, shown
 from chargelib.model.fields import NonNegative, Number, Positive, checked
 from chargelib.model.market import Market, Station
-from chargelib.model.siting import rule_appeal, size_appeal, visits_per_hour
+from chargelib.model.queueing import Floats
+from chargelib.model.siting import (
+    likely_power,
+    rule_appeal,
+    site_mates,
+    size_appeal,
+    visits_per_hour,
+)
 
 
 class Candidate(Station):
@@ -27,60 +34,107 @@ class Candidate(Station):
 def with_stations(market: Market, stations: Sequence[Station | dict[str, Any]]) -> Market:
     """A station that stays gains or loses the appeal of any change in its site's size."""
     after = changed(market, {"stations": stations})
-    before = dict(zip(market.names, size_appeal(market), strict=True))
-    rows = [
-        dict(station) | {"appeal": station.appeal + (size - before.get(station.name, size))}
-        for station, size in zip(after.stations, size_appeal(after), strict=True)
-    ]
-    return changed(after, {"stations": rows})
+    before = pd.Series(size_appeal(market), market.names).reindex(after.names).to_numpy()
+    return with_columns(after, appeal=after.appeals + np.nan_to_num(size_appeal(after) - before))
 
 
 def with_new_station(market: Market, given: Any) -> Market:
-    """The new station comes last."""
+    """The new station comes last.
+
+    What is not given is like its operator's other stations. At a site that the operator has, it is
+    like those there: so it draws drivers as added ports would, but has a queue of its own.
+    """
     if isinstance(given, Station):
         given = given.model_dump(exclude_unset=True)
     if not isinstance(given, Mapping):
         raise MarketError(f"new station: give a mapping, not {shown(given)}")
     new = checked(Candidate, given, "new station")
-    keys = _usual_keys(market, new) | new.model_dump(exclude_none=True, exclude={"power_kw"})
-    after = with_stations(market, [*market.stations, keys])
-    if new.appeal is not None:
-        return after
-    if market.appeal_rule:
-        appeal = rule_appeal(after, np.array([new.power_kw or math.nan]))[0]
-    else:
-        appeal = np.median([station.appeal for station in market.stations])
-    return changed(after, {"stations": [*after.stations[:-1], keys | {"appeal": appeal}]})
+    stated = new.model_dump(exclude_none=True, exclude={"power_kw"})
+    keys = _tariff_keys(market, new) | stated
+    usual = _usual_values(market, keys.get("operator", new.owner), new)
+    after = with_stations(market, [*market.stations, _with_size(usual, new) | keys])
+    site = _Site(after)
+    like_site = {key: site.blend(usual[key], column) for key, column in _values(after).items()}
+    if new.power_kw and market.appeal_rule and market.appeal_rule.stays_follow_power:
+        like_site |= {key: usual[key] for key in ("service_rate", "stay_spread")}
+    keys = _with_size(like_site, new) | {"appeal": _usual_appeal(after, new, site)} | keys
+    return changed(after, {"stations": [*after.stations[:-1], keys]})
 
 
-def _usual_keys(market: Market, new: Candidate) -> dict[str, Any]:
+class _Site:
+    """The stations that share a site with the market's last one."""
+
+    def __init__(self, market: Market) -> None:
+        station, mate, oneness = site_mates(market)
+        last = len(market.stations) - 1
+        is_mate = (station == last) & (mate != last)
+        self.rows, self._oneness = mate[is_mate], float(oneness[is_mate].max(initial=0))
+        self._weights = oneness[is_mate] * [market.stations[row].ports for row in self.rows]
+
+    def blend(self, alone: float, by_station: Floats) -> float:
+        """From the value of a station on its own to the site's mean, as they become one site."""
+        if not self._oneness:
+            return alone
+        mean = np.average(by_station[self.rows], weights=self._weights)
+        return float(alone + self._oneness * (mean - alone))
+
+
+def _values(market: Market) -> dict[str, Floats]:
+    """By station, what a new one can take over whatever its size."""
     rows = [
-        (s.service_rate, s.service_std, s.unit_cost, s.fixed_cost / s.ports)
+        (s.service_rate, s.service_std * s.service_rate, s.unit_cost, s.fixed_cost / s.ports)
         for s in market.stations
     ]
-    speed, spread, unit_cost, per_port = np.median(rows, axis=0)
+    keys = ("service_rate", "stay_spread", "unit_cost", "port_cost")
+    return dict(zip(keys, np.transpose(rows), strict=True))
+
+
+def _with_size(values: Mapping[str, float], new: Candidate) -> dict[str, float]:
+    """Those values as a station's keys."""
+    return {
+        "service_rate": values["service_rate"],
+        "service_std": values["stay_spread"] / (new.service_rate or values["service_rate"]),
+        "unit_cost": values["unit_cost"],
+        "fixed_cost": values["port_cost"] * new.ports,
+    }
+
+
+def _usual_values(market: Market, operator: str, new: Candidate) -> dict[str, float]:
+    """The operator's medians, or the market's for an entrant."""
+    is_own = np.array(market.owners) == operator
+    peers = is_own if is_own.any() else ~is_own
+    usual = {key: float(np.median(column[peers])) for key, column in _values(market).items()}
     if (rule := market.appeal_rule) and rule.stays_follow_power:
-        speed = visits_per_hour(
-            np.array(new.power_kw or rule.usual_kw), market.drivers.energy
-        ).item()
-        spread = np.median([s.service_std * s.service_rate for s in market.stations]) / speed
-    keys = {"service_rate": speed, "service_std": spread, "unit_cost": unit_cost}
-    # It joins the tariff that it names, or the only one that its operator has.
-    peers = [
-        s
-        for s in market.stations
-        if (
-            s.tariff == new.tariff if new.tariff else s.owner == new.owner and s.fixed_price is None
-        )
-    ]
-    if (
-        len({s.tariff for s in peers}) == 1
-        and peers[0].tariff
-        and (new.tariff or new.fixed_price is None)
-    ):
-        keys |= {
-            "tariff": peers[0].tariff,
-            "operator": peers[0].owner,
-            "fixed_price": peers[0].fixed_price,
-        }
-    return keys | {"fixed_cost": per_port * new.ports}
+        power = np.array(new.power_kw or rule.usual_kw)
+        usual["service_rate"] = visits_per_hour(power, market.drivers.energy).item()
+    return usual
+
+
+def _usual_appeal(market: Market, new: Candidate, site: _Site) -> float:
+    """Of the market's last station: what the rule gives, plus what its site has beyond the rule."""
+    if (rule := market.appeal_rule) is None:
+        return float(np.median(market.appeals[:-1]))
+
+    def by_rule(power_kw: float) -> float:
+        return float(rule_appeal(market, np.array([power_kw]))[0])
+
+    size, own_kw = size_appeal(market), new.power_kw or rule.usual_kw
+    speeds = np.array([station.service_rate for station in market.stations])
+    there = market.appeals - size + size[-1]
+    if new.power_kw:  # the site's appeal, were it that strong
+        powers = likely_power(rule, speeds[site.rows] * market.drivers.energy, own_kw)
+        there[site.rows] += [by_rule(own_kw) - by_rule(power) for power in powers]
+    return site.blend(by_rule(own_kw), there)
+
+
+def _tariff_keys(market: Market, new: Candidate) -> dict[str, Any]:
+    """It joins the tariff that it names, or else the only one that its operator has."""
+    if new.tariff:
+        peers = [s for s in market.stations if s.tariff == new.tariff]
+    elif new.fixed_price is None:
+        peers = [s for s in market.stations if s.owner == new.owner and s.fixed_price is None]
+    else:
+        return {}
+    if len({s.tariff for s in peers}) != 1 or not (first := peers[0]).tariff:
+        return {}
+    return {"tariff": first.tariff, "operator": first.owner, "fixed_price": first.fixed_price}

@@ -7,11 +7,12 @@ import pandas as pd
 
 from chargelib.equilibrium import select
 from chargelib.files.markets import MarketLike, load_market
-from chargelib.model.changes import changed
+from chargelib.model.changes import with_columns
 from chargelib.model.errors import DataWarning, listed, require_known
 from chargelib.model.market import Market
 from chargelib.model.prices import PricesLike, price_vector
 from chargelib.model.queueing import Floats
+from chargelib.network.backwards import cost_bounds
 from chargelib.network.inspection import best_replies, demand_slopes
 from chargelib.studies.comparison import Comparison
 
@@ -31,9 +32,9 @@ def _checked(market: MarketLike, prices: PricesLike) -> tuple[Market, Floats]:
     return market, price_vector(market, prices)
 
 
-def _square(market: Market, above: Floats, below: Floats) -> pd.DataFrame:
+def _square(rows: pd.Index, above: Floats, below: Floats) -> pd.DataFrame:
     ratios = above / np.where(below == 0, np.nan, below)[:, None]
-    return pd.DataFrame(ratios, pd.Index(market.names, name="station"), market.names)
+    return pd.DataFrame(ratios, rows, rows.rename(None))
 
 
 def _warn_of(market: Market, stations: np.ndarray, message: str) -> None:
@@ -63,9 +64,8 @@ def best_prices(market: MarketLike, prices: PricesLike, operator: str) -> Compar
     market, prices = _checked(market, prices)
     require_known([operator := str(operator)], list(dict.fromkeys(market.owners)), "operator")
     best, _ = best_replies(market, prices, {operator})
-    return Comparison(
-        f"The best prices of {operator}", select(market, prices), select(market, best)
-    )
+    before, after = select(market, prices), select(market, best)
+    return Comparison(f"The best prices of {operator}", before, after, actors=(operator,))
 
 
 def left_on_table(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
@@ -96,44 +96,32 @@ def elasticities(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
     """
     market, prices = _checked(market, prices)
     rates, slopes = _slopes_of_a_rise(market, prices)
-    return _square(market, slopes * prices, rates)
+    return _square(pd.Index(market.names, name="station"), slopes * prices, rates)
 
 
-def diversion(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
-    """Of the drivers that a price rise costs the row's station, the column's share.
+def diversion(market: MarketLike, prices: PricesLike, by: str = "station") -> pd.DataFrame:
+    """Of the drivers that a price rise costs the row, the share that the column wins.
 
     The diagonal holds the share that takes the outside option.
 
     Args:
         market: The market: a path, a mapping or the result of `load_market`.
         prices: Money per unit of energy: a list in station order, or a mapping by station name.
+        by: "station"; or "operator", who raises all its prices by the same amount.
 
     Returns:
-        A table of stations by stations, whose rows add up to 1.
+        A table of stations by stations, or of operators by operators, whose rows add up to 1.
     """
     market, prices = _checked(market, prices)
+    require_known([by], ["station", "operator"], "grouping", "by")
+    groups = pd.Index(market.names if by == "station" else market.owners, name=by)
     gained = _slopes_of_a_rise(market, prices)[1].T
+    if by == "operator":
+        for _ in ("rows", "columns"):
+            gained = pd.DataFrame(gained).groupby(groups, sort=False).sum().to_numpy(copy=True).T
     lost = -np.diagonal(gained).copy()
     np.fill_diagonal(gained, -gained.sum(axis=1))
-    return _square(market, gained, lost)
-
-
-def _costs_from(market: Market, prices: Floats, rates: Floats, slopes: Floats) -> Floats:
-    """The costs that solve each operator's first-order conditions; NaN where they tell nothing."""
-    stated, owners = np.array([s.unit_cost for s in market.stations]), np.array(market.owners)
-    is_free = np.array([station.fixed_price is None for station in market.stations])
-    costs = np.full(prices.size, np.nan)
-    leaders = np.array(market.leaders)
-    for operator in dict.fromkeys(market.owners):
-        owned = np.flatnonzero(owners == operator)
-        # A column for each free price that has drivers, which marks the stations that ask it.
-        asks = 1.0 * (leaders[owned, None] == np.unique(leaders[owned[is_free[owned]]]))
-        asks = asks[:, rates[owned] @ asks > 0]
-        relative = (slopes[np.ix_(owned, owned)] @ asks / (rates[owned] @ asks)).T
-        if asks.size and np.linalg.cond(relative @ asks) < 1e12:
-            rises = np.linalg.solve(relative @ asks, 1 + relative @ (prices - stated)[owned])
-            costs[owned] = np.where(asks.any(axis=1), stated[owned] + asks @ rises, np.nan)
-    return costs
+    return _square(groups.unique(), gained, lost)
 
 
 def implied_costs(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
@@ -150,8 +138,8 @@ def implied_costs(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
         prices: Money per unit of energy: a list in station order, or a mapping by station name.
 
     Returns:
-        By station: `unit_cost`, `margin`, `cost_low` and `cost_high` in money per unit of energy,
-        `unique` and `regret`.
+        By station: `unit_cost`, `margin`, `cost_low` and `cost_high` in money per unit of energy
+        without VAT; `unique` and `regret`.
 
     Example:
         >>> market = chargelib.paper.market()
@@ -160,24 +148,24 @@ def implied_costs(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
         [0.15, 0.15]
     """
     market, prices = _checked(market, prices)
-    (rates, *sides), owners = demand_slopes(market, prices), np.array(market.owners)
-    stated = np.array([station.unit_cost for station in market.stations])
-    is_free = np.array([station.fixed_price is None for station in market.stations])
-    low, high = np.sort([_costs_from(market, prices, rates, side) for side in sides], axis=0)
+    low, high = cost_bounds(market, prices)
+    owners, is_free = np.array(market.owners), np.isnan(market.fixed_prices)
     costs = (low + high) / 2
+    margins = prices / market.prices.with_vat - costs
     at_bound = is_free & ((prices <= market.prices.min) | (prices >= market.prices.max))
-    is_loose = at_bound | (high - low > 1e-3 * np.abs(prices - costs))
+    is_loose = at_bound | (high - low > 1e-3 * np.abs(margins))
     is_loose |= np.bincount(market.leaders)[market.leaders] > 1
     unique = np.isfinite(costs) & ~np.isin(owners, owners[is_loose])
     causes = "a bound binds, demand has a kink there or is fixed, or a tariff shows only their mean"
     _warn_of(market, is_free & ~unique, f"the prices do not pin down the costs of {{}}: {causes}")
     doubt = "the price is hardly a best reply in this market; check it and the drivers' values"
-    _warn_of(market, high < -1e-9, f"the implied cost of {{}} is negative: {doubt}")
+    _warn_of(
+        market, high < -1e-9 * np.abs(prices), f"the implied cost of {{}} is negative: {doubt}"
+    )
     low[np.isin(owners, owners[at_bound])] = high[np.isin(owners, owners[at_bound])] = np.nan
-    used = np.where(np.isnan(costs), stated, costs)
-    stations = [dict(s) | {"unit_cost": c} for s, c in zip(market.stations, used, strict=True)]
-    _, found = best_replies(changed(market, {"stations": stations}), prices, set(market.owners))
-    columns = {"unit_cost": costs, "margin": prices - costs, "unique": unique}
+    explained = with_columns(market, unit_cost=np.where(np.isnan(costs), market.unit_costs, costs))
+    _, found = best_replies(explained, prices, set(market.owners))
+    columns = {"unit_cost": costs, "margin": margins, "unique": unique}
     table = pd.DataFrame(columns, pd.Index(market.names, name="station"))
     return table.assign(
         regret=[found[owner][1] for owner in market.owners], cost_low=low, cost_high=high
@@ -205,9 +193,10 @@ def break_even(market: MarketLike, prices: PricesLike) -> pd.Series:
         prices: Money per unit of energy: a list in station order, or a mapping by station name.
 
     Returns:
-        By station, money per unit of energy.
+        By station, money per unit of energy, with VAT.
     """
     result = select(market, prices)
     table = result.stations
     sold = table["arrival_rate"] * result.market.drivers.energy
-    return (table["price"] - table["profit"] / sold).rename("break_even")
+    surplus = table["profit"] / sold * result.market.prices.with_vat
+    return (table["price"] - surplus).rename("break_even")

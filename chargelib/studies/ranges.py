@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from chargelib.estimation.assumptions import UNCERTAIN, replacing
-from chargelib.estimation.build import build_market
+from chargelib.estimation.assumptions import assumptions, replacing, uncertain_ranges
+from chargelib.estimation.build import build_market, has_share
+from chargelib.estimation.calibration import Calibrated, calibrated
 from chargelib.estimation.result import Fit
+from chargelib.estimation.variations import assumed_values, with_assumption
 from chargelib.files.markets import load_market
 from chargelib.model.changes import changed
 from chargelib.model.errors import MarketError, shown
 from chargelib.model.market import Market
+from chargelib.model.regret import MIXED_REGRET
 from chargelib.results import Displayed, Equilibrium
 from chargelib.runtime.progress import progress_over
 from chargelib.studies.comparison import Comparison, Periods
@@ -22,10 +25,19 @@ _AS_ASSUMED = "as assumed"
 MAX_RUNS = 1000
 
 
+class _Family(NamedTuple):
+    """What is asked about as assumed; a way to make it with one value changed; the usual values."""
+
+    base: Market | Calibrated
+    make: Callable[[str, Any], Market | Calibrated]
+    usual: Mapping[str, Iterable[Any]]
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Ranges(Displayed):
     title: str
     runs: pd.DataFrame  # by run: each measure's change, `price_before`, and the largest `regret`
+    _claims_equilibrium: bool = True  # not so if all prices are given
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -36,10 +48,12 @@ class Ranges(Displayed):
         return pd.DataFrame(columns | {"sign_holds": signs.max() - signs.min() < 2})
 
     def _headline(self) -> list[str]:
-        doubtful = int((~(self.runs["regret"] <= 1e-3)).sum())
+        doubtful = int((~(self.runs["regret"] <= MIXED_REGRET)).sum())
         standing = (
             f"{doubtful} without a verified equilibrium; see .runs" if doubtful else "all verified"
         )
+        if not self._claims_equilibrium:
+            standing = "all at given prices"
         return [self.title, f"{len(self.runs)} runs, with one value changed at a time: {standing}"]
 
     def _table(self) -> pd.DataFrame:
@@ -48,23 +62,25 @@ class Ranges(Displayed):
 
 def ranges(
     source: Any,
-    ask: Callable[[Market], Comparison | Periods],
+    ask: Callable[[Any], Comparison | Periods],
     vary: Mapping[str, Iterable[Any]] | None = None,
     **changes: Any,
 ) -> Ranges:
     """Ask a what-if again with each uncertain value at its low and its high end.
 
     Args:
-        source: The result of `fit`, which is fitted again for each run; or a table of stations,
-            for `build_market`; or a market.
-        ask: A function from a market to a what-if, such as `lambda m: what_if.tax(m, 0.05)`.
-        vary: By assumption, the values to try; for a market, by field as in `sweep`. By default,
-            the usual ranges, and a fitted response to price over its interval.
+        source: The result of `calibrate` or `fit`, which is found again for each run; or a table
+            of stations, for `build_market`; or a market.
+        ask: A function that makes a what-if, such as `lambda base: what_if.tax(base, 0.05)`. It
+            gets each run's calibrated result, or else its market.
+        vary: The values to try, by assumption, or by a market's field as in `sweep`. By default,
+            a range around each uncertain value, and a fitted response to price over its interval.
         **changes: With a table of stations, the other arguments of `build_market`.
 
     Returns:
         `.summary`, with each measure's `change`, its `low` and `high`, and whether its
-        `sign_holds`; and `.runs`, with a row each.
+        `sign_holds`; and `.runs`, with a row each. If the what-if is an operator's own move, one
+        measure is the `operator_gain`.
     """
     base, make, usual = _family(source, changes)
     vary = usual if vary is None else vary
@@ -77,51 +93,88 @@ def ranges(
     rows = {_AS_ASSUMED: _row(first)}
     for name, value in progress_over("ranges", runs):
         label = f"{name} {value:.3g}" if isinstance(value, float) else f"{name} {value}"
-        rows[label + "′" * sum(key.rstrip("′") == label for key in rows)] = _row(
-            ask(make(name, value))
-        )
-    return Ranges(first._headline()[0], pd.DataFrame(rows).T.rename_axis("run"))
+        try:
+            answer = ask(make(name, value))
+        except MarketError as error:
+            raise MarketError(f"in the run with {label}: {error}") from None
+        rows[label + "′" * sum(key.rstrip("′") == label for key in rows)] = _row(answer)
+    table = pd.DataFrame(rows).T.rename_axis("run")
+    return Ranges(first._headline()[0], table, bool(_equilibria(first)))
 
 
 def _is_list(values: Any) -> bool:
     return isinstance(values, list | tuple | range | np.ndarray | pd.Series)
 
 
-def _family(
-    source: Any, changes: dict[str, Any]
-) -> tuple[Market, Callable[[str, Any], Market], dict[str, Any]]:
-    """The market as assumed, a way to make it with one value changed, and the usual values."""
+def _family(source: Any, changes: dict[str, Any]) -> _Family:
     if isinstance(source, pd.DataFrame):
-        unused = {"inside_share", *(["utilisation"] if changes.get("demand") is not None else [])}
-        usual = {name: ends for name, ends in UNCERTAIN.items() if name not in unused}
-        return (
-            build_market(source, **changes),
-            lambda *one: build_market(source, **replacing(changes, *one)),
-            usual,
-        )
+        return _of_stations(source, changes)
     if changes:
         raise MarketError(f"{next(iter(changes))} serves only with a table of stations")
+    if isinstance(source, Calibrated):
+        return _of_calibrated(source)
     if isinstance(source, Fit):
-        table = source.estimates[source.estimates.index.isin(UNCERTAIN)].dropna()
-        table.loc["price_response", "low"] = max(
-            table["low"]["price_response"], table["estimate"]["price_response"] / 4
-        )
-        return (
-            source.market,
-            source._again,
-            {name: (row.low, row.high) for name, row in table.iterrows()},
-        )
-    market = source.market if isinstance(source, Equilibrium) else load_market(source)
-    return market, lambda name, value: changed(market, {name: value}), {}
+        return _of_fit(source)
+    market = load_market(source)
+    return _Family(market, lambda name, value: changed(market, {name: value}), {})
+
+
+def _of_stations(stations: pd.DataFrame, changes: dict[str, Any]) -> _Family:
+    market, names = build_market(stations, **changes), ["sessions", *assumptions().index]
+    table = assumptions(**{name: value for name, value in changes.items() if name in names})
+    unused = ["outside_price" if has_share(stations, table) else "inside_share"]
+    unused += ["utilisation"] if changes.get("demand") is not None else []
+    usual = uncertain_ranges(table["value"].drop(unused).to_dict())
+    return _Family(market, lambda *one: build_market(stations, **replacing(changes, *one)), usual)
+
+
+def _of_fit(fit: Fit) -> _Family:
+    usual, response = (
+        uncertain_ranges(fit.estimates["estimate"]),
+        fit.estimates.loc["price_response"],
+    )
+    if response["basis"] == "fitted":
+        usual["price_response"] = (max(response["low"], response["estimate"] / 4), response["high"])
+
+    def make(name: str, value: Any) -> Market:
+        return changed(fit.market, {name: value}) if "." in name else fit._again(name, value)
+
+    return _Family(fit.market, make, usual)
+
+
+def _of_calibrated(today: Calibrated) -> _Family:
+    """Each run's costs are implied anew, so that it starts from today's prices and use."""
+    source, prices = today._source, today.stations["price"].to_numpy()
+    if isinstance(source, Fit):
+        usual = dict(_of_fit(source).usual)
+    else:
+        usual = dict(uncertain_ranges(assumed_values(source, prices)))
+    settled = ["unit_cost", *(["price_response"] if today._evidence.known_costs else [])]
+
+    def make(name: str, value: Any) -> Calibrated:
+        if "." in name:
+            market = changed(load_market(source), {name: value})
+        elif isinstance(source, Fit):
+            market = source._again(name, value)
+        else:
+            market = with_assumption(source, prices, name, value)
+        return calibrated(market, today._evidence)
+
+    return _Family(today, make, {name: ends for name, ends in usual.items() if name not in settled})
+
+
+def _equilibria(answer: Comparison | Periods) -> list[Equilibrium]:
+    parts = [answer] if isinstance(answer, Comparison) else answer.comparisons.values()
+    results = [answer.before, *(part.after for part in parts)]
+    return [result for result in results if isinstance(result, Equilibrium)]
 
 
 def _row(answer: Comparison | Periods) -> pd.Series:
     if not isinstance(answer, Comparison | Periods):
         raise MarketError(f"ask returned {shown(answer)}; let it return a what-if")
-    parts = [answer] if isinstance(answer, Comparison) else answer.comparisons.values()
-    results = [answer.before, *(part.after for part in parts)]
-    regret = np.max(
-        [result.regret if isinstance(result, Equilibrium) else np.nan for result in results]
-    )
-    extras = {"price_before": answer.summary["before"]["price"], "regret": regret}
-    return pd.concat([answer.summary["change"], pd.Series(extras)])
+    summary, regrets = answer.summary, [result.regret for result in _equilibria(answer)]
+    row = summary["change"].to_dict()
+    if isinstance(answer, Comparison) and answer.actors:
+        row["operator_gain"] = answer.operator_gain
+    row |= {"price_before": summary["before"]["price"], "regret": np.max(regrets or np.nan)}
+    return pd.Series(row)

@@ -9,6 +9,7 @@ import scipy
 from chargelib.duopoly.game import Game, game_of, left_to_right, price_gap, total_rate
 from chargelib.duopoly.selection import rate_at_gap
 from chargelib.equilibrium import select, solve
+from chargelib.model.changes import changed
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats, wait_terms
 from chargelib.results import Result
@@ -71,10 +72,11 @@ def compare_regimes(market: Market) -> pd.DataFrame:
         By regime: drivers' cost, profit, welfare and its loss, in money per unit of time.
     """
     game, order, competition = game_of(market), left_to_right(market), solve(market)
+    untaxed = game_of(changed(market, {"prices.vat": 0}))  # to a planner, VAT is no cost
     results: dict[str, Result] = {
         "competition": competition,
         "one owner": select(market, _owner_prices(game)[order]),
-        "social optimum": select(market, _planner_prices(game)[order]),
+        "social optimum": select(market, _planner_prices(untaxed)[order]),
     }
     table = pd.DataFrame(
         [(r.drivers_cost, *r.totals[["profit", "welfare"]]) for r in results.values()],

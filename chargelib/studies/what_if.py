@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from chargelib.equilibrium import held, solve
+from chargelib.estimation.calibration import Calibrated
 from chargelib.files.atomic import as_path
 from chargelib.files.markets import MarketLike, load_market
 from chargelib.files.tables.rows import read_rows
@@ -27,6 +28,7 @@ from chargelib.model.fields import (
     number_argument,
 )
 from chargelib.model.market import Market, Station
+from chargelib.model.prices import PricesLike, known_prices, require_in_range
 from chargelib.results import Equilibrium, Result, Selection
 from chargelib.runtime.progress import progress_bar
 from chargelib.studies.comparison import Comparison, Periods, same_drivers
@@ -47,12 +49,16 @@ __all__ = [
     "price_cap",
     "ranges",
     "rank_sites",
+    "set_price",
     "tax",
 ]
 
 MAX_CANDIDATES = 10_000
 
 Base = MarketLike | Result
+
+_GIVEN_PRICES = "the base holds given prices, which are no equilibrium"
+_CALIBRATE = "start from calibrate's result, or from the .market, to see the what-if alone"
 
 
 def _loaded(base: Base) -> tuple[Market | Result, Market]:
@@ -65,6 +71,16 @@ def _loaded(base: Base) -> tuple[Market | Result, Market]:
 
 def _solved(base: Base) -> Result:
     return base if isinstance(base, Result) else solve(base)
+
+
+def _is_off_equilibrium(base: Base) -> bool:
+    is_failed = isinstance(base, Calibrated) and base.kind == "approximate"
+    return is_failed or isinstance(base, Selection)
+
+
+def _owners_of(market: Market, stations: Iterable[str]) -> tuple[str, ...]:
+    owners = dict(zip(market.names, market.owners, strict=True))
+    return tuple(dict.fromkeys(owners[name] for name in stations))
 
 
 def _names(given: str | Iterable[str], known: list[str], what: str) -> list[str]:
@@ -96,11 +112,8 @@ def compare(base: Base, after: Base, title: str = "A changed market") -> Compari
         `.summary`, `.operators` and `.stations`, each with before, after and change.
     """
     before, result = _solved(base), _solved(after)
-    if isinstance(before, Selection) and not isinstance(after, Result):
-        _warn(
-            "the base holds given prices, so the change includes their move to an equilibrium; "
-            "give its .market to see the what-if alone"
-        )
+    if _is_off_equilibrium(base) and not isinstance(after, Result):
+        _warn(f"{_GIVEN_PRICES}, so the change includes their move to one; {_CALIBRATE}")
     has_worth = any(side.market.drivers.outside_cost is not None for side in (before, result))
     if not (has_worth or same_drivers(before, result)):
         _warn(
@@ -127,7 +140,7 @@ def _warn(message: str) -> None:
 
 
 def _below_cost(result: Result) -> dict[str, None]:
-    table, costs = result.stations, [station.unit_cost for station in result.market.stations]
+    table, costs = result.stations, result.market.unit_costs * result.market.prices.with_vat
     return dict.fromkeys(table.index[(table["price"] < costs) & (table["arrival_rate"] > 0)])
 
 
@@ -148,9 +161,9 @@ def price_cap(base: Base, cap: float) -> Comparison:
     """
     base, market = _loaded(base)
     cap = number_argument("cap", cap, low=min(market.prices.min, 0))
-    bounds = {key: min(bound, cap) for key, bound in market.prices}
+    bounds = {f"prices.{key}": min(getattr(market.prices, key), cap) for key in ("min", "max")}
     market = _with_each(
-        changed(market, {"prices": bounds}),
+        changed(market, bounds),
         lambda s: {"fixed_price": cap} if s.fixed_price is not None and s.fixed_price > cap else {},
     )
     before = _solved(base)
@@ -166,7 +179,40 @@ def _if_slack(before: Result, capped: Market, cap: float) -> Equilibrium | None:
     if max(*prices, *before.stations["price"], cap) > cap:
         return None
     others = tuple(other for other in outcome.other_pure if other.max() <= cap)
-    return replace(before, market=capped, _outcome=outcome._replace(other_pure=others))
+    return Equilibrium(capped, before.stations, before._flows, outcome._replace(other_pure=others))
+
+
+def set_price(base: Base, prices: PricesLike, respond: bool = True) -> Comparison:
+    """Some stations or operators ask these prices. A station that is named alone leaves its tariff.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        prices: Money per unit of energy, by the names of stations or operators.
+        respond: Whether all other prices move to a new equilibrium, or stay as they are.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change; and the
+        `.operator_gain` of those who move.
+
+    Example:
+        >>> market = chargelib.paper.market()
+        >>> chargelib.what_if.set_price(market, {"S1": 0.25}).after.stations.price.round(3).tolist()
+        [0.25, 0.273]
+    """
+    base, market = _loaded(base)
+    asked = known_prices(market, prices)
+    require_in_range(market, np.where(np.isnan(market.fixed_prices), asked, np.nan))
+    if not (moved := pd.Series(asked, market.names).dropna().to_dict()):
+        raise MarketError(f"prices is {shown(prices)}; give such as {{{market.owners[0]!r}: 0.5}}")
+    before, actors = _solved(base), _owners_of(market, moved)
+    fixed = {name: {"fixed_price": price, "tariff": None} for name, price in moved.items()}
+    after: Base = (
+        _with_each(market, lambda station: fixed.get(station.name, {}))
+        if respond
+        else held(before, market, asked)
+    )
+    title = f"New prices of {listed(actors, 4)}; the others {'respond' if respond else 'hold'}"
+    return replace(compare(before, after, title), actors=actors)
 
 
 def tax(base: Base, per_energy: float) -> Comparison:
@@ -213,7 +259,7 @@ def open_station(base: Base, station: Mapping[str, Any] | Station) -> Comparison
     """
     base, market = _loaded(base)
     after = with_new_station(market, station)
-    return compare(base, after, f"{after.names[-1]} opens")
+    return replace(compare(base, after, f"{after.names[-1]} opens"), actors=(after.owners[-1],))
 
 
 def close_station(base: Base, names: str | Iterable[str]) -> Comparison:
@@ -229,7 +275,8 @@ def close_station(base: Base, names: str | Iterable[str]) -> Comparison:
     base, market = _loaded(base)
     closed = _names(names, market.names, "station")
     rest = [station for station in market.stations if station.name not in closed]
-    return compare(base, with_stations(market, rest), f"Without {listed(closed, 4)}")
+    answer = compare(base, with_stations(market, rest), f"Without {listed(closed, 4)}")
+    return replace(answer, actors=_owners_of(market, closed))
 
 
 def add_ports(base: Base, ports: Mapping[str, int]) -> Comparison:
@@ -253,7 +300,8 @@ def add_ports(base: Base, ports: Mapping[str, int]) -> Comparison:
         return {"ports": count, "fixed_cost": station.fixed_cost * (count / station.ports)}
 
     after = with_stations(market, [dict(s) | enlarged(s) for s in market.stations])
-    return compare(base, after, f"More ports at {listed(added, 4)}")
+    answer = compare(base, after, f"More ports at {listed(added, 4)}")
+    return replace(answer, actors=_owners_of(market, added))
 
 
 def merger(base: Base, operators: Iterable[str]) -> Comparison:
@@ -279,7 +327,7 @@ def merger(base: Base, operators: Iterable[str]) -> Comparison:
         name += " (merged)"
     merged = _with_each(market, lambda s: {"operator": name} if s.owner in partners else {})
     answer = compare(base, merged, f"A merger of {listed(partners, 4)}")
-    return replace(answer, merged=dict.fromkeys(partners, name))
+    return replace(answer, merged=dict.fromkeys(partners, name), actors=(name,))
 
 
 def close_link(base: Base, start: str, end: str, both_ways: bool = True) -> Comparison:
@@ -354,6 +402,8 @@ def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
         scaled = changed(market, {"demand.scale": market.demand.scale * period.demand})
         markets[name] = _with_cost(scaled, period.cost_change)
     before = _solved(base)
+    if _is_off_equilibrium(base):
+        _warn(f"{_GIVEN_PRICES}, so the change includes their move to one; {_CALIBRATE}")
     comparisons = {
         name: Comparison(str(name), held(before, after), solve(after))
         for name, after in markets.items()
@@ -384,6 +434,9 @@ def rank_sites(base: Base, candidates: Any) -> pd.DataFrame:
         )
     for candidate in candidates:  # a fault in the last one should not wait for all the others
         with_new_station(market, candidate)
+    if _is_off_equilibrium(base):
+        _warn(f"{_GIVEN_PRICES}, so gains count from its market's equilibrium; {_CALIBRATE}")
+        base = market
     before, rows, names = _solved(base), [], []
     with progress_bar("candidates", len(candidates)) as bar:
         for candidate in candidates:

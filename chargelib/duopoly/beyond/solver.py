@@ -19,7 +19,7 @@ def _flows(market: Market, game: Game, first: Strategy, second: Strategy) -> Flo
     table, cost = expected_flows(game, first, second)
     table = table[left_to_right(market)]
     for row, station in zip(table, market.stations, strict=True):
-        row[4] = row[4] * market.drivers.energy - station.fixed_cost
+        row[4] = row[4] * market.drivers.energy / market.prices.with_vat - station.fixed_cost
     flows = Flows(table[:, :5], cost * market.drivers.energy)
     if first.prices.size + second.prices.size == 2:
         return flows
@@ -60,7 +60,8 @@ def solve_duopoly(market: Market, verify: bool, mixed: bool) -> Outcome | None:
         return Outcome(flows, mixtures=mixtures)
     found = check(game, *strategies)
     name = market.stations[order[found.station - 1]].name
-    deviation = Deviation(name, {name: found.price}, found.gain * market.drivers.energy)
+    gain = found.gain * market.drivers.energy / market.prices.with_vat
+    deviation = Deviation(name, {name: found.price}, gain)
     others = tuple(
         np.array(pair)[order]
         for pair in pairs[1:]

@@ -34,6 +34,8 @@ class LogitSums:
         self._game, self._floor = game, min(float(lowest.min()), game.outside)
         is_small = travel.rates.size * game.size < 200_000
         limit = np.inf if is_small else game.outside + reach * game.dispersion
+        # A station that hardly anyone chooses still sets its price by those who do.
+        lowest = np.minimum(lowest, game.outside + reach / 4 * game.dispersion)
         groups, pairs = [], 0
         for rows, least in travel.tiles():
             groups.append((rows, np.flatnonzero(least + lowest < limit)))

@@ -11,7 +11,7 @@ from chargelib.network.choice.logit_drivers import Logit
 from chargelib.network.game import Game, Ints, UnsettledError
 from chargelib.runtime.compiled import compiled
 
-MAX_STATIONS = 25_000  # their overlaps take 2.5 GB for a moment
+MAX_STATIONS = 25_000  # if all share drivers, their second choices take 2.5 GB
 FEW_OPERATORS, LITTLE_WORK = 64, 2e7
 _BLOCK, _OPERATORS_AT_ONCE = 256, 512
 _FAINT = 1e-7  # a share, or a value in dispersions, that is left out
@@ -26,18 +26,20 @@ def has_many_operators(logit: Logit) -> bool:
 
 
 @compiled
-def _add_within(total: np.ndarray, places: Ints, part: np.ndarray) -> None:
-    for a in range(places.size):
-        for b in range(places.size):
-            total[places[a], places[b]] += part[a, b]
+def _add_at(total: np.ndarray, rows: Ints, columns: Ints, part: np.ndarray) -> None:
+    for a in range(rows.size):
+        for b in range(columns.size):
+            total[rows[a], columns[b]] += part[a, b]
 
 
 def _second_choices(
     logit: Logit, costs: Floats, rates: Floats
 ) -> list[tuple[Ints, Ints, np.ndarray]]:
-    """Blocks of P, whose row j says where j's drivers would go if they chose again."""
-    home, most = np.zeros(costs.size, dtype=int), np.zeros(costs.size)
-    overlap = np.zeros((costs.size, costs.size), dtype=np.float32)
+    """Blocks of P, whose row j says where j's drivers would go if they chose again.
+
+    Each is its rows, its columns and its entries. Only stations that share drivers get an entry.
+    """
+    home, most, tiles = np.zeros(costs.size, dtype=int), np.zeros(costs.size), []
     for number, (tile, shares) in enumerate(logit.sums.shares(costs)):
         drawn = shares @ tile.demand
         home[tile.stations[drawn > most[tile.stations]]] = number  # tiles run in spatial order
@@ -45,12 +47,16 @@ def _second_choices(
         kept = (shares.max(axis=1) > _FAINT) | (drawn > _FAINT * rates[tile.stations])
         roots = shares[kept] * np.sqrt(tile.demand / rates.max())
         roots = np.where(roots > 1e-15, roots, 0).astype(np.float32)  # subnormals are slow
-        _add_within(overlap, tile.stations[kept], roots @ roots.T)
+        tiles.append((tile.stations[kept], roots))
     blocks = []
     for rows in np.array_split(np.argsort(home, kind="stable"), -(-costs.size // _BLOCK)):
-        block = overlap[rows] / np.maximum(rates[rows, None] / rates.max(), 1e-30).astype(
-            np.float32
-        )
+        row_of = np.full(costs.size, -1)
+        row_of[rows] = np.arange(rows.size)
+        overlap = np.zeros((rows.size, costs.size), dtype=np.float32)
+        for stations, roots in tiles:
+            if (is_here := row_of[stations] >= 0).any():
+                _add_at(overlap, row_of[stations[is_here]], stations, roots[is_here] @ roots.T)
+        block = overlap / np.maximum(rates[rows, None] / rates.max(), 1e-30).astype(np.float32)
         block[block < 1e-3 * _FAINT] = 0
         columns = np.flatnonzero(block.max(axis=0) > _FAINT)
         blocks.append((rows, columns, np.ascontiguousarray(block[:, columns])))

@@ -1,0 +1,213 @@
+"""`calibrate`: the market in which today's prices and use are an equilibrium."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from chargelib.equilibrium import verified_at
+from chargelib.estimation.matching import with_implied_costs, with_known_costs, with_use
+from chargelib.estimation.problem import arrival_rates
+from chargelib.estimation.result import Fit
+from chargelib.files.markets import MarketLike, load_market
+from chargelib.files.use import MEASURES, read_use
+from chargelib.model.errors import (
+    ApproximateWarning,
+    DataWarning,
+    MarketError,
+    counted,
+    listed,
+    require_known,
+    shown,
+)
+from chargelib.model.fields import number_argument
+from chargelib.model.market import Market
+from chargelib.model.prices import (
+    PricesLike,
+    known_prices,
+    require_in_range,
+    require_one_price_per_tariff,
+    with_gaps_guessed,
+)
+from chargelib.model.queueing import Floats
+from chargelib.results import Equilibrium, by_operator
+
+_PLAUSIBLE = (0.2, 3.0)  # an implied cost, as a multiple of the one that the market stated
+_LIKE_CENTS = 25  # prices over so many times the stated costs
+
+
+class Evidence(NamedTuple):
+    """What is known of today, by station."""
+
+    prices: pd.DataFrame  # with `price` and `basis`
+    rates: Floats  # NaN where the use is not observed
+    known_costs: dict[str, float]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Calibrated(Equilibrium):
+    """Today's prices as an equilibrium, with the costs that make them one."""
+
+    _source: Market | Fit
+    _evidence: Evidence
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """By station, the `price` and its `basis`: posted, fixed, or which guess it is."""
+        return self._evidence.prices.copy()
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        """By operator, as means over its drivers: the `price`, the implied `unit_cost` and the
+        `margin`, both without VAT; and whether that cost is `plausible`."""
+        market, table = self.market, self.operators[["stations", "share", "price"]]
+        implied, stated = (
+            by_operator(self.stations.assign(price=one.unit_costs), market.owners)["price"]
+            for one in (market, load_market(self._source))
+        )
+        stated.update(self._evidence.known_costs)
+        is_low = implied < np.minimum(_PLAUSIBLE[0] * stated, stated) - 1e-6 * table["price"].abs()
+        is_high = (stated > 0) & (implied > _PLAUSIBLE[1] * stated)
+        margin = table["price"] / market.prices.with_vat - implied
+        return table.assign(unit_cost=implied, margin=margin, plausible=~(is_low | is_high))
+
+    def _headline(self) -> list[str]:
+        lines, observed = super()._headline(), int(np.isfinite(self._evidence.rates).sum())
+        lines[0] = f"Today's prices. {lines[0]}"
+        if observed:
+            lines.append(f"The use of {observed:,} of {len(self.stations):,} stations is as seen")
+        basis, rates = self.prices["basis"], self.stations["arrival_rate"]
+        if (is_guess := ~basis.isin(["posted", "fixed"])).any():
+            kinds = ", ".join(f"{n:,} {kind}" for kind, n in basis[is_guess].value_counts().items())
+            lines.append(
+                f"{counted(is_guess.sum(), 'price')} guessed ({kinds}), for "
+                f"{rates[is_guess].sum() / rates.sum():.0%} of the drivers served; see .prices"
+            )
+        if (known := self._evidence.known_costs) and (drivers := self.market.drivers).dispersion:
+            response = drivers.price_weight * drivers.energy / drivers.dispersion
+            lines.append(f"The cost of {listed(known, 4)} sets price_response to {response:.3g}")
+        lines.append(
+            "An implied cost holds electricity and all that the model lacks, such as a shop's gain "
+            "from visitors"
+        )
+        if not (is_plausible := self.costs["plausible"]).all():
+            lines.append(f"Implausible costs: {listed(is_plausible.index[~is_plausible], 4)}")
+        return lines
+
+    def _table(self) -> pd.DataFrame:
+        return self.costs.sort_values("share", ascending=False, kind="stable")
+
+
+def calibrate(
+    source: MarketLike,
+    prices: PricesLike,
+    use: Any = None,
+    *,
+    known_costs: Mapping[str, float] | None = None,
+) -> Calibrated:
+    """Find the costs and the appeal at which today's prices and use are an equilibrium.
+
+    Args:
+        source: A market, or the result of `fit`.
+        prices: Money per unit of energy, with VAT: in station order, or by the names of stations
+            or operators. An unknown one takes its tariff's, or else its operator's median, or
+            else the market's.
+        use: As for `fit`, for one period. The observed stations then have exactly that use.
+        known_costs: By operator, a true cost per unit of energy, without VAT. The response to
+            price is set so that their implied costs meet it, on average over their sales.
+
+    Returns:
+        A verified result as from `solve`, which any what-if takes as its base. `.costs` has each
+        operator's implied cost and margin, and `.prices` says which prices are guessed.
+
+    Example:
+        >>> today = chargelib.calibrate(chargelib.paper.market(), [0.27, 0.28])
+        >>> today.kind, today.costs.unit_cost.round(3).tolist()
+        ('pure', [0.153, 0.146])
+    """
+    market = load_market(source)
+    evidence = Evidence(_posted(market, prices), _rates(market, use), _known(market, known_costs))
+    today = calibrated(source if isinstance(source, Fit) else market, evidence)
+    if today.kind == "approximate":
+        message = (
+            "these prices are no equilibrium, even at the costs at which no small change pays "
+            f"(regret {today.regret:.2g}): {today.deviation}"
+        )
+        warnings.warn(message, ApproximateWarning, stacklevel=2)
+    if len(odd := (costs := today.costs).loc[~costs["plausible"], "unit_cost"]):
+        message = (
+            f"the implied cost of {listed((f'{name} ({c:.2g})' for name, c in odd.items()), 4)} is "
+            "implausible: negative, or far from the stated one. It holds all that the model lacks; "
+            "check the prices and the response to price, or give known_costs"
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return today
+
+
+def calibrated(source: Market | Fit, evidence: Evidence) -> Calibrated:
+    """`calibrate` for evidence that is already checked, and without its warnings."""
+    market, prices = load_market(source), evidence.prices["price"].to_numpy()
+    if np.isfinite(evidence.rates).any():
+        market = with_use(market, prices, evidence.rates)
+    if evidence.known_costs:
+        market = with_known_costs(market, prices, evidence.known_costs)
+    else:
+        market = with_implied_costs(market, prices)
+    found = verified_at(market, prices)
+    return Calibrated(market, found.stations, found._flows, found._outcome, source, evidence)
+
+
+def _posted(market: Market, prices: PricesLike) -> pd.DataFrame:
+    given, fixed = known_prices(market, prices), market.fixed_prices
+    if (differs := np.abs(given - fixed) > 1e-12 * np.abs(fixed)).any():
+        row = int(differs.argmax())
+        raise MarketError(
+            f"prices: {market.names[row]} has the fixed_price {fixed[row]:g}, but {given[row]:g} "
+            "is given; correct either"
+        )
+    free = np.where(np.isnan(fixed), given, np.nan)
+    require_in_range(market, free)
+    require_one_price_per_tariff(market, free)
+    table = with_gaps_guessed(market, given)
+    if table["price"].isna().any():
+        raise MarketError(
+            "prices: none is known that an operator is free to set; give at least one"
+        )
+    if 0 < _LIKE_CENTS * (cost := np.median(market.unit_costs)) < table["price"].median():
+        message = (
+            f"prices of about {table['price'].median():g} look like cents, beside a unit_cost of "
+            f"{cost:g}; give both in the same money"
+        )
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return table
+
+
+def _rates(market: Market, use: Any) -> Floats:
+    rates = np.full(len(market.stations), np.nan)
+    if use is None:
+        return rates
+    table = read_use(use, pd.Series([station.ports for station in market.stations], market.names))
+    if len(periods := table["period"].cat.categories) > 1:
+        raise MarketError(f"use: it has the periods {listed(periods, 4)}; keep that of the prices")
+    rates[table["station"]] = arrival_rates(market, table)
+    if np.isnan(rates).all():
+        raise MarketError(f"use: all of {', '.join(MEASURES)} are empty; fill some, or give none")
+    if (is_full := rates >= [station.capacity for station in market.stations]).any():
+        raise MarketError(
+            f"use: that of {listed(np.array(market.names)[is_full], 4)} is at or over capacity, "
+            "so queues would grow without end; check its unit, the ports and the service_rate"
+        )
+    return rates
+
+
+def _known(market: Market, costs: Mapping[str, float] | None) -> dict[str, float]:
+    if costs is None:
+        return {}
+    if not isinstance(costs, Mapping | pd.Series):
+        raise MarketError(f"known_costs is {shown(costs)}; give such as {{'Fastned': 0.13}}")
+    known = {str(name): number_argument(f"known_costs of {name}", c) for name, c in costs.items()}
+    require_known(known, list(dict.fromkeys(market.owners)), "operator", "known_costs")
+    return known

@@ -1,0 +1,105 @@
+"""Changes that make a market agree with what is known of it, at given prices."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from chargelib.equilibrium import select
+from chargelib.model.changes import changed, with_columns
+from chargelib.model.errors import MarketError, listed
+from chargelib.model.market import Market
+from chargelib.model.queueing import Floats
+from chargelib.network.backwards import appeal_for_use, cost_bounds
+from chargelib.results import Result
+
+_NEXT_TO_NONE = 1e-7  # of its capacity, for a station without use: logit drivers never give 0
+_MATCHED = 1e-6  # the share by which a rate may miss its target
+_COST_MET = 1e-7  # as a share of the margin
+_MOST_ROUNDS = 30
+
+
+def with_use(market: Market, prices: Floats, rates: Floats) -> Market:
+    """Each observed station gets its rate; NaN marks one that is not observed.
+
+    Demand is scaled until their total is right, and each one's appeal then does the rest.
+    """
+    least = _NEXT_TO_NONE * np.array([station.capacity for station in market.stations])
+    targets, scales_demand = np.maximum(rates, least), bool((rates > 0).any())
+    # A round is exact, unless it moves traffic or draws drivers from beyond the sums' reach.
+    for _ in range(_MOST_ROUNDS):
+        appeal, factor = appeal_for_use(market, prices, targets, scales_demand)
+        market = changed(market, {"demand.scale": market.demand.scale * factor})
+        market, scales_demand = with_columns(market, appeal=appeal), False
+        found = select(market, prices).stations["arrival_rate"].to_numpy()
+        if not (missed := np.abs(found / targets - 1) > _MATCHED).any():
+            return market
+    raise MarketError(
+        f"use: that of {listed(np.array(market.names)[missed], 4)} could not be matched; raise "
+        "drivers.dispersion, or leave their use out"
+    )
+
+
+def with_implied_costs(market: Market, prices: Floats) -> Market:
+    """A station whose price tells nothing keeps its stated cost."""
+    costs = np.mean(cost_bounds(market, prices), axis=0)
+    return with_columns(market, unit_cost=np.where(np.isnan(costs), market.unit_costs, costs))
+
+
+def with_response(today: Result, factor: float) -> Market:
+    """Drivers respond `factor` times as strongly to money, yet today they choose as before.
+
+    An hour's wait keeps its worth in money. All else that drivers weigh shrinks against it, and
+    appeal makes up for today's differences in price and wait.
+    """
+    market, drivers, table = today.market, today.market.drivers, today.stations
+    paid = drivers.price_weight * drivers.energy * table["price"].to_numpy()
+    usual = float(np.median(paid))
+    if drivers.wait_weight:
+        paid = paid + drivers.wait_weight * table["wait"].to_numpy()
+    changes: dict[str, Any] = {
+        f"drivers.{key}": getattr(drivers, key) / factor for key in ("dispersion", "travel_weight")
+    }
+    if drivers.outside_cost is not None:
+        changes["drivers.outside_cost"] = usual + (drivers.outside_cost - usual) / factor
+    if rule := market.appeal_rule:
+        terms = [dict(term) | {"effect": term.effect / factor} for term in rule.terms]
+        effects = {"ports": rule.ports / factor, "power": rule.power / factor, "terms": terms}
+        changes["appeal_rule"] = dict(rule) | effects
+    appeal = market.appeals / factor + (1 - 1 / factor) * (paid - usual)
+    return with_columns(changed(market, changes), appeal=appeal)
+
+
+def with_known_costs(market: Market, prices: Floats, known: Mapping[str, float]) -> Market:
+    """Implied costs, at the response to price that makes the known ones right per kWh sold."""
+    today, who = select(market, prices), listed(known, 4)
+    true = np.array([known.get(owner, np.nan) for owner in market.owners])
+    counts = np.isfinite(true) & np.isnan(market.fixed_prices)
+    sold, kept = today.stations["arrival_rate"].to_numpy()[counts], prices / market.prices.with_vat
+    if not sold.any():
+        raise MarketError(f"known_costs: no price of {who} is free and has drivers; name another")
+
+    def mean_margin(costs: Floats) -> float:
+        return float(np.average((kept - costs)[counts], weights=sold))
+
+    if (wanted := mean_margin(true)) <= 0:
+        raise MarketError(
+            f"known_costs: the cost of {who} is not below its price without VAT, which no response "
+            "to price explains; give it in money per unit of energy, not in cents"
+        )
+    # Margins are nearly linear in 1 / factor, so the secant method needs only a few rounds.
+    inverse, last_inverse, last_margin = 1.0, 0.0, 0.0
+    for _ in range(_MOST_ROUNDS):
+        found = with_implied_costs(with_response(today, 1 / inverse), prices)
+        margin = mean_margin(found.unit_costs)
+        if abs(margin - wanted) <= _COST_MET * wanted:
+            return found
+        slope = (margin - last_margin) / (inverse - last_inverse)
+        if slope <= 0 or inverse < 1e-3:
+            break
+        last_inverse, last_margin = inverse, margin
+        inverse = max(inverse + (wanted - margin) / slope, inverse / 10)
+    raise MarketError(
+        f"known_costs: no response to price gives {who} a margin of {wanted:.3g}; the nearest is "
+        f"{margin:.3g}. Check the cost, and the drivers' wait_weight and outside_cost"
+    )

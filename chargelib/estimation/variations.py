@@ -1,0 +1,39 @@
+"""A market that is already built, with one assumption changed and about today's use kept."""
+
+from chargelib.equilibrium import select
+from chargelib.estimation.build import with_inside_share
+from chargelib.estimation.matching import with_response
+from chargelib.model.changes import changed
+from chargelib.model.errors import require_known
+from chargelib.model.fields import number_argument
+from chargelib.model.market import Market
+from chargelib.model.queueing import Floats
+
+
+def assumed_values(market: Market, prices: Floats) -> dict[str, float]:
+    """Those of `assumptions` that can be read off this market, and varied in it."""
+    drivers = market.drivers
+    values = {"wait_weight": drivers.wait_weight / drivers.price_weight}
+    if drivers.dispersion:
+        values["price_response"] = drivers.price_weight * drivers.energy / drivers.dispersion
+        values["distance_decay"] = drivers.travel_weight / drivers.dispersion
+    if drivers.dispersion and drivers.outside_cost is not None:
+        elsewhere = select(changed(market, {"drivers.wait_weight": 0}), prices).outside_rate
+        values["inside_share"] = 1 - elsewhere / market.demand.total_rate
+    return values
+
+
+def with_assumption(market: Market, prices: Floats, name: str, value: float) -> Market:
+    now, drivers = assumed_values(market, prices), market.drivers
+    require_known([name], list(now), "assumption", "vary")
+    if name == "wait_weight":
+        return changed(market, {"drivers.wait_weight": value * drivers.price_weight})
+    if name == "price_response":
+        return with_response(select(market, prices), number_argument(name, value, 1e-9) / now[name])
+    if name == "distance_decay":
+        market = changed(market, {"drivers.travel_weight": value * drivers.dispersion})
+        share = now.get("inside_share")
+    else:
+        share = number_argument(name, value, 0.01, 0.99)
+        market = changed(market, {"demand.scale": market.demand.scale * now[name] / share})
+    return market if share is None else with_inside_share(market, prices, share)

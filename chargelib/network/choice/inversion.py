@@ -1,0 +1,79 @@
+"""Stage II backwards: the tolls, or the amount of demand, that give known arrival rates.
+
+`targets` holds a rate for each observed station, and NaN for the others.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from chargelib.model.queueing import Floats
+from chargelib.network.choice.fixed_point import fixed_point
+from chargelib.network.choice.logit_drivers import MOST_STEPS, TIGHT, Logit
+from chargelib.network.choice.queue_balance import balance
+from chargelib.network.game import UnsettledError
+
+_LOOSE, _FEW_STEPS = 1e-9, 100  # for one unknown, each of whose trials solves Stage II
+
+
+def _root(shortfall: Callable[[float], float]) -> float:
+    """Where a falling function, with a slope between −1 and 0, is zero."""
+    state, settled = fixed_point(
+        lambda x: x + shortfall(float(x[0, 0])), np.zeros((1, 1)), _LOOSE, _FEW_STEPS
+    )
+    if not settled:
+        raise UnsettledError
+    return float(state[0, 0])
+
+
+def toll_cut_for_share(logit: Logit, tolls: Floats, share: float) -> float:
+    """The cut in all tolls at which that share of the drivers choose a station."""
+    game = logit.game
+
+    def shortfall(cut: float) -> float:
+        found = logit.settle(tolls - cut * game.dispersion)[0].sum() / game.total_rate
+        found = np.clip(found, 1e-300, 1 - 1e-15)
+        return float(np.log(share / (1 - share)) - np.log(found / (1 - found)))
+
+    return game.dispersion * _root(shortfall)
+
+
+def demand_factor_for(logit: Logit, demand: Floats, tolls: Floats, targets: Floats) -> float:
+    """The factor on each point's `demand` at which the observed stations' total is right.
+
+    `logit` is left with that demand.
+    """
+    is_observed = np.isfinite(targets)
+
+    def shortfall(log_factor: float) -> float:
+        logit.sums.set_demand(demand * np.exp(log_factor))
+        return float(np.log(np.nansum(targets) / logit.settle(tolls)[0][is_observed].sum()))
+
+    return float(np.exp(_root(shortfall)))
+
+
+def tolls_for(logit: Logit, tolls: Floats, targets: Floats) -> Floats:
+    """The observed stations' tolls are changed until each has its target; the others' stay.
+
+    This is the contraction of Berry, Levinsohn and Pakes (1995): a station's cost follows from its
+    draw and its target, and the draws follow from all costs. An observed station's wait is known
+    from its target, so only the other stations' queues have to settle on the way.
+    """
+    game, is_observed = logit.game, np.isfinite(targets)
+    column, odds = np.ascontiguousarray(tolls[:, None]), np.zeros((game.size, 1))
+
+    def costs_at(draws: Floats) -> Floats:
+        others = tolls
+        if game.queues.weight:
+            draw = draws.reshape(-1, 1)
+            others = balance(game.queues, game.dispersion, draw, column, column, column, odds)[1]
+        return np.where(is_observed, game.dispersion * (draws[0] - np.log(targets)), others.ravel())
+
+    def step(draws: Floats) -> Floats:
+        return logit.draw_at(costs_at(draws)[:, None], np.empty((game.size, 0)))[0].T
+
+    draws, settled = fixed_point(step, logit.draw(tolls).T, TIGHT, MOST_STEPS)
+    if not settled:
+        raise UnsettledError
+    waiting = game.queues.costs(np.nan_to_num(targets))[0]
+    return np.where(is_observed, costs_at(draws) - waiting, tolls)
