@@ -52,10 +52,14 @@ bench: $(INSTALLED)
 	"$(BIN)/uv" pip install --quiet --python "$(BIN)/python" --constraint requirements.txt --group benchmarks
 	"$(BIN)/python" -m benchmarks $(ONLY)
 
-# `make berlin DATA=FOLDER`; see berlin/README.md. The link keeps your path out of what is committed.
+# See berlin/README.md. berlin/data links to the public files, or to DATA=FOLDER; the link keeps your
+# path out of what is committed.
+SOURCES ?= berlin/sources.yaml
 berlin: $(INSTALLED)
-	$(if $(DATA),ln -sfn "$$(cd "$(DATA)" && pwd)" berlin/data)
-	@test -e berlin/data/. || { echo "Name the data's folder: make berlin DATA=FOLDER"; exit 1; }
+	$(if $(DATA),test -d "$(DATA)" && ln -sfn "$$(cd "$(DATA)" && pwd)" berlin/data)
+	test -e berlin/data/. || { \
+		"$(BIN)/python" -m pipeline.fetch "$(SOURCES)" berlin/public/germany/berlin_sources.zip && \
+		ln -sfn public berlin/data; }
 	"$(BIN)/dvc" repro --force berlin/dvc.yaml
 
 # Rewrites requirements.txt after a change to the dependencies in pyproject.toml.

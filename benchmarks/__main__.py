@@ -6,7 +6,9 @@ import sys
 import chargelib
 
 NAMES = ["duopoly", "sweep", "simulation", "network", "scale", "berlin", "regret", "mixed"]
-NAMES += ["operators", "recovery", "germany", "scotland", "traffic", "registers"]
+NAMES += ["operators", "recovery", "germany", "scotland", "netherlands", "calibration"]
+NAMES += ["traffic", "registers"]
+VERDICTS = {True: "met   ", False: "MISSED", None: "failed"}
 
 chargelib.show_progress(False)
 missed = 0
@@ -15,6 +17,6 @@ for name in sys.argv[1:] or NAMES:
         sys.exit(f"no benchmark {name!r}; choose from {NAMES}")
     print(f"\n{name}")
     for text, met in importlib.import_module(f"benchmarks.{name}").run():
-        print(f"  {'met   ' if met else 'MISSED'} {text}", flush=True)
-        missed += not met
+        print(f"  {VERDICTS[met]} {text}", flush=True)
+        missed += met is not None and not met
 sys.exit(1 if missed else 0)

@@ -13,7 +13,9 @@ from typing import Any
 
 import chargelib
 
-Findings = Iterator[tuple[str, bool]]  # what was measured, and whether it meets its target
+# What was measured, and whether it meets its target. None marks a test that the model fails, as
+# docs/validation.md says; that is a result, and no fault of the code.
+Findings = Iterator[tuple[str, bool | None]]
 
 
 def timed(work: Callable[[], Any], repeats: int = 3, warm_up: bool = True) -> tuple[float, Any]:

@@ -5,7 +5,8 @@ stages:
       - ../chargelib
       - ../pipeline
       - ../requirements.txt
-      - ${berlin.data_folder}/${berlin.register}
+      - recipe.py
+      - drawing.py
       - ${berlin.data_folder}/germany
     params: [berlin]
     outs:

@@ -1,6 +1,6 @@
-berlin:
-  data_folder: data  # `make berlin DATA=FOLDER` links this name to your folder
-  register: registers/bnetza_berlin.csv  # within that folder; the national file works too
+berlin:  # any name in the notebook's first cell may be set here, such as ad_hoc_prices
+  data_folder: data  # `make berlin` links this name to the public files, or to DATA=FOLDER
   cap: 0.65  # euros per kWh
-  merge_metres: 50
   variations: {}  # such as {price_response: [2, 4]}; without any, the usual ranges
+  register: null  # such as registers/bnetza_berlin.csv, for a comparison without any fit
+  merge_metres: 50  # in that register

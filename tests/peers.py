@@ -45,7 +45,7 @@ def pyblp_simulation(market):
         pi=-drivers.travel_weight / drivers.dispersion,
         agent_formulation=pyblp.Formulation("0 + distance"),
         agent_data=agents,
-        xi=np.zeros(len(stations)),
+        xi=np.array([station.appeal for station in stations]) / drivers.dispersion,
     )
 
 

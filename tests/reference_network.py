@@ -3,7 +3,8 @@
 import itertools
 
 import numpy as np
-from scipy.optimize import minimize
+import pandas as pd
+from scipy.optimize import minimize, root
 from scipy.special import softmax
 
 from chargelib import select
@@ -21,6 +22,7 @@ def distances(market):
 def station_costs(market, table):
     drivers = market.drivers
     costs = drivers.price_weight * drivers.energy * table.price.to_numpy()
+    costs = costs - [station.appeal for station in market.stations]
     if drivers.wait_weight:
         waits = [wait(rate, s) for rate, s in zip(table.arrival_rate, market.stations, strict=True)]
         costs = costs + drivers.wait_weight * np.array(waits)
@@ -31,7 +33,7 @@ def logit_rates(market, table, lengths=None, rates=None):
     """Where logit drivers go when they expect the waits that the table's rates cause."""
     drivers = market.drivers
     lengths = distances(market) if lengths is None else lengths
-    rates = np.array([point.rate for point in market.demand.points]) if rates is None else rates
+    rates = market.demand.scale * market.demand.rates if rates is None else rates
     outside = np.inf if drivers.outside_cost is None else drivers.outside_cost
     costs = drivers.travel_weight * lengths + station_costs(market, table)
     options = np.column_stack([costs, np.full(len(costs), outside)])
@@ -68,7 +70,7 @@ def brute_force_regret(result, tries=150, polish=100):
             trial = prices.copy()
             trial[moving] = np.clip(own, low, high)[tariff]
             rates = select(market, trial).stations.arrival_rate.to_numpy()
-            return ((trial - costs) * rates)[owned].sum()
+            return ((trial / (1 + market.prices.vat) - costs) * rates)[owned].sum()
 
         if not free.size:
             continue
@@ -81,3 +83,30 @@ def brute_force_regret(result, tries=150, polish=100):
         gain = best - margin(prices[free])
         regrets.append(gain / abs(best) if gain > 1e-10 else 0.0)
     return max(regrets)
+
+
+def plain_profits(market, prices):
+    """By station, with drivers' choices solved by a library's root finder."""
+
+    def excess(rates):
+        return logit_rates(market, pd.DataFrame({"price": prices, "arrival_rate": rates})) - rates
+
+    start = [0.1 * station.capacity for station in market.stations]
+    rates = root(excess, start, tol=1e-13).x
+    costs, fixed = np.array([(s.unit_cost, s.fixed_cost) for s in market.stations]).T
+    return (prices / (1 + market.prices.vat) - costs) * market.drivers.energy * rates - fixed
+
+
+def plain_equilibrium(market, prices, rounds=5):
+    """Operators take turns to maximise `plain_profits`, by differences and not by derivatives."""
+    prices = np.array(prices, dtype=float)
+    for operator in list(dict.fromkeys(market.owners)) * rounds:
+        owned = np.array(market.owners) == operator
+
+        def loss(own, owned=owned):
+            trial = prices.copy()
+            trial[owned] = own
+            return -plain_profits(market, trial)[owned].sum()
+
+        prices[owned] = minimize(loss, prices[owned], jac="3-point", options={"gtol": 1e-6}).x
+    return prices

@@ -114,6 +114,20 @@ def three_sites(**drivers):
     )
 
 
+# The town's drivers, in so many cells that verifying skips the slow scan of small markets.
+HOMES = {"rectangle": {"x_max": 4, "y_max": 4, "cells": 900}}
+
+
+def town():
+    """Nine sites of three operators, 2 km apart, with each one's price and its busy ports."""
+    spots = [(x, y) for y in (0, 2, 4) for x in (0, 2, 4)]
+    table = pd.DataFrame(spots, columns=["x", "y"]).assign(
+        name=[f"s{i}" for i in range(9)], operator=list("ABCBCACAB"), ports=4, power_kw=150
+    )
+    table["price"] = table.operator.map({"A": 0.8, "B": 0.65, "C": 0.7})
+    return table.assign(busy_ports=[1.3, 0.5, 0.4, 0.2, 0.6, 0.5, 0.4, 0.7, 0.5])
+
+
 def kinked():
     """Salop's kink: the driver midway is just indifferent between both ends and staying home."""
     site = {"ports": 9, "service_rate": 9, "unit_cost": 0}
@@ -139,6 +153,21 @@ TRUTH = {
     "power_effect": 0.3,
     "demand per 1,000 residents": 0.15,
 }
+
+
+def one_operator_raises(seed, operators=8):
+    """Stations, and half a year's use in which each operator has a shock of 10% a month."""
+    rng, owner = np.random.default_rng(seed), np.arange(64) % operators
+    stations = pd.DataFrame(rng.uniform(0, 40, (64, 2)), columns=["x", "y"]).assign(
+        name=[f"S{i}" for i in range(64)], operator=[f"O{i}" for i in owner], ports=4
+    )
+    market, rows = chargelib.build_market(stations, price_response=TRUTH["price_response"]), []
+    for month in range(6):
+        prices = 0.6 + 0.1 * ((owner == 0) & (month >= 3))
+        rates = chargelib.select(market, prices).stations.arrival_rate.to_numpy()
+        sessions = rng.poisson(720 * rates * rng.lognormal(0, 0.1, operators)[owner])
+        rows.append(stations[["name"]].assign(period=month, price=prices, sessions=sessions))
+    return stations, pd.concat(rows).assign(hours=720)
 
 
 def observed_region(seed, count=120, months=6, price_changes=True, noise=0.2):

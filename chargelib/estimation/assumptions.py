@@ -96,7 +96,7 @@ def assumptions(sessions: Calibration | None = None, **changes: float | None) ->
         absent = given is None and key == "outside_price"
         value[key] = math.nan if absent else number_argument(key, given, *_LIMITS.get(key, ()))
         basis[key] = GIVEN
-    if (money := _money_unit(value["usual_price"])) != 1:
+    if (money := money_unit(value["usual_price"])) != 1:
         for key in (key for key in _MONEY if basis[key] != GIVEN):
             value[key] *= money ** _MONEY[key]
             basis[key] += f"; converted at {money:g} to the euro, to suit usual_price"
@@ -105,7 +105,7 @@ def assumptions(sessions: Calibration | None = None, **changes: float | None) ->
     return pd.DataFrame({"value": value, "unit": units, "basis": basis}).rename_axis("assumption")
 
 
-def _money_unit(usual_price: float) -> float:
+def money_unit(usual_price: float) -> float:
     """The power of ten by which the defaults in euros are converted: 100 for prices in cents."""
     ratio = usual_price / _DEFAULTS["price_max"][0]
     return 1.0 if ratio <= 0 or 0.01 < ratio <= 1 else 10.0 ** math.ceil(math.log10(ratio))

@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from chargelib.estimation.assumptions import EPFL, GIVEN, assumptions, sets_share
+from chargelib.estimation.inside_share import with_inside_share, with_others_added
 from chargelib.estimation.sessions import Calibration
 from chargelib.files.markets import load_market
 from chargelib.files.registers.layout import FAST_KW
 from chargelib.files.registers.stations import read_stations
 from chargelib.files.tables.header import folded
-from chargelib.model.appeal import USUAL_KW, AppealRule, Term
+from chargelib.model.appeal import USUAL_KW, AppealRule
 from chargelib.model.changes import changed, with_columns
 from chargelib.model.errors import DataWarning, MarketError
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
 from chargelib.model.siting import rule_appeal, visits_per_hour
-from chargelib.network.backwards import appeal_for_share
 
 StationsLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -65,10 +65,9 @@ def build_market(
             "chargers; read them with fast_only=True, or give sessions or service_rate"
         )
         warnings.warn(message, DataWarning, stacklevel=2)
-    if demand is None:
+    if is_estimated := demand is None:
         demand = {"estimate": {key: value[key] for key in ("utilisation", "radius")}}
         demand["estimate"]["steps"] = grid_steps(len(stations), value)
-        demand["scale"] = 1 / (share or 1)  # those who charge elsewhere come on top of the use
     elif unused := sorted(changes.keys() & {"utilisation", "radius"}):
         raise MarketError(f"{unused[0]} only shapes estimated demand; leave out it or demand")
     market = plain_market(stations, value, demand, roads, uniform_prices)
@@ -83,22 +82,18 @@ def build_market(
     market = with_columns(market, appeal=appeal)
     if share is None:
         return market
-    prices = np.nan_to_num(market.fixed_prices, nan=value["usual_price"])
-    return with_inside_share(market, prices, share)
-
-
-def with_inside_share(market: Market, prices: Floats, share: float) -> Market:
-    """All appeal moves alike, that of future stations too, until this share of drivers comes."""
-    rise = appeal_for_share(market, prices, share)
-    if rule := market.appeal_rule:
-        market = changed(market, {"appeal_rule.terms": [*rule.terms, Term(effect=rise)]})
-    return with_columns(market, appeal=market.appeals + rise)
+    prices = np.full(len(stations), value["usual_price"])
+    return (with_others_added if is_estimated else with_inside_share)(market, prices, share)
 
 
 def has_share(stations: pd.DataFrame, table: pd.DataFrame) -> bool:
-    """Whether `inside_share` sets the level of appeal. Its default moves no given appeal."""
-    is_asked = table.loc["inside_share", "basis"] == GIVEN
-    return sets_share(table) and (is_asked or not _has_appeal(stations).any())
+    """Whether `inside_share` sets the level of appeal.
+
+    Its default does so only where appeal is assumed: not if it is given, nor if it is switched off.
+    """
+    is_on = table.loc[["size_effect", "power_effect", "stays_follow_power"], "value"].any()
+    is_assumed = is_on and not _has_appeal(stations).any()
+    return sets_share(table) and bool(is_assumed or table.loc["inside_share", "basis"] == GIVEN)
 
 
 def _has_appeal(stations: pd.DataFrame) -> np.ndarray:

@@ -1,5 +1,6 @@
 """`calibrate`: the market in which today's prices and use are an equilibrium."""
 
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from chargelib.estimation.matching import with_implied_costs, with_known_costs, 
 from chargelib.estimation.problem import arrival_rates
 from chargelib.estimation.result import Fit
 from chargelib.files.markets import MarketLike, load_market
-from chargelib.files.use import MEASURES, read_use
+from chargelib.files.use import MEASURES, read_prices, read_use
 from chargelib.model.errors import (
     ApproximateWarning,
     DataWarning,
@@ -103,7 +104,7 @@ class Calibrated(Equilibrium):
 
 def calibrate(
     source: MarketLike,
-    prices: PricesLike,
+    prices: PricesLike | pd.DataFrame | str | os.PathLike[str],
     use: Any = None,
     *,
     known_costs: Mapping[str, float] | None = None,
@@ -113,8 +114,8 @@ def calibrate(
     Args:
         source: A market, or the result of `fit`.
         prices: Money per unit of energy, with VAT: in station order, or by the names of stations
-            or operators. An unknown one takes its tariff's, or else its operator's median, or
-            else the market's.
+            or operators, or as a table or file with `name` and `price`. An unknown one takes its
+            tariff's, or else its operator's median, or else the market's.
         use: As for `fit`, for one period. The observed stations then have exactly that use.
         known_costs: By operator, a true cost per unit of energy, without VAT. The response to
             price is set so that their implied costs meet it, on average over their sales.
@@ -129,12 +130,14 @@ def calibrate(
         ('pure', [0.153, 0.146])
     """
     market = load_market(source)
+    if isinstance(prices, pd.DataFrame | str | os.PathLike):
+        prices = read_prices(prices)
     evidence = Evidence(_posted(market, prices), _rates(market, use), _known(market, known_costs))
     today = calibrated(source if isinstance(source, Fit) else market, evidence)
     if today.kind == "approximate":
         message = (
-            "these prices are no equilibrium, even at the costs at which no small change pays "
-            f"(regret {today.regret:.2g}): {today.deviation}"
+            "these prices are no equilibrium at any cost; at the implied ones, the regret is "
+            f"{today.regret:.2g}: {today.deviation}"
         )
         warnings.warn(message, ApproximateWarning, stacklevel=2)
     if len(odd := (costs := today.costs).loc[~costs["plausible"], "unit_cost"]):

@@ -10,6 +10,7 @@ import scipy
 
 from chargelib.estimation.assumptions import GIVEN
 from chargelib.estimation.build import grid_steps, usual_rule
+from chargelib.estimation.predictor import refuse_too_large
 from chargelib.estimation.problem import Problem
 from chargelib.estimation.rule import Design
 from chargelib.model.appeal import AppealRule, Nearby, Term
@@ -54,6 +55,7 @@ def design_of(problem: Problem) -> Layout:
         {key: row[key] for key in kind} | {"rate": 1} for row in [*around, *people.mappings()]
     ]
     market = market.model_copy(update={"demand": checked(Demand, {"points": points})})
+    refuse_too_large(market)
 
     rule, columns, offset = _features(problem)
     features, prior, doubt = (np.array(part) for part in zip(*columns.values(), strict=True))
@@ -79,7 +81,10 @@ def _features(
     nearby = [Nearby(of=of, km=km) for km in _NEARBY_KM for of in ("ports", "people")]
     rule = usual_rule(table["value"].to_dict(), problem.power)
     rule = rule.model_copy(update={"nearby": nearby, "people": problem.people})
-    known, (ports, site) = factors(market, rule, problem.power), sizes(market)
+    known, (ports, site) = (
+        factors(market, rule, problem.power, sharp=True),
+        sizes(market, sharp=True),
+    )
     usual = {one.name: float(known[one.name][is_seen].mean()) for one in nearby}
     known = {name: column - usual.get(name, 0) for name, column in known.items()}
     offset, mains = np.log(ports / site) + log_speed(rule, problem.power), {}
@@ -96,7 +101,7 @@ def _features(
     columns = {term.name: (term_values(term, known, owners), 0.0, d) for term, d in terms.items()}
     # Operators add to sites that proved busy. That tells of the place, and is no cause: it stays
     # out of the rule, so that splitting a site in a what-if wins nobody.
-    in_parts = np.minimum(site - ports, 1)
+    in_parts = (site > ports).astype(float)
     if _FEWEST_FOR_SLOPES <= in_parts[is_seen].sum() <= is_seen.sum() - _FEWEST_FOR_SLOPES:
         columns["site listed in parts"] = (in_parts, 0.0, _DOUBT["nearby"])
     centred = tuple(one.model_copy(update={"usual": usual[one.name]}) for one in nearby)

@@ -92,6 +92,7 @@ def fit(
         problem.unit,
         problem.periods[-1],
         _Again(stations, use.copy() if isinstance(use, pd.DataFrame) else use, people, assumptions),
+        assumed.money_unit(found.value["usual_price"]),
     )
 
 
@@ -182,8 +183,7 @@ def _market(problem: Problem, found: _Solution) -> Market:
     terms = [dict(term) | {"effect": scale * effects[term.name]} for term in rule.terms]
     fitted = dict(rule) | {"ports": usual.ports, "power": usual.power, "terms": terms}
     fitted["surprises"] = residuals.surprises
-    points = found.market.demand.points
-    points = type(points)(points.kind, points.columns | {"rate": residuals.demand}, len(points))
+    points = found.market.demand.points.with_column("rate", residuals.demand)
     above = problem.panel.prices[:, -1] - np.nan_to_num(value["outside_price"])
     market = changed(found.market, {"demand.points": points, "appeal_rule": fitted})
     return with_columns(market, appeal=scale * residuals.utility + value["energy"] * above)

@@ -15,8 +15,9 @@ from chargelib.model.places import Place
 from chargelib.model.queueing import Floats
 from chargelib.model.table import Table
 from chargelib.network.choice.logit_drivers import Logit
-from chargelib.network.game import UnsettledError, game_of
-from chargelib.network.travel import Travel
+from chargelib.network.choice.logit_sums import stations_in_reach
+from chargelib.network.game import Game, UnsettledError, game_of
+from chargelib.network.travel import MAX_PAIRS, Travel
 
 _REACH = 10  # dispersions, which leaves out shares below 5e-5
 
@@ -29,19 +30,34 @@ class Prediction(NamedTuple):
     demand: Floats
 
 
+def _in_dispersions(market: Market) -> Game:
+    drivers, scale = market.drivers, market.drivers.dispersion
+    unit = {"dispersion": 1.0, "outside_cost": None if drivers.outside_cost is None else 0.0}
+    unit |= {key: getattr(drivers, key) / scale for key in ("wait_weight", "travel_weight")}
+    game = game_of(market.model_copy(update={"drivers": drivers.model_copy(update=unit)}))
+    # Nobody sets prices here, so the stations may keep the market's order.
+    queues = game.queues.of(np.argsort(game.order))
+    return dataclasses.replace(game, order=np.arange(game.size), queues=queues)
+
+
+def refuse_too_large(market: Market) -> None:
+    """Quickly, before anything is computed for each pair of a place and a station."""
+    travel = Travel(game := _in_dispersions(market))
+    try:
+        stations_in_reach(game, travel, np.zeros(game.size), _REACH)
+    except MarketError:
+        raise MarketError(
+            "fit: the pairs of a place and a station within its reach are over the limit of "
+            f"{MAX_PAIRS:,}; sum the people over larger cells, such as square km"
+        ) from None
+
+
 class Predictor:
     """The market gives the places, the queues and the drivers' weights; not prices or appeal."""
 
     def __init__(self, market: Market) -> None:
-        drivers, scale = market.drivers, market.drivers.dispersion
-        self.has_outside = drivers.outside_cost is not None
-        unit = {"dispersion": 1.0, "outside_cost": 0.0 if self.has_outside else None}
-        unit |= {key: getattr(drivers, key) / scale for key in ("wait_weight", "travel_weight")}
-        game = game_of(market.model_copy(update={"drivers": drivers.model_copy(update=unit)}))
-        # Nobody sets prices here, so the stations may keep the market's order.
-        queues = game.queues.of(np.argsort(game.order))
-        game = dataclasses.replace(game, order=np.arange(game.size), queues=queues)
-        self.capacity, self.places = queues.capacity, Table.of(Place, market.stations)
+        game = _in_dispersions(market)
+        self.capacity, self.places = game.queues.capacity, Table.of(Place, market.stations)
         self._logit = Logit(game, Travel(game), np.zeros(game.size), _REACH)
 
     def predict(self, utility: Floats, demand: Floats) -> Prediction:

@@ -96,14 +96,14 @@ def panel_step(
         np.bincount(panel.clusters, (within * part).sum(axis=1)).astype(float)
         for part in (counts - expected, expected * whole)
     )
-    bend = max(float(bends.sum()), 1e-300)
+    bend = max(float(bends.sum()), 1e-150)
     change = float(scores.sum()) / bend if is_free else 0.0
     by_station, by_period = _levels(
         counts, panel.hours * rates * np.exp(np.clip(change * whole, -1, 1))
     )
     latest = last.rates * by_station * by_period[-1]
-    error = _half_width(scores, bends, within, counts, expected)
-    error = float(np.maximum(error, _half_width_from_shocks(panel, bend, within, counts, expected)))
+    from_shocks = _half_width_from_shocks(panel, bend, within, counts, expected)
+    error = float(np.maximum(_half_width(scores, bends, within, counts, expected), from_shocks))
     return Step(change, error, levels * by_period / by_period[-1], latest, expected, slopes)
 
 

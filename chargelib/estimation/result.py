@@ -25,6 +25,7 @@ class Fit(Displayed):
     _unit: str
     _period: str
     _again: Callable[[str, float], Market]
+    _money: float = 1.0
 
     def _headline(self) -> list[str]:
         score = self.validation.iloc[0]
@@ -37,6 +38,8 @@ class Fit(Displayed):
         ]
         if self.estimates.loc["price_response", "basis"] == "assumed":
             lines.append("The response to price is assumed too")
+        if self._money != 1:
+            lines.append(f"Assumed money values are converted at {self._money:g} to the euro")
         return [*lines, "Prices across stations are no experiment; only changes over time count"]
 
     def _table(self) -> pd.DataFrame:

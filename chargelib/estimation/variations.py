@@ -1,7 +1,7 @@
 """A market that is already built, with one assumption changed and about today's use kept."""
 
 from chargelib.equilibrium import select
-from chargelib.estimation.build import with_inside_share
+from chargelib.estimation.inside_share import inside_share, with_inside_share
 from chargelib.estimation.matching import with_response
 from chargelib.model.changes import changed
 from chargelib.model.errors import require_known
@@ -18,8 +18,7 @@ def assumed_values(market: Market, prices: Floats) -> dict[str, float]:
         values["price_response"] = drivers.price_weight * drivers.energy / drivers.dispersion
         values["distance_decay"] = drivers.travel_weight / drivers.dispersion
     if drivers.dispersion and drivers.outside_cost is not None:
-        elsewhere = select(changed(market, {"drivers.wait_weight": 0}), prices).outside_rate
-        values["inside_share"] = 1 - elsewhere / market.demand.total_rate
+        values["inside_share"] = inside_share(market, prices)
     return values
 
 

@@ -1,4 +1,4 @@
-"""Observed use: a row per station and period, from a DataFrame or a file."""
+"""Observed use and posted prices, from a DataFrame or a file."""
 
 import re
 import warnings
@@ -28,11 +28,12 @@ _COLUMNS = {
     "sessions": "sessions",
     "kwh": "kWh|energy kWh",
 }
+_PRICE_COLUMNS = {"name": _COLUMNS["name"], "operator": "operator", "price": _COLUMNS["price"]}
 
 
 def read_use(given: Any, ports: pd.Series) -> pd.DataFrame:
     """`station` as a position in `ports`, `period` as ordered categories, and numbers or NaN."""
-    source, unit, table = _cells(given)
+    source, unit, table = _cells(given, _COLUMNS, "use")
     if "name" not in table or not table.columns.isin(MEASURES).any():
         raise MarketError(
             f"{source}: give the columns name, and busy_ports or else sessions or kwh with hours; "
@@ -75,19 +76,31 @@ def read_use(given: Any, ports: pd.Series) -> pd.DataFrame:
     return use
 
 
-def _cells(given: Any) -> tuple[str, str, pd.DataFrame]:
+def read_prices(given: Any) -> pd.Series:
+    """By the name of a station or an operator, its price; NaN for an empty cell."""
+    source, _, table = _cells(given, _PRICE_COLUMNS, "prices")
+    if "price" not in table or not table.columns.isin(["name", "operator"]).any():
+        raise MarketError(
+            f"{source}: give the columns name or operator, and price; "
+            f"found {listed(table) or 'none of them'}"
+        )
+    names = table["name" if "name" in table else "operator"].map(text_of)
+    return pd.Series(np.asarray(number_column(table, "price", source)), names.to_numpy())
+
+
+def _cells(given: Any, columns: dict[str, str], what: str) -> tuple[str, str, pd.DataFrame]:
     if not isinstance(given, pd.DataFrame):
         path: Path = as_path(given)
-        cells, origin = read_table(path, wanted_names(_COLUMNS))
+        cells, origin = read_table(path, wanted_names(columns))
         origin.warn()
-        return str(path), origin.unit, by_role(cells, _COLUMNS, None, origin)
+        return str(path), origin.unit, by_role(cells, columns, None, origin)
     table = given.reset_index(allow_duplicates=True) if any(given.index.names) else given
     table = table.loc[:, ~table.columns.duplicated()].rename(columns=folded)
     if twice := repeated(table.columns):
-        raise MarketError(f"use: the column {twice} is repeated; keep one")
+        raise MarketError(f"{what}: the column {twice} is repeated; keep one")
     table = table.set_axis(range(1, len(table) + 1))
-    table = by_role(table, _COLUMNS, None, Origin(Path("use"))).dropna(how="all")
-    return "use", "row", table.astype(object).where(table.notna(), "")
+    table = by_role(table, columns, None, Origin(Path(what))).dropna(how="all")
+    return what, "row", table.astype(object).where(table.notna(), "")
 
 
 def _in_order(periods: pd.Series, source: str) -> pd.Categorical:

@@ -39,10 +39,15 @@ def site_mates(market: Market) -> tuple[np.ndarray, np.ndarray, Floats]:
     return pairs["i"], pairs["j"], (1 + np.cos(np.pi * apart)) / 2
 
 
-def sizes(market: Market) -> tuple[Floats, Floats]:
-    """For each station, its ports; and those of its site, which are its operator's right there."""
+def sizes(market: Market, sharp: bool = False) -> tuple[Floats, Floats]:
+    """For each station, its ports; and those of its site, which are its operator's right there.
+
+    If `sharp`, no station counts in part. That explains observed use better, but a what-if's
+    answer would jump at the border.
+    """
     ports = np.array([station.ports for station in market.stations], dtype=float)
     station, mate, oneness = site_mates(market)
+    oneness = np.floor(oneness) if sharp else oneness
     return ports, np.bincount(station, oneness * ports[mate], ports.size).astype(float)
 
 
@@ -66,12 +71,14 @@ def neighbours_luck(places: Sequence[Place], surprises: Table[Surprise]) -> Floa
     return np.log((more + _DOUBT) / (count + _DOUBT))
 
 
-def factors(market: Market, rule: AppealRule, power_kw: Floats) -> dict[str, Floats]:
+def factors(
+    market: Market, rule: AppealRule, power_kw: Floats, sharp: bool = False
+) -> dict[str, Floats]:
     """By name, what the rule's terms multiply, for as many of the last stations as have a power.
 
     A power that is NaN counts as the usual one.
     """
-    (ports, site), count = sizes(market), power_kw.size
+    (ports, site), count = sizes(market, sharp), power_kw.size
     found = {"ports": np.log(site[-count:] / USUAL_PORTS)}
     found["power"] = np.log(np.nan_to_num(power_kw, nan=rule.usual_kw) / USUAL_KW)
     for one in rule.nearby:

@@ -70,6 +70,9 @@ class Table(Sequence[AnySection], Generic[AnySection]):
         keys = [key for key in column_types(kind) if prefix + key in self.columns]
         return Table(kind, {key: self.columns[prefix + key] for key in keys}, self.size)
 
+    def with_column(self, key: str, values: np.ndarray) -> "Table[AnySection]":
+        return Table(self.kind, self.columns | {key: values}, len(self))
+
     def take(self, rows: np.ndarray) -> "Table[AnySection]":
         return Table(
             self.kind, {key: cells[rows] for key, cells in self.columns.items()}, len(rows)

@@ -3,15 +3,14 @@
 Arguments and results are in the market's own units and station order.
 """
 
-import dataclasses
-
 import numpy as np
+import scipy
 
 from chargelib.model.errors import MarketError
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
-from chargelib.network.choice.inversion import demand_factor_for, toll_cut_for_share, tolls_for
-from chargelib.network.choice.logit_drivers import Logit
+from chargelib.network.choice.inversion import demand_factor_for, tolls_for
+from chargelib.network.choice.logit_sums import BEYOND_REACH
 from chargelib.network.game import UnsettledError, game_of
 from chargelib.network.kinks import one_sided_responses
 from chargelib.network.methods import methods_for
@@ -66,19 +65,16 @@ def appeal_for_use(
     return game.in_market_order(game.appeal + rises), factor
 
 
-@heavy_work()
-def appeal_for_share(market: Market, prices: Floats, share: float) -> float:
-    """What all stations' appeal must gain for that share of drivers to come, if nobody waited."""
+def log_odds_of_coming(market: Market, prices: Floats) -> tuple[Floats, Floats]:
+    """For each demand point that has drivers: their rate, and the log of the odds that one of them
+    would choose a station and not the outside option, if nobody waited."""
     game = game_of(market)
-    game = dataclasses.replace(game, queues=game.queues._replace(weight=0.0))
-    tolls = game.tolls_of(prices)
-    # The search starts where the best station on the spot is as good as the outside option.
-    start = float(tolls.min()) - game.outside
-    tolls = tolls - start
-    try:
-        return start + toll_cut_for_share(Logit(game, Travel(game), tolls), tolls, share)
-    except UnsettledError:
-        raise MarketError(
-            f"inside_share: no appeal brings {share:.0%} of the drivers to these stations; check "
-            "the places of the demand, or give an outside_price instead"
-        ) from None
+    travel, tolls = Travel(game), game.tolls_of(prices)
+    found = np.empty(travel.rates.size)
+    for rows, least in travel.tiles():
+        fallback = np.argmin(least + tolls, keepdims=True)  # nobody here does worse than that one
+        worst = (travel.costs(rows, fallback) + tolls[fallback]).max()
+        near = np.flatnonzero(least + tolls <= worst + BEYOND_REACH * game.dispersion)
+        savings = game.outside - travel.costs(rows, near) - tolls[near]
+        found[rows] = scipy.special.logsumexp(savings / game.dispersion, axis=1)
+    return travel.rates, found

@@ -102,7 +102,7 @@ def _draw_scale_bar(ax: Axes, km_per_degree: float) -> None:
 
 
 def draw_ground(
-    ax: Axes, market: Market, others: Floats | None = None, outline: Any = None
+    ax: Axes, market: Market, others: Floats | None = None, outline: Any = None, names: bool = True
 ) -> Floats:
     """Roads, names, and a frame that holds the `others` too. Returns the stations' positions."""
     sites, kind = positions(market, list(market.stations))
@@ -112,7 +112,8 @@ def draw_ground(
     if outline is not None:
         lines = outline_lines(outline, sites)
         ax.add_collection(LineCollection(lines, colors="#CCCCCC", linewidths=0.5, zorder=0.4))
-    name_stations(ax, market, sites)
+    if names:
+        name_stations(ax, market, sites)
     stretch = 1.0
     if kind == GLOBE:
         stretch = 1 / max(math.cos(math.radians(np.median(sites[:, 1]))), 0.05)
@@ -140,10 +141,11 @@ def _dots(
     title: str,
     is_change: bool,
     outline: Any,
+    names: bool,
 ) -> Axes:
     ax = axes(ax, (6.0, 4.6))
     sites, ports = (
-        draw_ground(ax, market, outline=outline),
+        draw_ground(ax, market, outline=outline, names=names),
         np.array([s.ports for s in market.stations]),
     )
     values = column.reindex(market.names).to_numpy(float)
@@ -188,32 +190,36 @@ def _dots(
 @styled
 def market_map(
     result: Result,
-    column: str = "price",
+    column: str | pd.Series = "price",
     *,
     label: str = "",
     scale: float = 1.0,
     title: str = "",
     outline: Any = None,
+    names: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """A dot per station, sized by ports and coloured by a value.
 
     Args:
         result: The result of `solve` or `select`.
-        column: The column of `.stations` to show.
+        column: The column of `.stations` to show; or values by station, where NaN is left empty.
         label: What the values are called, with their unit.
         scale: A factor on the values, such as 60 from hours to minutes.
         title: The text above the plot.
         outline: A GeoJSON file or mapping, whose polygons and lines are drawn underneath.
+        names: Whether to name the stations; on a crowded map, only the largest.
         ax: Matplotlib Axes to draw on; by default, those of a new figure.
 
     Returns:
         The Axes.
     """
-    require_known([column], list(result.stations), "column")
-    return _dots(
-        ax, result.market, scale * result.stations[column], label or column, title, False, outline
-    )
+    if not isinstance(column, pd.Series):
+        require_known([column], list(result.stations), "column")
+        column = result.stations[column]
+    require_known(column.index, result.market.names, "station", "column")
+    label = label or str(column.name or "")
+    return _dots(ax, result.market, scale * column, label, title, False, outline, names)
 
 
 @styled
@@ -225,6 +231,7 @@ def change_map(
     scale: float = 1.0,
     title: str = "",
     outline: Any = None,
+    names: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """A map of a what-if's change. A new station has no change in price, and is empty.
@@ -236,6 +243,7 @@ def change_map(
         scale: A factor on the values, such as 60 from hours to minutes.
         title: The text above the plot.
         outline: A GeoJSON file or mapping, whose polygons and lines are drawn underneath.
+        names: Whether to name the stations; on a crowded map, only the largest.
         ax: Matplotlib Axes to draw on; by default, those of a new figure.
 
     Returns:
@@ -244,7 +252,8 @@ def change_map(
     require_known([column], list(comparison.before.stations), "column")
     after = comparison.after if isinstance(comparison, Comparison) else comparison.before
     changes = scale * comparison.stations[f"{column}_change"]
-    return _dots(ax, after.market, changes, label or f"change in {column}", title, True, outline)
+    label = label or f"change in {column}"
+    return _dots(ax, after.market, changes, label, title, True, outline, names)
 
 
 @styled

@@ -32,8 +32,7 @@ def appealing(market, tariffs=True, spread=1.0):
 
 def test_appeal_is_taken_off_the_drivers_cost():
     table = select(market := appealing(city(6, 40, 3)), [0.5] * 6).stations
-    cheaper = table.assign(price=table.price - [s.appeal / 32 for s in market.stations])
-    assert table.arrival_rate.tolist() == pytest.approx(logit_rates(market, cheaper))
+    assert table.arrival_rate.tolist() == pytest.approx(logit_rates(market, table))
 
 
 def test_appeal_moves_hotellings_prices_by_a_third():

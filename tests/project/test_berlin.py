@@ -1,11 +1,17 @@
 """The studies on real registers."""
 
+import json
 import shutil
+import subprocess
+import zipfile
 
 import nbformat
 import pandas as pd
 import pytest
+from ruamel.yaml import YAML
 
+from berlin import recipe
+from pipeline.fetch import FetchError, fetch
 from pipeline.run import run
 from pipeline.stages import Stage, read_stages
 from tests.samples import ROOT
@@ -18,9 +24,87 @@ def test_the_committed_study_is_labelled_and_credited():
             assert pd.read_csv(path).note.str.contains("scenario.*Bundesnetzagentur").all()
 
 
+BOX = [52.33, 52.68], [13.08, 13.77]
+
+
+def feed(address, busy, days=7, ports=4):
+    station = {"operator": "Shell GmbH", "address": address, "charging_points_count": ports}
+    hours = {"00:00": 0, "12:00": 2 * busy}
+    content = {"station": station | {"max_power_kw": 300}, "hourly_average_occupied": hours}
+    return json.dumps(content | {"included_days": days})
+
+
+INVENTED = {
+    recipe.CHARGERS: "operator,address,lat,lon,charging_points_count,max_individual_power_kw\n"
+    + "".join(f"Shell GmbH,{address},52.5,13.4,2,150\n" for address in "aabcde")
+    + "Slow,f,52.5,13.4,2,22\nSlip,g,52.5,13.4,2,9000\nFar,h,48.1,11.6,2,150\n",
+    recipe.OCCUPANCY + "index.json": "{}",
+    recipe.OCCUPANCY + "1.json": feed("b", 0.5),
+    recipe.OCCUPANCY + "2.json": feed("b", 0.25, ports=1),
+    recipe.OCCUPANCY + "dead.json": feed("c", 0),
+    recipe.OCCUPANCY + "stuck.json": feed("d", 3.2),
+    recipe.OCCUPANCY + "short.json": feed("e", 1, days=3),
+    recipe.RESIDENTS: "plz,einwohner,lat,lon\n10115,200,52.5,13.4\n80331,100,48.1,11.6\n",
+    recipe.POSTCODES: "PLZ;geometry\n10115;POLYGON ((13 52, 14 52, 13 53, 13 52))\n",
+}
+
+
+def sources_of(files, folder):
+    """Local repositories of these files, pinned; a later commit then deletes them all."""
+    for path, content in files.items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_bytes(content if isinstance(content, bytes) else content.encode())
+    sources = YAML(typ="base").load(ROOT / "berlin/sources.yaml")
+    for name in {path.split("/")[0] for path in files}:
+        git = ["git", "-C", folder / name, "-c", "user.name=test", "-c", "user.email=test@invalid"]
+        (folder / name / "unwanted.txt").write_text("not asked for")
+        for command in ("init -q", "add .", "commit -qm first", "rm -qr .", "commit -qm second"):
+            subprocess.run([*git, *command.split()], check=True)
+        commit = subprocess.check_output([*git, "rev-parse", "HEAD^"], text=True).strip()
+        for source in sources:
+            if source["repository"].endswith(name):
+                source |= {"repository": (folder / name).as_uri(), "commit": commit}
+    (folder / "sources.yaml").write_text(json.dumps(sources))
+    return folder / "sources.yaml"
+
+
+def test_the_pinned_files_are_fetched_and_prepared(tmp_path):
+    fetch(sources_of(INVENTED, tmp_path), archive := tmp_path / "germany/berlin_sources.zip")
+    assert set(zipfile.ZipFile(archive).namelist()) == set(INVENTED)
+    sites, people, outline = recipe.tables(archive.parent, *BOX)
+    assert set(sites.operator) == {"Shell"}
+    assert sites.ports.tolist() == [4, 5, 4, 4, 2]
+    assert sites.power_kw.tolist() == [150, 300, 300, 300, 150]
+    assert sites.busy_ports.fillna(-1).tolist() == [-1, 0.75, -1, -1, -1]
+    assert people.population.tolist() == [200]
+    assert outline["coordinates"] == [[[13, 52], [14, 52], [13, 53], [13, 52]]]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [("chargers_fast", "gone", "has no data/gone"), ("Heatmaps", "Gone", "Berlin-EV-Gone at")],
+)
+def test_a_source_that_is_gone_is_named_and_nothing_is_written(tmp_path, old, new, cause):
+    sources = sources_of(INVENTED, tmp_path)
+    sources.write_text(sources.read_text().replace(old, new))
+    with pytest.raises(FetchError, match=cause):
+        fetch(sources, tmp_path / "out.zip")
+    assert not (tmp_path / "out.zip").exists()
+
+
+def test_the_real_files_give_the_known_use(data, tmp_path):
+    with zipfile.ZipFile(data / "germany/berlin_sources.zip") as real:
+        files = {name: real.read(name) for name in real.namelist() if not name.endswith("/")}
+    fetch(sources_of(files, tmp_path), tmp_path / "germany/berlin_sources.zip")
+    busy = recipe.tables(tmp_path / "germany", *BOX).sites.busy_ports
+    assert (busy.count(), busy.sum()) == pytest.approx((181, 76.6), abs=0.05)
+
+
 def test_the_committed_tables_are_what_the_study_gives(data, tmp_path):
     copy = shutil.copytree(
-        ROOT / "berlin", tmp_path / "berlin", ignore=shutil.ignore_patterns("data", "*.csv")
+        ROOT / "berlin",
+        tmp_path / "berlin",
+        ignore=shutil.ignore_patterns("data", "public", "*.csv"),
     )
     stage = read_stages(copy)["berlin"]
     stage.parameters["data_folder"] = str(data)

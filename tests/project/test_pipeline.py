@@ -44,7 +44,7 @@ def stale_in_berlin(folder):
 @pytest.fixture
 def copy(tmp_path):
     skipped = shutil.ignore_patterns(
-        ".venv", ".git", ".*_cache", "__pycache__", "tmp", "data", "site"
+        ".venv", ".git", ".*_cache", "__pycache__", "tmp", "data", "public", "site"
     )
     return shutil.copytree(ROOT, tmp_path / "project", ignore=skipped)
 
@@ -136,6 +136,13 @@ def test_params_yaml_reaches_the_main_copy_and_papermill_overrides_it(copy):
     assert "0.27331" in printed(path)
     subprocess.run([sys.executable, "-m", "papermill", path, other, "-p", "x1", "-9"], check=True)
     assert "0.27331" not in printed(other)
+
+
+def test_an_output_may_be_a_plain_string(write, tmp_path):
+    write("params.yaml", "{}")
+    write("dvc.yaml", "stages: {one: {deps: [], outs: [a.ipynb, b.png, c.csv: {cache: false}]}}")
+    stage = read_stages(tmp_path)["one"]
+    assert [path.name for path in (stage.executed, *stage.outputs)] == ["a.ipynb", "b.png", "c.csv"]
 
 
 def test_a_name_that_leaves_params_yaml_gets_its_default_back():

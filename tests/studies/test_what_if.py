@@ -209,7 +209,8 @@ def test_a_built_market_holds_its_assumptions():
     first, second = market.stations[:2]
     assert (first.unit_cost, first.owner, second.unit_cost) == (0.2, first.name, 0.4)
     assert (market.drivers.outside_cost, first.fixed_cost) == (0.7 * 40, 2 * first.ports)
-    assert market.demand.total_rate == pytest.approx(0.25 * 1.82 * stations.ports.sum())
+    served = select(changed(market, {"drivers.wait_weight": 0}), [0.7] * len(stations)).totals
+    assert served.arrival_rate == pytest.approx(0.25 * 1.82 * stations.ports.sum())
     homes = stations[["latitude", "longitude"]].assign(rate=0.5)
     own = chargelib.build_market(stations, homes, outside_price=None)
     assert (own.demand.total_rate, own.drivers.outside_cost) == (len(stations) / 2, None)

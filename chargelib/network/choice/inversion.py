@@ -3,8 +3,6 @@
 `targets` holds a rate for each observed station, and NaN for the others.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from chargelib.model.queueing import Floats
@@ -16,28 +14,6 @@ from chargelib.network.game import UnsettledError
 _LOOSE, _FEW_STEPS = 1e-9, 100  # for one unknown, each of whose trials solves Stage II
 
 
-def _root(shortfall: Callable[[float], float]) -> float:
-    """Where a falling function, with a slope between −1 and 0, is zero."""
-    state, settled = fixed_point(
-        lambda x: x + shortfall(float(x[0, 0])), np.zeros((1, 1)), _LOOSE, _FEW_STEPS
-    )
-    if not settled:
-        raise UnsettledError
-    return float(state[0, 0])
-
-
-def toll_cut_for_share(logit: Logit, tolls: Floats, share: float) -> float:
-    """The cut in all tolls at which that share of the drivers choose a station."""
-    game = logit.game
-
-    def shortfall(cut: float) -> float:
-        found = logit.settle(tolls - cut * game.dispersion)[0].sum() / game.total_rate
-        found = np.clip(found, 1e-300, 1 - 1e-15)
-        return float(np.log(share / (1 - share)) - np.log(found / (1 - found)))
-
-    return game.dispersion * _root(shortfall)
-
-
 def demand_factor_for(logit: Logit, demand: Floats, tolls: Floats, targets: Floats) -> float:
     """The factor on each point's `demand` at which the observed stations' total is right.
 
@@ -45,11 +21,15 @@ def demand_factor_for(logit: Logit, demand: Floats, tolls: Floats, targets: Floa
     """
     is_observed = np.isfinite(targets)
 
-    def shortfall(log_factor: float) -> float:
-        logit.sums.set_demand(demand * np.exp(log_factor))
-        return float(np.log(np.nansum(targets) / logit.settle(tolls)[0][is_observed].sum()))
+    def step(log_factor: Floats) -> Floats:
+        logit.sums.set_demand(demand * np.exp(log_factor.item()))
+        served = logit.settle(tolls)[0][is_observed].sum()
+        return np.asarray(log_factor + np.log(np.nansum(targets) / served))
 
-    return float(np.exp(_root(shortfall)))
+    log_factor, settled = fixed_point(step, np.zeros((1, 1)), _LOOSE, _FEW_STEPS)
+    if not settled:
+        raise UnsettledError
+    return float(np.exp(log_factor.item()))
 
 
 def tolls_for(logit: Logit, tolls: Floats, targets: Floats) -> Floats:

@@ -28,22 +28,28 @@ class Tile(NamedTuple):
     rows: Ints  # of its points
 
 
+def stations_in_reach(
+    game: Game, travel: Travel, lowest: Floats, reach: float
+) -> list[tuple[Ints, Ints]]:
+    """Each tile's points and stations. Raises as soon as their pairs are too many."""
+    is_small = travel.rates.size * game.size < 200_000
+    limit = np.inf if is_small else game.outside + reach * game.dispersion
+    # A station that hardly anyone chooses still sets its price by those who do.
+    lowest = np.minimum(lowest, game.outside + reach / 4 * game.dispersion)
+    groups, pairs = [], 0
+    for rows, least in travel.tiles():
+        groups.append((rows, np.flatnonzero(least + lowest < limit)))
+        pairs += rows.size * groups[-1][1].size
+        remedy = "use fewer points, or a drivers.outside_cost that puts far stations out of reach"
+        refuse_pairs(pairs, MAX_PAIRS, remedy)
+    return groups
+
+
 class LogitSums:
     def __init__(self, game: Game, travel: Travel, lowest: Floats, reach: float) -> None:
         """No toll will be below `lowest`."""
         self._game, self._floor = game, min(float(lowest.min()), game.outside)
-        is_small = travel.rates.size * game.size < 200_000
-        limit = np.inf if is_small else game.outside + reach * game.dispersion
-        # A station that hardly anyone chooses still sets its price by those who do.
-        lowest = np.minimum(lowest, game.outside + reach / 4 * game.dispersion)
-        groups, pairs = [], 0
-        for rows, least in travel.tiles():
-            groups.append((rows, np.flatnonzero(least + lowest < limit)))
-            pairs += rows.size * groups[-1][1].size
-            remedy = (
-                "use fewer points, or a drivers.outside_cost that puts far stations out of reach"
-            )
-            refuse_pairs(pairs, MAX_PAIRS, remedy)
+        groups = stations_in_reach(game, travel, lowest, reach)
         self.tiles, headroom = [], game.outside - self._floor
         for rows, stations in progress_over("distances", groups):
             costs = travel.costs(rows, stations)

@@ -78,7 +78,7 @@ def _with_many_operators(
 
     state, change = (start, logit.draw(start), held.copy()), 1.0
     for _ in range(_MOST_UPDATES):
-        last, reached = _iterate(logit, next_round, own, *state, max(0.003 * change, _HELD / 10))
+        last, reached = _iterate(logit, next_round, own, *state, max(0.003 * change, _HELD / 100))
         if change < _HELD:
             return last.tolls[:, 0], reached
         step = (

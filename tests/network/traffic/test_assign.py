@@ -107,3 +107,12 @@ def test_published_solutions(data, name):
     assert reference.beckmann(links, flow) == pytest.approx(
         reference.beckmann(links, links.best), rel=1e-10
     )
+
+
+@pytest.mark.parametrize("closed", ["0 inf", "Infinity 1"])
+def test_a_tntp_link_of_endless_time_or_length_is_closed(write, closed):
+    links = [f"1 2 50 {closed} 0.15 4;", "1 3 50 2 2 0.15 4;", "3 2 50 2 2 0.15 4;"]
+    path = write("net.tntp", "<NUMBER OF LINKS> 3\n<END OF METADATA>\n" + "\n".join(links))
+    trips = [{"origin": "1", "destination": "2", "rate": 7}]
+    found = assign({"network": path, "traffic": {"trips": trips}}).links
+    assert found[["start", "end", "flow"]].to_numpy().tolist() == [["1", "3", 7], ["3", "2", 7]]

@@ -157,7 +157,13 @@ def test_places_join_the_nearest_node(write):
         ({}, 0.9 / 30, 600),
         ({"travel_time": "72", "maxspeed": "10", "lanes": "4"}, 0.02, 1200),
         ({"maxspeed": "['20 mph', '30 mph']", "lanes": "2", "oneway": "True"}, 0.9 / 40.2336, 1200),
-        ({"maxspeed": "DE:zone30", "highway": "motorway_link"}, 0.009, 4000),
+        ({"maxspeed": "DE:zone30", "highway": "motorway_link"}, 0.9 / 30, 4000),
+        ({"maxspeed": "none", "highway": "motorway_link"}, 0.009, 4000),
+        ({"maxspeed": "DE:zone:20"}, 0.9 / 20, 600),
+        ({"maxspeed": "DE:rural"}, 0.9 / 100, 600),
+        ({"maxspeed": "['FR:rural', 'FR:urban', '20']"}, 0.9 / 50, 600),
+        ({"maxspeed": "20|30 mph"}, 0.9 / 40.2336, 600),
+        ({"maxspeed": "['20|30 mph', '60']"}, 0.9 / ((80.4672 + 60) / 3), 600),
     ],
 )
 def test_an_osmnx_edge_gets_a_time_and_a_capacity(write, tags, hours, capacity):

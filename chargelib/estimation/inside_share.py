@@ -1,0 +1,58 @@
+"""The inside share: how many of all drivers would choose these stations, if nobody waited.
+
+The rest take the outside option. All stations' appeal moves alike to set it.
+"""
+
+import numpy as np
+import scipy
+
+from chargelib.model.appeal import Term
+from chargelib.model.changes import changed, with_columns
+from chargelib.model.errors import MarketError
+from chargelib.model.market import Market
+from chargelib.model.queueing import Floats
+from chargelib.network.backwards import log_odds_of_coming
+
+_SURE = 40  # log odds that no float tells from certainty
+
+
+def inside_share(market: Market, prices: Floats) -> float:
+    rates, log_odds = log_odds_of_coming(market, prices)
+    return float(np.average(scipy.special.expit(log_odds), weights=rates))
+
+
+def with_inside_share(market: Market, prices: Floats, share: float) -> Market:
+    """The market's demand is all drivers, and stays as it is."""
+    rates, log_odds = log_odds_of_coming(market, prices)
+
+    def excess(rise: float) -> float:
+        return float(np.average(scipy.special.expit(log_odds + rise), weights=rates)) - share
+
+    bound = np.abs(log_odds[np.isfinite(log_odds)]).max(initial=0) + _SURE
+    if excess(bound) < 0:
+        raise MarketError(
+            f"inside_share: fewer than {share:.0%} of the drivers can reach a station; check the "
+            "roads, or give an outside_price instead"
+        )
+    return _with_appeal_raised(market, scipy.optimize.brentq(excess, -bound, bound))
+
+
+def with_others_added(market: Market, prices: Floats, share: float) -> Market:
+    """The market's demand points hold only those who come. Each gets those who do not on top.
+
+    Where stations are few or weak the odds are low, so more others live there for each who comes.
+    """
+    rates, log_odds = log_odds_of_coming(market, prices)
+    others = scipy.special.softmax(np.log(rates) - log_odds) * rates.sum() * (1 / share - 1)
+    most = others.argmax()
+    rise = float(np.log(rates[most] / others[most]) - log_odds[most])
+    points = market.demand.points.with_column("rate", rates + others)
+    return _with_appeal_raised(changed(market, {"demand.points": points}), rise)
+
+
+def _with_appeal_raised(market: Market, log_odds: float) -> Market:
+    """That of stations which a what-if opens too."""
+    rise = log_odds * market.drivers.dispersion
+    if rule := market.appeal_rule:
+        market = changed(market, {"appeal_rule.terms": [*rule.terms, Term(effect=rise)]})
+    return with_columns(market, appeal=market.appeals + rise)
