@@ -39,6 +39,7 @@ NAVIGATION = {
     "Beyond the paper": ["notebooks/0[6-9]*", "notebooks/1*"],
     "Your own city": [
         "docs/your-market",
+        "docs/calibration",
         "docs/data",
         "docs/fitting",
         "docs/traffic",

@@ -58,7 +58,7 @@ def test_the_lock_file_is_current():
 
 
 def test_the_berlin_lock_file_is_current(copy):
-    assert stale_in_berlin(copy) == set(), "run `make berlin DATA=FOLDER`"
+    assert stale_in_berlin(copy) == set(), "run `make berlin`"
     edit(copy / "berlin/params.yaml", "merge_metres: 50", "merge_metres: 51")
     edit(copy / "chargelib/results.py", "import", " import")
     assert stale_in_berlin(copy) == {"chargelib", "berlin/params.yaml"}

@@ -1,1 +1,4 @@
-"""Files that commit 3519519 wrote. They are never edited: every later release must open them."""
+"""Files that commit 3519519 wrote, and 09333bc for `appeal`.
+
+They are never edited: every later release must open them.
+"""
