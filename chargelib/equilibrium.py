@@ -1,4 +1,7 @@
-"""`select`, `solve` and `assign`: pick the method, and return its result."""
+"""`select`, `solve` and `assign`: pick the method, and return its result.
+
+`network` is imported where it is needed, so that the paper's market is solved without it.
+"""
 
 import warnings
 from typing import Any
@@ -9,14 +12,12 @@ import pandas as pd
 from chargelib.duopoly.beyond.solver import flows_under, select_duopoly, solve_duopoly
 from chargelib.duopoly.game import has_papers_drivers, is_papers_game
 from chargelib.files.markets import MarketLike, load_market, load_roads
+from chargelib.model.checking.fields import number_argument
 from chargelib.model.errors import ApproximateWarning, DataWarning, MarketError, listed
-from chargelib.model.fields import number_argument
 from chargelib.model.market import Market
 from chargelib.model.outcome import COLUMNS, Flows, Outcome, certain
 from chargelib.model.prices import PricesLike, price_vector
 from chargelib.model.queueing import Floats
-from chargelib.network.solver import select_network, solve_network, verify_network
-from chargelib.network.traffic.assignment import MOST_ROUNDS, Assignment
 from chargelib.results import Assigned, Equilibrium, Result, Selection, link_table
 from chargelib.runtime.progress import progress_bar
 from chargelib.runtime.threads import heavy_work
@@ -58,6 +59,8 @@ def select(market: MarketLike, prices: PricesLike) -> Selection:
     if has_papers_drivers(market):
         flows, split = select_duopoly(market, vector)
     else:
+        from chargelib.network.solver import select_network
+
         flows = select_network(market, vector)
     return Selection(market, _stations(market, flows), flows, split)
 
@@ -80,6 +83,8 @@ def find_outcome(market: Market, verify: bool = True, mixed: bool = True) -> Out
     """`solve` without tables or warnings; None if only mixed prices would do and are not wanted."""
     if is_papers_game(market):
         return solve_duopoly(market, verify, mixed)
+    from chargelib.network.solver import solve_network
+
     return solve_network(market, verify)
 
 
@@ -110,11 +115,13 @@ def solve(market: MarketLike, verify: bool = True) -> Equilibrium:
 
 def verified_at(market: Market, prices: Floats) -> Equilibrium:
     """Given prices as `solve` would report them: pure, or else approximate with their regret."""
+    from chargelib.network.solver import verify_network
+
     outcome = verify_network(market, prices)
     return Equilibrium(market, _stations(market, outcome.flows), outcome.flows, outcome)
 
 
-def assign(roads: Any, gap: float = 1e-10, *, max_rounds: int = MOST_ROUNDS) -> Assigned:
+def assign(roads: Any, gap: float = 1e-10, *, max_rounds: int = 1000) -> Assigned:
     """Wardrop's equilibrium: traffic in which no vehicle has a quicker route than its own.
 
     Args:
@@ -133,6 +140,8 @@ def assign(roads: Any, gap: float = 1e-10, *, max_rounds: int = MOST_ROUNDS) -> 
         >>> found.links.time.round(3).tolist()
         [1.247, 1.0, 1.247, 1.15]
     """
+    from chargelib.network.traffic.assignment import Assignment
+
     wanted, rounds = number_argument("gap", gap, 0, 1), number_argument("max_rounds", max_rounds, 0)
     if (roads := load_roads(roads)).traffic is None:
         raise MarketError("roads.traffic is missing; give its trips")

@@ -8,10 +8,10 @@ from functools import cached_property
 import pandas as pd
 
 from chargelib.duopoly.selection import Split
+from chargelib.model.geography.roads import Roads
 from chargelib.model.market import Market
 from chargelib.model.outcome import Deviation, Flows, Kind, Outcome, certain
 from chargelib.model.queueing import Floats
-from chargelib.model.roads import Roads
 
 
 def small(value: float) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from chargelib.estimation.sessions import Calibration
+from chargelib.model.checking.fields import LARGEST, number_argument
 from chargelib.model.errors import MarketError, shown, suggestion
-from chargelib.model.fields import LARGEST, number_argument
 
 EPFL = "1,878 fast-charging sessions, DESL-EPFL"
 GIVEN = "given"

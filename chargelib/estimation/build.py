@@ -16,12 +16,12 @@ from chargelib.files.markets import load_market
 from chargelib.files.registers.layout import FAST_KW
 from chargelib.files.registers.stations import read_stations
 from chargelib.files.tables.header import folded
-from chargelib.model.appeal import USUAL_KW, AppealRule
+from chargelib.model.appeal.rule import USUAL_KW, AppealRule
+from chargelib.model.appeal.siting import rule_appeal, visits_per_hour
 from chargelib.model.changes import changed, with_columns
 from chargelib.model.errors import DataWarning, MarketError
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
-from chargelib.model.siting import rule_appeal, visits_per_hour
 
 StationsLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 

@@ -15,6 +15,7 @@ from chargelib.estimation.problem import arrival_rates
 from chargelib.estimation.result import Fit
 from chargelib.files.markets import MarketLike, load_market
 from chargelib.files.use import MEASURES, read_prices, read_use
+from chargelib.model.checking.fields import number_argument
 from chargelib.model.errors import (
     ApproximateWarning,
     DataWarning,
@@ -24,7 +25,6 @@ from chargelib.model.errors import (
     require_known,
     shown,
 )
-from chargelib.model.fields import number_argument
 from chargelib.model.market import Market
 from chargelib.model.prices import (
     PricesLike,

@@ -13,14 +13,14 @@ from chargelib.estimation.build import grid_steps, usual_rule
 from chargelib.estimation.predictor import refuse_too_large
 from chargelib.estimation.problem import Problem
 from chargelib.estimation.rule import Design
-from chargelib.model.appeal import AppealRule, Nearby, Term
+from chargelib.model.appeal.rule import AppealRule, Nearby, Term
+from chargelib.model.appeal.siting import factors, log_speed, sizes, term_values
+from chargelib.model.checking.fields import checked
 from chargelib.model.demand import Demand
-from chargelib.model.fields import checked
+from chargelib.model.geography.places import in_space
+from chargelib.model.geography.spread_demand import spread
 from chargelib.model.market import Market
-from chargelib.model.places import in_space
 from chargelib.model.queueing import Floats
-from chargelib.model.siting import factors, log_speed, sizes, term_values
-from chargelib.model.spread_demand import spread
 
 _NEARBY_KM = (0.5, 2, 5)
 _MOST_OPERATORS = 200

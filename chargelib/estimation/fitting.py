@@ -16,11 +16,11 @@ from chargelib.estimation.problem import Problem, problem_of
 from chargelib.estimation.residuals import Residuals, fit_residuals
 from chargelib.estimation.result import Fit, estimates_table, validation_table
 from chargelib.estimation.rule import Design, Rule, Snapshot, fit_rule
+from chargelib.model.appeal.siting import sizes
 from chargelib.model.changes import changed, with_columns
 from chargelib.model.errors import ApproximateWarning, DataWarning, MarketError, shown
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
-from chargelib.model.siting import sizes
 from chargelib.runtime.progress import progress_bar, progress_over
 from chargelib.runtime.threads import heavy_work
 

@@ -6,7 +6,7 @@ The rest take the outside option. All stations' appeal moves alike to set it.
 import numpy as np
 import scipy
 
-from chargelib.model.appeal import Term
+from chargelib.model.appeal.rule import Term
 from chargelib.model.changes import changed, with_columns
 from chargelib.model.errors import MarketError
 from chargelib.model.market import Market

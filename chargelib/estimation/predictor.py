@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chargelib.model.checking.table import Table
 from chargelib.model.errors import MarketError
+from chargelib.model.geography.places import Place
 from chargelib.model.market import Market
-from chargelib.model.places import Place
 from chargelib.model.queueing import Floats
-from chargelib.model.table import Table
 from chargelib.network.choice.logit_drivers import Logit
 from chargelib.network.choice.logit_sums import stations_in_reach
-from chargelib.network.game import Game, UnsettledError, game_of
+from chargelib.network.game import NetworkGame, UnsettledError, game_of
 from chargelib.network.travel import MAX_PAIRS, Travel
 
 _REACH = 10  # dispersions, which leaves out shares below 5e-5
@@ -30,7 +30,7 @@ class Prediction(NamedTuple):
     demand: Floats
 
 
-def _in_dispersions(market: Market) -> Game:
+def _in_dispersions(market: Market) -> NetworkGame:
     drivers, scale = market.drivers, market.drivers.dispersion
     unit = {"dispersion": 1.0, "outside_cost": None if drivers.outside_cost is None else 0.0}
     unit |= {key: getattr(drivers, key) / scale for key in ("wait_weight", "travel_weight")}

@@ -14,15 +14,15 @@ from chargelib.estimation.residuals import FULLEST
 from chargelib.files.atomic import as_path
 from chargelib.files.tables.rows import read_rows
 from chargelib.files.use import MEASURES, read_use
-from chargelib.model.appeal import Residents
+from chargelib.model.appeal.rule import Residents
 from chargelib.model.changes import changed
+from chargelib.model.checking.table import Table
 from chargelib.model.demand import MAX_POINTS
 from chargelib.model.errors import DataWarning, MarketError, listed
+from chargelib.model.geography.places import other_kinds
 from chargelib.model.market import Market
-from chargelib.model.places import other_kinds
 from chargelib.model.prices import with_gaps_guessed
 from chargelib.model.queueing import Floats
-from chargelib.model.table import Table
 
 _FEWEST, _MOST_CELLS = 5, 20_000_000
 _PLENTY = 50

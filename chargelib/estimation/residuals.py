@@ -6,11 +6,11 @@ import numpy as np
 
 from chargelib.estimation.predictor import Predictor
 from chargelib.estimation.rule import Design, Rule, Snapshot
-from chargelib.model.appeal import Surprise
+from chargelib.model.appeal.rule import Surprise
+from chargelib.model.appeal.siting import neighbours_luck
+from chargelib.model.checking.table import Table
 from chargelib.model.queueing import Floats
-from chargelib.model.siting import neighbours_luck
-from chargelib.model.table import Table
-from chargelib.network.choice.fixed_point import fixed_point
+from chargelib.network.choice.fixed_point import fixed_point_with
 
 FULLEST = 0.95  # of capacity: the most that is taken from an observation
 _LOCAL_DOUBT = 1.0  # of a point's drivers: so many must be observed for it to move half the way
@@ -53,14 +53,13 @@ def fit_residuals(
     targets = np.minimum(
         now.rates * (counts + strength) / (expected + strength), FULLEST * predictor.capacity
     )
-    latest = [now]
 
-    def step(state: Floats) -> Floats:
-        latest[0] = now = predictor.predict(utility + state[0], demand)
+    def step(state: Floats) -> tuple[Floats, Floats]:
+        now = predictor.predict(utility + state[0], demand)
         missed = is_seen * (
             np.log(targets / now.rates) - state[0] / _OWN_GAIN / (1 + now.stiffness)
         )
-        return np.asarray(state + np.clip(missed * (1 + now.stiffness), -1, 1))
+        return np.asarray(state + np.clip(missed * (1 + now.stiffness), -1, 1)), now.rates
 
-    own = fixed_point(step, np.zeros((1, utility.size)), tolerance, 60)[0][0]
-    return Residuals(utility + own, demand, own, latest[0].rates, surprises)
+    (own,), rates, _ = fixed_point_with(step, np.zeros((1, utility.size)), tolerance, 60)
+    return Residuals(utility + own, demand, own, rates, surprises)

@@ -11,8 +11,8 @@ import pandas as pd
 from chargelib.files.atomic import as_path
 from chargelib.files.session_logs import read_log
 from chargelib.files.tables.roles import Where
+from chargelib.model.checking.fields import number_argument
 from chargelib.model.errors import DataWarning, MarketError, shown
-from chargelib.model.fields import number_argument
 from chargelib.results import Displayed
 
 _LEAST_KWH, _MOST_KWH = 0.1, 2000  # below any real visit, and above any battery

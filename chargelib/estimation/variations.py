@@ -4,8 +4,8 @@ from chargelib.equilibrium import select
 from chargelib.estimation.inside_share import inside_share, with_inside_share
 from chargelib.estimation.matching import with_response
 from chargelib.model.changes import changed
+from chargelib.model.checking.fields import number_argument
 from chargelib.model.errors import require_known
-from chargelib.model.fields import number_argument
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from chargelib.files.tables.rows import checked_table
 from chargelib.files.tables.text import read_text, refuse_rows
+from chargelib.model.checking.fields import number_argument
 from chargelib.model.errors import DataWarning, MarketError, counted, shown
-from chargelib.model.fields import number_argument
-from chargelib.model.roads import MAX_LINKS, Link, Node
+from chargelib.model.geography.roads import MAX_LINKS, Link, Node
 
 # By class of road, what is assumed: km/h, lanes each way, and vehicles per lane and hour.
 _CLASSES = {

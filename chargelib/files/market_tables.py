@@ -9,12 +9,12 @@ import pandas as pd
 
 from chargelib.files import roads, tntp
 from chargelib.files.tables.rows import read_rows
-from chargelib.model.appeal import Residents
+from chargelib.model.appeal.rule import Residents
+from chargelib.model.checking.fields import Section, plain_key
 from chargelib.model.demand import MAX_POINTS, Point, Trip
 from chargelib.model.errors import MarketError
-from chargelib.model.fields import Section, plain_key
+from chargelib.model.geography.roads import MAX_LINKS, TRAFFIC_KEYS, Link, Node
 from chargelib.model.market import MAX_STATIONS, Station
-from chargelib.model.roads import MAX_LINKS, TRAFFIC_KEYS, Link, Node
 
 _TABLES: dict[str, tuple[type[Section], int]] = {
     "stations": (Station, MAX_STATIONS),

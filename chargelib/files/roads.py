@@ -9,9 +9,9 @@ from chargelib.files import tntp
 from chargelib.files.graphml import read_graphml
 from chargelib.files.tables.rows import read_rows
 from chargelib.files.tables.text import read_text, refuse_rows
+from chargelib.model.checking.fields import checked
 from chargelib.model.errors import MarketError
-from chargelib.model.fields import checked
-from chargelib.model.roads import MAX_LINKS, TRAFFIC_KEYS, Link, Node
+from chargelib.model.geography.roads import MAX_LINKS, TRAFFIC_KEYS, Link, Node
 
 
 def read_network(path: Path, with_traffic: bool = False) -> dict[str, Any]:

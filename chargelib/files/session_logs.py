@@ -19,8 +19,8 @@ from chargelib.files.tables.header import Origin
 from chargelib.files.tables.numbers import number_column, without_unit
 from chargelib.files.tables.roles import Where, by_role, how_to_name, rows_where, wanted_names
 from chargelib.files.tables.table import read_table
+from chargelib.model.checking.numbers import decimal_marks
 from chargelib.model.errors import MarketError, shown
-from chargelib.model.numbers import decimal_marks
 
 
 def _joined(stems: str, endings: str) -> str:

@@ -14,8 +14,8 @@ from chargelib.files.tables.header import Origin, folded
 from chargelib.files.tables.numbers import number_column
 from chargelib.files.tables.roles import by_role, text_of, wanted_names
 from chargelib.files.tables.table import read_table
+from chargelib.model.checking.fields import LARGEST
 from chargelib.model.errors import DataWarning, MarketError, listed, repeated, suggestion
-from chargelib.model.fields import LARGEST
 
 MAX_PERIODS = 400
 MEASURES = ("busy_ports", "sessions", "kwh")

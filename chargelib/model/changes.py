@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from chargelib.model.checking.fields import Section, checked
 from chargelib.model.errors import MarketError, require_known, shown, suggestion
-from chargelib.model.fields import Section, checked
+from chargelib.model.geography.spread_demand import with_estimate_spread
 from chargelib.model.market import Market, Station
 from chargelib.model.queueing import Floats
-from chargelib.model.spread_demand import with_estimate_spread
 
 Steps = tuple[str | int, ...]
 

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from chargelib.model.fields import NonNegative, Number, Positive, Section, Whole, at_most
-from chargelib.model.places import Place
+from chargelib.model.checking.fields import NonNegative, Number, Positive, Section, Whole, at_most
+from chargelib.model.checking.table import Table
+from chargelib.model.geography.places import Place
 from chargelib.model.queueing import Floats
-from chargelib.model.table import Table
 
 MAX_POINTS = 500_000
 

@@ -6,14 +6,22 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from chargelib.model.appeal import AppealRule
+from chargelib.model.appeal.rule import AppealRule
+from chargelib.model.checking.fields import (
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Whole,
+    at_most,
+)
 from chargelib.model.demand import Demand
 from chargelib.model.errors import listed, repeated
-from chargelib.model.fields import Name, NonNegative, Number, Positive, Section, Whole, at_most
-from chargelib.model.joining import Joiner, with_traffic_joined
-from chargelib.model.places import LINE, NODE, PLANE, Place, nodes_of, other_kinds
+from chargelib.model.geography.joining import Joiner, with_traffic_joined
+from chargelib.model.geography.places import LINE, NODE, PLANE, Place, nodes_of, other_kinds
+from chargelib.model.geography.roads import Roads
 from chargelib.model.queueing import MAX_PORTS, Floats
-from chargelib.model.roads import Roads
 
 MAX_STATIONS = 50_000
 

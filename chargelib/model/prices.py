@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from chargelib.model.checking.fields import as_number
 from chargelib.model.errors import MarketError, listed, repeated, require_known, shown
-from chargelib.model.fields import as_number
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
 

@@ -13,7 +13,7 @@ from chargelib.network.choice.inversion import demand_factor_for, tolls_for
 from chargelib.network.choice.logit_sums import BEYOND_REACH
 from chargelib.network.game import UnsettledError, game_of
 from chargelib.network.kinks import one_sided_responses
-from chargelib.network.methods import methods_for
+from chargelib.network.method_choice import methods_for
 from chargelib.network.pricing.implied_margins import logit_margins, margins_from_response
 from chargelib.network.travel import Travel
 from chargelib.runtime.threads import heavy_work

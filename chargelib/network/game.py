@@ -1,6 +1,13 @@
-"""A market as plain arrays."""
+"""A market as plain arrays, in the drivers' unit of cost.
+
+A station's *toll* is what its price costs a driver, less its appeal: k_p·d·p − appeal. It has
+nothing to do with roads. Unit costs and price bounds are converted alike, so a toll minus a unit
+cost is a margin. v(r) = k_q·q(r) is what the wait costs at the arrival rate r, and τ is the
+dispersion. docs/network-method.md defines the other terms.
+"""
 
 import math
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -8,6 +15,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from chargelib.model.errors import ApproximateWarning
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats, wait_table, wait_terms
 from chargelib.model.regret import share_forgone
@@ -18,6 +26,16 @@ Ints = NDArray[np.intp]
 
 class UnsettledError(Exception):
     """An iteration used up its steps, so another method must take over."""
+
+
+def warn_if_out_of_steps(failures: int) -> None:
+    """For a method of Stage II that has no other behind it."""
+    if failures:
+        message = (
+            "drivers' choices did not settle at some of the prices tried, so a regret may be too "
+            "low; raise drivers.dispersion"
+        )
+        warnings.warn(message, ApproximateWarning, stacklevel=2)
 
 
 class Queues(NamedTuple):
@@ -72,7 +90,7 @@ class Exact(Protocol):
 
 
 @dataclass(frozen=True)
-class Game:
+class NetworkGame:
     """Stations are sorted by operator and name, so that their order in a file changes nothing."""
 
     market: Market
@@ -151,7 +169,7 @@ class Game:
         return values[np.argsort(self.order)]
 
 
-def game_of(market: Market) -> Game:
+def game_of(market: Market) -> NetworkGame:
     keys = list(zip(market.owners, market.names, strict=True))
     order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
     stations, drivers = [market.stations[i] for i in order], market.drivers
@@ -167,7 +185,7 @@ def game_of(market: Market) -> Game:
     _, leaders, tariff = np.unique(
         np.array(market.leaders)[order], return_index=True, return_inverse=True
     )
-    return Game(
+    return NetworkGame(
         market,
         order,
         operators,
@@ -197,8 +215,19 @@ class Replies(NamedTuple):
     def regret(self) -> float:
         return float(self.regrets.max())
 
+    def or_better(self, other: "Replies", game: NetworkGame) -> "Replies":
+        """For each operator, the reply of whichever search found it more."""
+        stays = self.regrets >= other.regrets
+        return Replies(
+            np.where(stays, self.gains, other.gains),
+            np.where(stays, self.regrets, other.regrets),
+            np.where(stays[game.owner], self.tolls, other.tolls),
+        )
 
-def replies_of(game: Game, tolls: Floats, earned: Floats, best: Floats, better: Floats) -> Replies:
+
+def replies_of(
+    game: NetworkGame, tolls: Floats, earned: Floats, best: Floats, better: Floats
+) -> Replies:
     """From the gross margins `earned` at `tolls`, and the `best` ones that `better` would bring."""
     # Stage II is solved to about 1e-10, not to the last digit, so smaller gains mean nothing.
     turnover = (

@@ -5,7 +5,7 @@ import numpy as np
 from chargelib.model.queueing import Floats
 from chargelib.model.regret import PURE_REGRET
 from chargelib.network.game import Ints
-from chargelib.network.methods import Methods
+from chargelib.network.method_choice import Methods
 from chargelib.runtime.progress import progress_over
 
 _NUDGE = 1e-5  # of the largest toll: beyond the solvers' error, and too small to see a smooth bend

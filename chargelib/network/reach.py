@@ -4,13 +4,13 @@ import numpy as np
 import scipy
 
 from chargelib.model.errors import MarketError, listed
-from chargelib.network.game import Game, Ints
+from chargelib.network.game import Ints, NetworkGame
 from chargelib.network.travel import Travel
 
 _UNITS = 10**9  # a maximum flow takes 32-bit integers
 
 
-def unreachable_rows(game: Game, travel: Travel) -> Ints:
+def unreachable_rows(game: NetworkGame, travel: Travel) -> Ints:
     """Positions in the market's points or trips. Raises if drivers must charge and cannot."""
     if game.market.roads is None:
         return np.empty(0, dtype=int)

@@ -6,16 +6,16 @@ from chargelib.model.market import Market
 from chargelib.model.outcome import Deviation, Flows, Outcome
 from chargelib.model.queueing import Floats, wait_table
 from chargelib.model.regret import PURE_REGRET
-from chargelib.network.game import Game, Replies, game_of
+from chargelib.network.best_reply_rounds import verified_tolls
+from chargelib.network.game import NetworkGame, Replies, game_of
 from chargelib.network.kinks import equilibria_along, kinked_stations
-from chargelib.network.methods import Methods, methods_for
-from chargelib.network.rounds import verified_tolls
+from chargelib.network.method_choice import Methods, methods_for
 from chargelib.runtime.threads import heavy_work
 
 _SETTLED = 1e-6  # the largest gap, as a share of a driver's mean cost
 
 
-def prices_of(game: Game, tolls: Floats) -> Floats:
+def prices_of(game: NetworkGame, tolls: Floats) -> Floats:
     """In the market's order. A price at a bound is that bound to the last digit."""
     market = game.market
     prices = np.clip((tolls + game.appeal) / game.per_price, market.prices.min, market.prices.max)
@@ -48,7 +48,7 @@ def select_network(market: Market, prices: Floats) -> Flows:
         return _flows(methods_for(game, tolls, tolls), prices)
 
 
-def deviation_of(game: Game, tolls: Floats, replies: Replies, operator: int) -> Deviation:
+def deviation_of(game: NetworkGame, tolls: Floats, replies: Replies, operator: int) -> Deviation:
     """The operator's changed prices, the largest change first."""
     names, moves = game.market.names, np.abs(replies.tolls - tolls) * (game.owner == operator)
     prices, moved = prices_of(game, replies.tolls), np.argsort(-moves, kind="stable")

@@ -8,14 +8,14 @@ import scipy
 
 from chargelib.model.demand import Line, Rectangle
 from chargelib.model.errors import MarketError
-from chargelib.model.places import GLOBE, Place, arc_km, coordinates, nodes_of, on_sphere
+from chargelib.model.geography.places import GLOBE, Place, arc_km, coordinates, nodes_of, on_sphere
+from chargelib.model.geography.roads import Paths
 from chargelib.model.queueing import Floats
-from chargelib.model.roads import Paths
-from chargelib.network.game import Game, Ints
+from chargelib.network.game import Ints, NetworkGame
 from chargelib.runtime.compiled import compiled
 
 MAX_PAIRS = 250_000_000
-_TILE = 128
+_TILE = 128  # points: near enough to share their stations, and enough for quick matrix products
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
@@ -30,17 +30,17 @@ def gauss_points(edges: Floats) -> tuple[Floats, Floats]:
     return places, weights
 
 
-def _panels_needed(game: Game, line: Line) -> float:
+def _panels_needed(game: NetworkGame, line: Line) -> float:
     """How many even panels follow logit shares along the line to about 1e-10."""
     span = (line.end - line.start) * game.market.drivers.travel_weight
     return span / game.dispersion if game.dispersion else math.inf
 
 
-def _most_panels(game: Game) -> int:
+def _most_panels(game: NetworkGame) -> int:
     return 40 * (game.size + 1)
 
 
-def has_sharp_line(game: Game) -> bool:
+def has_sharp_line(game: NetworkGame) -> bool:
     """Whether shares turn too quickly along the line for evenly spaced points."""
     line = game.market.demand.line
     if line is None or not game.market.drivers.travel_weight:
@@ -59,7 +59,7 @@ def refuse_pairs(pairs: int, most: int, remedy: str) -> None:
 class Travel:
     """Rows are demand points, or trips; those with no drivers are left out."""
 
-    def __init__(self, game: Game, times: Floats | None = None) -> None:
+    def __init__(self, game: NetworkGame, times: Floats | None = None) -> None:
         """With traffic, the links take these `times`, or else those of empty roads."""
         market, demand = game.market, game.market.demand
         stations = [market.stations[i] for i in game.order]

@@ -9,9 +9,9 @@ from matplotlib.patches import Patch
 
 from chargelib.model.changes import changed
 from chargelib.model.demand import Rectangle
-from chargelib.model.places import coordinates
+from chargelib.model.geography.places import coordinates
 from chargelib.model.queueing import Floats
-from chargelib.network.inspection import favourites, line_shares, option_costs
+from chargelib.network.at_given_prices import favourites, line_shares, option_costs
 from chargelib.network.travel import cells_of
 from chargelib.plots.maps import draw_ground, name_stations, positions
 from chargelib.plots.style import GREY, INK, PALETTE, axes, literal, styled

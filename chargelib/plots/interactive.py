@@ -9,7 +9,7 @@ import numpy as np
 
 from chargelib.files.atomic import as_path, write_whole
 from chargelib.model.errors import require_known
-from chargelib.model.places import GLOBE
+from chargelib.model.geography.places import GLOBE
 from chargelib.plots.maps import outline_lines, positions
 from chargelib.plots.style import rounded
 from chargelib.results import Result

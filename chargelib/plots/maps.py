@@ -16,10 +16,17 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from chargelib.files.outlines import read_outline
 from chargelib.model.errors import DataWarning, MarketError, listed, require_known
+from chargelib.model.geography.places import (
+    EARTH_RADIUS_KM,
+    GLOBE,
+    LINE,
+    Place,
+    PlaceKind,
+    coordinates,
+)
+from chargelib.model.geography.roads import Roads
 from chargelib.model.market import Market
-from chargelib.model.places import EARTH_RADIUS_KM, GLOBE, LINE, Place, PlaceKind, coordinates
 from chargelib.model.queueing import Floats
-from chargelib.model.roads import Roads
 from chargelib.plots.style import GREY, INK, axes, literal, styled
 from chargelib.results import Result
 from chargelib.studies.comparison import Comparison, Periods

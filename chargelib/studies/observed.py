@@ -12,8 +12,8 @@ from chargelib.model.errors import DataWarning, listed, require_known
 from chargelib.model.market import Market
 from chargelib.model.prices import PricesLike, price_vector
 from chargelib.model.queueing import Floats
+from chargelib.network.at_given_prices import best_replies, demand_slopes
 from chargelib.network.backwards import cost_bounds
-from chargelib.network.inspection import best_replies, demand_slopes
 from chargelib.studies.comparison import Comparison
 
 __all__ = [

@@ -18,7 +18,7 @@ from chargelib import (
     what_if,
 )
 from chargelib.model.changes import changed, with_columns
-from chargelib.network.methods import Methods
+from chargelib.network.method_choice import Methods
 from tests.network.test_appeal_and_tariffs import appealing
 from tests.network.test_many_operators import as_many
 from tests.network.traffic.test_markets import jammed

@@ -7,7 +7,7 @@ import pytest
 from chargelib import DataWarning, MarketError, load_market, select, solve
 from chargelib.files.markets import load_roads
 from chargelib.files.roads import read_network
-from chargelib.model.roads import Paths, Roads
+from chargelib.model.geography.roads import Paths, Roads
 from chargelib.network.game import game_of
 from chargelib.network.travel import Travel
 from tests.reference_network import logit_rates

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from chargelib import MarketError
+from chargelib.model.checking.fields import checked
+from chargelib.model.checking.table import Table
 from chargelib.model.demand import Demand, Point, Trip
-from chargelib.model.fields import checked
-from chargelib.model.table import Table
 
 POINTS = [{"latitude": i / 2, "longitude": str(i), "rate": i} for i in range(60)]
 

@@ -6,9 +6,9 @@ from scipy.optimize import linprog
 
 from chargelib import duopoly, load_market, select, simulate
 from chargelib.model.changes import changed
+from chargelib.network.at_given_prices import line_shares
 from chargelib.network.choice.any_drivers import AnyDrivers
 from chargelib.network.game import game_of
-from chargelib.network.inspection import line_shares
 from chargelib.network.solver import select_network
 from chargelib.network.travel import Travel
 from tests import reference

@@ -8,9 +8,9 @@ from scipy.special import lambertw
 from chargelib import ApproximateWarning, MarketError, load_market, select, solve, sweep
 from chargelib.duopoly import game_of as papers_game
 from chargelib.model.changes import changed
-from chargelib.network import methods
+from chargelib.network import method_choice
 from chargelib.network.game import game_of
-from chargelib.network.methods import Methods
+from chargelib.network.method_choice import Methods
 from chargelib.network.solver import solve_network
 from chargelib.network.verification.global_search import scan_for_replies
 from chargelib.network.verification.local_search import climb_to_replies
@@ -204,7 +204,7 @@ def test_sizes_past_the_limits_are_refused():
 def test_newton_takes_over_where_the_logit_rounds_do_not_settle(monkeypatch, module):
     expected = solve(market := load_market(city(5, 40, 2, load=1.5)))
     monkeypatch.setattr(f"chargelib.network.{module}.MOST_STEPS", 2)
-    newton, built = methods.AnyDrivers, []
+    newton, built = method_choice.AnyDrivers, []
     monkeypatch.setattr(
         newton, "rates", lambda *given, rates=newton.rates: built.append(1) or rates(*given)
     )

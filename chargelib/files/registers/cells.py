@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from chargelib.files.tables.header import folded
-from chargelib.model.numbers import number_from_text
+from chargelib.model.checking.numbers import number_from_text
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _KILOWATTS_IN = {"w": 1e-3, "watt": 1e-3, "watts": 1e-3, "mw": 1e3}

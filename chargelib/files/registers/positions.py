@@ -7,7 +7,7 @@ import pandas as pd
 
 from chargelib.files.registers.reading import Reading
 from chargelib.files.tables.header import folded
-from chargelib.model.places import arc_km, on_sphere
+from chargelib.model.geography.places import arc_km, on_sphere
 from chargelib.model.queueing import Floats
 
 POSITION = ["latitude", "longitude"]

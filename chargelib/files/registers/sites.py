@@ -5,7 +5,7 @@ import pandas as pd
 import scipy
 
 from chargelib.files.registers.positions import POSITION
-from chargelib.model.places import EARTH_RADIUS_KM, on_sphere
+from chargelib.model.geography.places import EARTH_RADIUS_KM, on_sphere
 
 
 def merged(rows: pd.DataFrame, metres: float) -> pd.DataFrame:

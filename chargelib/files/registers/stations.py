@@ -17,8 +17,8 @@ from chargelib.files.registers.words import COMMON
 from chargelib.files.tables.header import Origin, folded
 from chargelib.files.tables.roles import Where, by_role, how_to_name, rows_where, wanted_names
 from chargelib.files.tables.table import read_table
+from chargelib.model.checking.fields import number_argument
 from chargelib.model.errors import MarketError, counted
-from chargelib.model.fields import number_argument
 from chargelib.model.queueing import MAX_PORTS
 
 _REMEDY = "name yours with columns={'latitude': '...', 'longitude': '...', 'ports': '...'}"

@@ -13,11 +13,11 @@ from chargelib.files.tables.header import folded
 from chargelib.files.tables.numbers import number_column
 from chargelib.files.tables.table import read_table
 from chargelib.files.tables.text import refuse_rows
+from chargelib.model.checking.fields import AnySection, checked
+from chargelib.model.checking.table import Table, by_columns, nested
 from chargelib.model.demand import Trip
 from chargelib.model.errors import DataWarning, MarketError, listed, repeated
-from chargelib.model.fields import AnySection, checked
-from chargelib.model.places import GLOBE, Place
-from chargelib.model.table import Table, by_columns, nested
+from chargelib.model.geography.places import GLOBE, Place
 
 _ALIASES = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "station": "name"}
 _ENDS = ("origin", "destination")

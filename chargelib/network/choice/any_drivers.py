@@ -5,18 +5,22 @@ potential, and the dispersion shrinks to its value in stages. The paper's driver
 of 1e-8 of a typical cost, and the gap then says how far that leaves them from their equilibrium.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from chargelib.model.places import coordinates
+from chargelib.model.geography.places import coordinates
 from chargelib.model.queueing import Floats
 from chargelib.network.choice.line_search import MOST_TRIES, is_near_peak, next_try
 from chargelib.network.choice.shares import Crowd, choose, points_of, shares_and_log_sums
-from chargelib.network.game import Choice, Game, Queues, wait_cost
+from chargelib.network.game import Choice, NetworkGame, Queues, wait_cost, warn_if_out_of_steps
 from chargelib.network.travel import Travel, has_sharp_line
 from chargelib.runtime.compiled import compiled
 from chargelib.runtime.progress import progress_bar
 
-_SHARPEST = 1e-8
+_SHARPEST = (
+    1e-8  # of a typical cost: the dispersion that stands for 0, and that floats still resolve
+)
 _WORK_AT_ONCE = 2e7  # pairs: a fraction of a second
 
 
@@ -24,6 +28,7 @@ _WORK_AT_ONCE = 2e7  # pairs: a fraction of a second
 def _with_feedback(overlap: Floats, slopes: Floats, dispersion: float, pushes: Floats) -> None:
     """Replace the columns of `pushes` by (I + HQ)⁻¹ times them.
 
+    H is demand's slope at fixed waits, from the `overlap` of `choose`. Q holds the `slopes` v′.
     Pivots come from the columns' known sums (Grassmann, Taksar and Heyman), so nothing cancels.
     """
     size = slopes.size
@@ -52,30 +57,44 @@ def _with_feedback(overlap: Floats, slopes: Floats, dispersion: float, pushes: F
 
 @compiled
 def _add(target: Floats, factor: float, source: Floats) -> None:
+    """In place, like `_copy`."""
     for i in range(target.size):
         target[i] += factor * source[i]
 
 
+class Trial(NamedTuple):
+    """By station, some way along a step."""
+
+    rates: Floats  # those that drivers expect
+    costs: Floats
+    slopes: Floats  # v′
+    speeds: Floats  # of the cost, per share of the step
+
+
 @compiled
-def _along(queues: Queues, tolls: Floats, expected: Floats, step: Floats, share: float) -> Floats:
-    """Rows of rates, costs, v′ and d(cost)/d(share), on a path nearly straight in the costs."""
-    rows = np.empty((4, tolls.size))
-    for j in range(tolls.size):
+def _along(queues: Queues, tolls: Floats, expected: Floats, step: Floats, share: float) -> Trial:
+    """That share of the step, on a path that brakes before capacity and so keeps costs straight."""
+    size = tolls.size
+    at = Trial(np.empty(size), np.empty(size), np.empty(size), np.empty(size))
+    for j in range(size):
         idle = queues.ports[j] * queues.service_rate[j] - expected[j]
         braking = 1.0 + share * step[j] / idle
         rate = max(expected[j] + share * step[j] / braking, 0.0)
         wait, slope, _ = wait_cost(queues, j, rate)
-        rows[0, j], rows[1, j], rows[2, j] = rate, tolls[j] + wait, slope
-        rows[3, j] = slope * step[j] / braking**2
-    return rows
+        at.rates[j], at.costs[j], at.slopes[j] = rate, tolls[j] + wait, slope
+        at.speeds[j] = slope * step[j] / braking**2
+    return at
 
 
 @compiled
-def _climb(rows: Floats, rates: Floats, first: Floats) -> float:
-    """The dual's slope. A shrinking queue keeps its `first` speed, lest an overshoot hide."""
+def _climb(at: Trial, rates: Floats, first: Floats) -> float:
+    """The dual's slope, where drivers choose `rates`.
+
+    A shrinking queue keeps its `first` speed, lest an overshoot hide.
+    """
     slope = 0.0
     for j in range(rates.size):
-        slope += (rates[j] - rows[0, j]) * (first[j] if first[j] < 0.0 else rows[3, j])
+        slope += (rates[j] - at.rates[j]) * (first[j] if first[j] < 0.0 else at.speeds[j])
     return slope
 
 
@@ -92,17 +111,17 @@ def _newton_step(
     """Move the `expected` rates, and tell whether they have settled."""
     size, none = tolls.size, np.empty((0, 0))
     overlap, step = np.zeros((size + 1, size)), np.zeros(size)
-    rows = _along(queues, tolls, expected, step, 0.0)
-    rates = choose(crowd, rows[1], dispersion, overlap)
+    at = _along(queues, tolls, expected, step, 0.0)
+    rates = choose(crowd, at.costs, dispersion, overlap)
     _add(step, 1.0, rates)
     _add(step, -1.0, expected)
-    _with_feedback(overlap, rows[2], dispersion, step.reshape(size, 1))
+    _with_feedback(overlap, at.slopes, dispersion, step.reshape(size, 1))
     settled, total, share, is_noise = True, rates.sum(), 1.0, np.zeros(size, dtype=np.bool_)
     for j in range(size):
-        rounding = 1e-14 * (abs(rows[1, j]) + rows[2, j] * expected[j])
+        rounding = 1e-14 * (abs(at.costs[j]) + at.slopes[j] * expected[j])
         is_small = abs(step[j]) <= error * expected[j] + 1e-12 * total
-        settled &= is_small and abs(step[j]) * rows[2, j] <= error * dispersion + rounding
-        is_noise[j] = is_small and abs(step[j]) * rows[2, j] <= rounding
+        settled &= is_small and abs(step[j]) * at.slopes[j] <= error * dispersion + rounding
+        is_noise[j] = is_small and abs(step[j]) * at.slopes[j] <= rounding
         if step[j] < 0.0:  # a wait falls to a quarter at most
             idle = queues.ports[j] * queues.service_rate[j] - expected[j]
             share = min(share, -0.75 * idle / step[j])
@@ -110,16 +129,16 @@ def _newton_step(
     for j in range(size):
         if is_noise[j] and not settled:
             step[j] = 0.0
-    rows = _along(queues, tolls, expected, step, 0.0)
-    first = rows[3].copy()
-    steepest = _climb(rows, rates, first)
+    at = _along(queues, tolls, expected, step, 0.0)
+    first = at.speeds.copy()
+    steepest = _climb(at, rates, first)
     low, high, slope_low, slope_high = 0.0, share, steepest, 0.0
     for tries in range(MOST_TRIES):
-        rows = _along(queues, tolls, expected, step, share)
+        at = _along(queues, tolls, expected, step, share)
         if settled:
-            _copy(expected, rows[0])
+            _copy(expected, at.rates)
             return True
-        slope = _climb(rows, choose(crowd, rows[1], dispersion, none), first)
+        slope = _climb(at, choose(crowd, at.costs, dispersion, none), first)
         if is_near_peak(slope, steepest) or (tries == 0 and 0.0 <= slope < np.inf):
             break
         if 0.0 < slope < np.inf:
@@ -127,10 +146,10 @@ def _newton_step(
         else:
             high, slope_high = share, slope
         if high - low < 1e-13 * high or tries == MOST_TRIES - 1:
-            _copy(expected, _along(queues, tolls, expected, step, low)[0])
+            _copy(expected, _along(queues, tolls, expected, step, low).rates)
             return True  # only rounding is left
         share = next_try(low, high, slope_low, slope_high, tries)
-    _copy(expected, rows[0])
+    _copy(expected, at.rates)
     return False
 
 
@@ -149,7 +168,8 @@ def _settle_some(
     """Fill `found` with a row of rates per row of tolls, or stop after `budget` steps.
 
     `last` holds the latest tolls and rates. `state` holds the row, the dispersion of its stage
-    (NaN before the first), the steps taken in that stage, and the final dispersion.
+    (NaN before the first), the steps taken in that stage, the final dispersion, and how many rows
+    ran out of steps.
     """
     size, expected = tolls.shape[1], last[1]
     row, now, steps, final = int(state[0]), state[1], state[2], state[3]
@@ -175,6 +195,7 @@ def _settle_some(
             settled = _newton_step(crowd, queues, tolls[row], expected, scale, error)
             if not settled and steps < 100 + 10 * size:
                 continue
+            state[4] += is_last and not settled
         now, steps = now / 10, 0.0
         if is_last:
             _copy(last[0], tolls[row])
@@ -189,7 +210,7 @@ def _settle_some(
 class AnyDrivers:
     """Each call starts from the rates that the last one found."""
 
-    def __init__(self, game: Game, travel: Travel) -> None:
+    def __init__(self, game: NetworkGame, travel: Travel) -> None:
         self._game, self.dispersion = game, game.dispersion
         costs, x, edges, density = travel.costs(), np.empty(0), np.empty(0), 0.0
         nearest = costs.min(axis=1)
@@ -209,7 +230,7 @@ class AnyDrivers:
     def rates(self, tolls: Floats) -> Floats:
         """A row of arrival rates for each row of tolls."""
         game, tolls = self._game, np.ascontiguousarray(tolls)
-        rates, state = np.empty_like(tolls), np.array([0, np.nan, 0, 0])
+        rates, state = np.empty_like(tolls), np.array([0, np.nan, 0, 0, 0])
         budget = 1 + int(_WORK_AT_ONCE / (self._crowd.travel.size + game.size**2 + 1000))
         problem = (self._crowd, game.queues, tolls, self._last, game.dispersion, self.reach)
         # Compiled code hears no Ctrl-C and draws no bar, so long work comes back between steps.
@@ -218,6 +239,7 @@ class AnyDrivers:
                 while not _settle_some(*problem, rates, state, budget):
                     bar.update(budget)
         self.dispersion = float(state[3])
+        warn_if_out_of_steps(int(state[4]))
         return rates
 
     def response(self, tolls: Floats) -> tuple[Floats, Floats]:

@@ -1,19 +1,41 @@
-"""Anderson's acceleration of many fixed-point iterations at once."""
+"""Anderson's (1965) acceleration of many fixed-point iterations at once.
+
+A plain iteration replaces x by its image f(x). This one also remembers the last few steps, and
+goes to the mix of their images whose residuals f(x) − x cancel best.
+"""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from chargelib.model.queueing import Floats
 
-_MEMORY = 8
+_MEMORY = 8  # past steps
 _FURTHEST = 5.0  # beyond the plain step, in the unit of the state
+_SETBACK = 3.0  # a residual so many times the least one shows that the past misleads
+
+Found = TypeVar("Found")
 
 
 def fixed_point(
     step: Callable[[Floats], Floats], state: Floats, error: float | Floats, most_steps: int
 ) -> tuple[Floats, bool]:
-    """Each row is its own problem. The last call of `step` is at the state returned."""
+    """A state that `step` moves by at most `error`, and whether it was reached.
+
+    Each row of the state is a problem of its own. The last call of `step` is at the state returned.
+    """
+    state, _, settled = fixed_point_with(lambda x: (step(x), None), state, error, most_steps)
+    return state, settled
+
+
+def fixed_point_with(
+    step: Callable[[Floats], tuple[Floats, Found]],
+    state: Floats,
+    error: float | Floats,
+    most_steps: int,
+) -> tuple[Floats, Found, bool]:
+    """The same for a `step` that returns the image and what it found on the way."""
     count, size = state.shape
     moves, changes = np.empty((2, count, _MEMORY, size))
     products = np.zeros((count, _MEMORY, _MEMORY))
@@ -21,13 +43,13 @@ def fixed_point(
     last_image = last_residual = state
     least = np.full(count, np.inf)
     for number in range(most_steps):
-        image = step(state)
+        image, found = step(state)
         residual = image - state
         largest = np.abs(residual).max(axis=1)
         if not np.isfinite(largest).all() or number == most_steps - 1:
             break
         if (done := largest <= error).all():
-            return state, True
+            return state, found, True
         proposal = image
         if number:
             slot, filled = (number - 1) % _MEMORY, min(number, _MEMORY)
@@ -36,8 +58,8 @@ def fixed_point(
             past = changes[:, :filled]
             new = (past @ changes[:, slot, :, None])[..., 0]
             products[:, slot, :filled] = products[:, :filled, slot] = new
-            # After a setback the past misleads: forget all but the step that caused it.
-            setback = largest > 3 * least
+            # After a setback, forget all but the step that caused it.
+            setback = largest > _SETBACK * least
             usable[setback], usable[:, slot] = False, True
             least[setback] = np.inf
             weights = _weights(products, past @ residual[..., None], usable[:, :filled])
@@ -47,7 +69,7 @@ def fixed_point(
         least = np.minimum(least, largest)
         last_image, last_residual = image, residual
         state = np.where(done[:, None], state, proposal) if done.any() else proposal
-    return state, False
+    return state, found, False
 
 
 def _weights(products: Floats, fits: Floats, usable: np.ndarray) -> Floats:

@@ -46,7 +46,7 @@ def tolls_for(logit: Logit, tolls: Floats, targets: Floats) -> Floats:
         others = tolls
         if game.queues.weight:
             draw = draws.reshape(-1, 1)
-            others = balance(game.queues, game.dispersion, draw, column, column, column, odds)[1]
+            others = balance(game.queues, game.dispersion, draw, column, column, column, odds).costs
         return np.where(is_observed, game.dispersion * (draws[0] - np.log(targets)), others.ravel())
 
     def step(draws: Floats) -> Floats:

@@ -10,18 +10,34 @@ from typing import NamedTuple
 import numpy as np
 
 from chargelib.model.demand import Line
-from chargelib.model.places import coordinates
+from chargelib.model.geography.places import coordinates
 from chargelib.model.queueing import Floats
 from chargelib.network.choice.line_search import MOST_TRIES, is_near_peak, next_try
-from chargelib.network.game import Choice, Game, Ints, Queues, wait_cost
+from chargelib.network.game import (
+    Choice,
+    Ints,
+    NetworkGame,
+    Queues,
+    wait_cost,
+    warn_if_out_of_steps,
+)
 from chargelib.runtime.compiled import compiled
+
+
+class Survey(NamedTuple):
+    """The potential's derivatives. Entry k of the last three belongs to the k-th station in use."""
+
+    waits: Floats  # v, for every station
+    extra: Floats  # `_extra` at its right border: minus the potential's slope in that border
+    curvature: Floats  # how fast travel changes that, per driver who crosses the border
+    slopes: Floats  # v′
 
 
 class Road(NamedTuple):
     start: float
     density: float
-    total: float
-    travel: float
+    total: float  # drivers per unit of time
+    travel: float  # the cost of a unit of length
     x: Floats  # rising
     queues: Queues
 
@@ -39,23 +55,23 @@ def _extra(road: Road, tolls: Floats, waits: Floats, left: int, right: int, pass
 
 
 @compiled
-def _survey(road: Road, tolls: Floats, rates: Floats, used: Ints) -> tuple[Floats, Floats]:
-    """Each station's wait cost; and rows of `_extra`, of travel's curvature, and of v′."""
+def _survey(road: Road, tolls: Floats, rates: Floats, used: Ints) -> Survey:
     # A trace of congestion splits exact ties evenly, and keeps the Hessian regular.
     trace = 1e-18 * (abs(tolls[used[0]]) + road.travel * road.total / road.density + 1e-100)
-    waits, rows, passed = np.zeros(rates.size), np.zeros((3, used.size)), 0.0
+    waits, passed = np.zeros(rates.size), 0.0
+    extra, curvature, slopes = np.zeros(used.size), np.zeros(used.size), np.zeros(used.size)
     for k in range(used.size):
         right = used[k]
         wait, slope, _ = wait_cost(road.queues, right, rates[right])
         waits[right] = wait + trace * rates[right] / road.total
-        rows[2, k] = slope + trace / road.total
+        slopes[k] = slope + trace / road.total
         if k:
             left = used[k - 1]
-            rows[0, k - 1] = _extra(road, tolls, waits, left, right, passed)
+            extra[k - 1] = _extra(road, tolls, waits, left, right, passed)
             if road.x[left] < road.start + passed / road.density < road.x[right]:
-                rows[1, k - 1] = 2 * road.travel / road.density
+                curvature[k - 1] = 2 * road.travel / road.density
         passed += rates[right]
-    return waits, rows
+    return Survey(waits, extra, curvature, slopes)
 
 
 @compiled
@@ -100,7 +116,10 @@ def _best_entrant(road: Road, tolls: Floats, rates: Floats, waits: Floats) -> in
 def _advance(
     road: Road, tolls: Floats, rates: Floats, used: Ints, shifts: Floats, slope: float
 ) -> bool:
-    """Move the borders while that lowers the potential, or until a station is empty."""
+    """Move the borders while that lowers the potential, or until a station is empty.
+
+    Overwrites `rates`, and tells whether they moved. `slope` is the potential's fall at the start.
+    """
     step, emptied, trial = 1.0, -1, rates.copy()
     for k in range(used.size):
         if rates[used[k]] + step * (shifts[k + 1] - shifts[k]) < 0.0:
@@ -111,7 +130,7 @@ def _advance(
             trial[used[k]] = max(rates[used[k]] + step * (shifts[k + 1] - shifts[k]), 0.0)
         if tries == 0 and emptied >= 0:
             trial[emptied] = 0.0
-        extra, now = _survey(road, tolls, trial, used)[1][0], 0.0
+        extra, now = _survey(road, tolls, trial, used).extra, 0.0
         for k in range(used.size - 1):
             now += extra[k] * shifts[k + 1]
         if np.isfinite(now) and (is_near_peak(now, slope) or (tries == 0 and now > 0.0)):
@@ -129,8 +148,8 @@ def _advance(
 
 
 @compiled
-def _settle(road: Road, tolls: Floats, rates: Floats) -> None:
-    """Turn any feasible `rates` into the equilibrium's."""
+def _settle(road: Road, tolls: Floats, rates: Floats) -> bool:
+    """Turn any feasible `rates` into the equilibrium's; false if the steps run out first."""
     entrant, listed = -1, np.empty(rates.size, dtype=np.intp)
     for _ in range(200 + 50 * rates.size):
         count = 0
@@ -138,28 +157,30 @@ def _settle(road: Road, tolls: Floats, rates: Floats) -> None:
             if rates[j] > 0.0 or j == entrant:
                 listed[count], count = j, count + 1
         used = listed[:count]
-        rows = _survey(road, tolls, rates, used)[1]
-        shifts, largest, slope = _shifts(rows[0], rows[1], rows[2]), 0.0, 0.0
+        _, extra, curvature, slopes = _survey(road, tolls, rates, used)
+        shifts, largest, slope = _shifts(extra, curvature, slopes), 0.0, 0.0
         for k in range(count - 1):
-            largest, slope = max(largest, abs(shifts[k + 1])), slope + rows[0, k] * shifts[k + 1]
+            largest, slope = max(largest, abs(shifts[k + 1])), slope + extra[k] * shifts[k + 1]
         moved = largest > 1e-14 * road.total and _advance(road, tolls, rates, used, shifts, slope)
         if entrant >= 0 and rates[entrant] == 0.0:
-            return  # its saving was a rounding error
+            return True  # its saving was a rounding error
         entrant = -1
         if not moved:
-            entrant = _best_entrant(road, tolls, rates, _survey(road, tolls, rates, used)[0])
+            entrant = _best_entrant(road, tolls, rates, _survey(road, tolls, rates, used).waits)
             if entrant < 0:
-                return
+                return True
+    return False
 
 
 @compiled
-def _settle_each(road: Road, tolls: Floats, rates: Floats) -> Floats:
-    found = np.empty_like(tolls)
+def _settle_each(road: Road, tolls: Floats, rates: Floats) -> tuple[Floats, int]:
+    """A row of rates for each row of tolls, and how many rows ran out of steps."""
+    found, failures = np.empty_like(tolls), 0
     for row in range(len(tolls)):
-        _settle(road, tolls[row], rates)
+        failures += not _settle(road, tolls[row], rates)
         for j in range(rates.size):
             found[row, j] = rates[j]
-    return found
+    return found, failures
 
 
 class ExactLine:
@@ -167,7 +188,7 @@ class ExactLine:
 
     smooth = False
 
-    def __init__(self, game: Game, line: Line) -> None:
+    def __init__(self, game: NetworkGame, line: Line) -> None:
         x = coordinates(game.market.stations)[game.order, 0]
         self._sorted = np.argsort(x, kind="stable")
         self._back = np.argsort(self._sorted)
@@ -180,16 +201,18 @@ class ExactLine:
     def rates(self, tolls: Floats) -> Floats:
         """A row of arrival rates for each row of tolls."""
         in_order = np.ascontiguousarray(tolls[:, self._sorted])
-        return _settle_each(self._road, in_order, self._rates)[:, self._back]
+        rates, failures = _settle_each(self._road, in_order, self._rates)
+        warn_if_out_of_steps(failures)
+        return rates[:, self._back]
 
     def response(self, tolls: Floats) -> tuple[Floats, Floats]:
         """The rates, and G = −∂rates/∂tolls."""
         rates = self.rates(tolls[None])[0]
         used = np.flatnonzero(self._rates)
-        _, rows = _survey(self._road, tolls[self._sorted], self._rates, used)
+        survey = _survey(self._road, tolls[self._sorted], self._rates, used)
         response, stations = np.zeros((tolls.size, tolls.size)), self._sorted[used]
         for station, extra in zip(stations, np.diff(np.eye(used.size)), strict=True):
-            response[station, stations] = -np.diff(_shifts(extra, rows[1], rows[2]))
+            response[station, stations] = -np.diff(_shifts(extra, survey.curvature, survey.slopes))
         return rates, response
 
     def choice(self, tolls: Floats) -> Choice:

@@ -2,7 +2,7 @@
 
 from chargelib.runtime.compiled import compiled
 
-MOST_TRIES = 70
+MOST_TRIES = 70  # halvings, after which only rounding is left
 
 
 @compiled

@@ -1,8 +1,9 @@
 """Stage II for logit drivers, without any matrix of stations by stations.
 
-A station's *draw* is log r + cost/τ, which its own cost hardly moves. An operator's *value* of a
-station is what one more driver there earns it, once all waits have adjusted; the station's
-*alternative* is the mean value that its drivers would bring if they chose again.
+docs/network-method.md derives each formula, and defines *toll*, *draw*, *stiffness*, *value* and
+*alternative*. In short: a station's rate is exp(draw − cost/τ), and its own cost hardly moves its
+draw. So a round takes the draws as given, lets each queue settle alone, and then sums over all
+drivers for the new draws.
 """
 
 from typing import NamedTuple
@@ -12,22 +13,25 @@ import numpy as np
 from chargelib.model.queueing import Floats
 from chargelib.network.choice.fixed_point import fixed_point
 from chargelib.network.choice.logit_sums import BEYOND_REACH, LogitSums
-from chargelib.network.choice.queue_balance import balance
-from chargelib.network.game import Choice, Game, Ints, UnsettledError
+from chargelib.network.choice.queue_balance import Balanced, balance
+from chargelib.network.game import Choice, Ints, NetworkGame, UnsettledError
 from chargelib.network.travel import Travel
 from chargelib.runtime.progress import progress_bar
 
-TIGHT = 1e-11
-MOST_STEPS = 1500
+TIGHT = 1e-11  # in log rates: a little above the rounding error of sums over a country
+FOR_DIFFERENCES = 1e-8  # in log rates: a ten-thousandth of what a small change of price does
+MOST_STEPS = 1500  # rounds; most markets need under a hundred, and nearly full ones the most
 _WIDEST = 300  # dispersions between the cheapest and the dearest option; exp(−745) is 0
 
 
-def suits_logit(game: Game, low: Floats, high: Floats) -> bool:
+def suits_logit(game: NetworkGame, low: Floats, high: Floats) -> bool:
     widest = min(game.outside, float(high.max())) - float(low.min())
     return game.dispersion > 0 and widest <= _WIDEST * game.dispersion
 
 
-def for_tariffs(game: Game, alone: Floats, tolls: Floats, rates: Floats, asked: Floats) -> Floats:
+def for_tariffs(
+    game: NetworkGame, alone: Floats, tolls: Floats, rates: Floats, asked: Floats
+) -> Floats:
     """The tolls that stations would set `alone`; for a shared price, Newton's step on their sum.
 
     `asked` is the unit cost plus τ plus the alternative.
@@ -54,13 +58,19 @@ class Round(NamedTuple):
 
 
 class Logit:
+    """Logit drivers' choices. No toll may lie far below `lowest`, which decides who is in reach."""
+
     def __init__(
-        self, game: Game, travel: Travel, lowest: Floats, reach: float = BEYOND_REACH
+        self, game: NetworkGame, travel: Travel, lowest: Floats, reach: float = BEYOND_REACH
     ) -> None:
         self.game, self.sums = game, LogitSums(game, travel, lowest, reach)
         self.last_draw: Floats | None = None
 
     def draw_at(self, costs: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """The draws at these costs, and the alternatives for each column of `values`.
+
+        All have a row per station. `costs` has one column, or one for each of `values`.
+        """
         level = self.sums.level(costs)
         with np.errstate(all="ignore"):  # an overflow ends the iteration, and is handled there
             pull, alternatives = self.sums.pull(self.sums.weights(costs, level), values)
@@ -72,8 +82,8 @@ class Logit:
             return self.draw_at(tolls[:, None], np.empty((tolls.size, 0)))[0]
         return self.last_draw
 
-    def round(self, balanced: Floats, owned: np.ndarray, alternatives: Floats) -> Round:
-        """From the result of `balance`. Column f of `owned` marks the stations of operator f."""
+    def round(self, balanced: Balanced, owned: np.ndarray, alternatives: Floats) -> Round:
+        """Steps 3 and 4 of Stage I. Column f of `owned` marks the stations of operator f."""
         tolls, costs, rates, stiffness = balanced
         values = alternatives
         if owned.size:
@@ -82,27 +92,37 @@ class Logit:
         return Round(tolls, costs, rates, values, *self.draw_at(costs, values))
 
     def settle(self, tolls: Floats, error: float = TIGHT / 10) -> tuple[Floats, Floats]:
-        """Stage II, as rates and costs."""
-        game, column = self.game, np.ascontiguousarray(tolls[:, None])
-        if not game.queues.weight:
-            return np.exp(self.draw(tolls)[:, 0] - tolls / game.dispersion), tolls
-        odds, nothing = np.zeros_like(column), np.empty((game.size, 0))
+        """Stage II, as rates and costs. The next call starts from this answer."""
+        self.last_draw, rates, costs = self._settle_columns(tolls[:, None], error)
+        return rates[:, 0], costs[:, 0]
 
-        def balanced(state: Floats) -> Floats:
-            draw = state.reshape(-1, 1)
-            return balance(game.queues, game.dispersion, draw, column, column, column, odds)
+    def rates(self, tolls: Floats) -> Floats:
+        """A row of arrival rates for each row of tolls."""
+        return self._settle_columns(tolls.T, FOR_DIFFERENCES)[1].T
+
+    def _settle_columns(self, tolls: Floats, error: float) -> tuple[Floats, Floats, Floats]:
+        """Draws, rates and costs. Like `tolls`, each has a row per station, a column per case."""
+        game, tolls = self.game, np.ascontiguousarray(tolls)
+        odds, nothing = np.zeros_like(tolls), np.empty((game.size, 0))
+        if not game.queues.weight:
+            draws = self.draw_at(tolls, nothing)[0]
+            return draws, np.exp(draws - tolls / game.dispersion), tolls
+
+        def balanced(state: Floats) -> Balanced:
+            draws = np.ascontiguousarray(state.T)
+            return balance(game.queues, game.dispersion, draws, tolls, tolls, tolls, odds)
 
         def step(state: Floats) -> Floats:
             bar.update()
             return self.round(balanced(state), nothing, nothing).draw.T
 
+        start = np.repeat(self.draw(tolls[:, 0]).T, tolls.shape[1], axis=0)
         with progress_bar("drivers' choices", None) as bar:
-            state, settled = fixed_point(step, self.draw(tolls).T, error, MOST_STEPS)
+            state, settled = fixed_point(step, start, error, MOST_STEPS)
         if not settled:
             raise UnsettledError
-        self.last_draw = state.reshape(-1, 1)
-        _, costs, rates, _ = balanced(state)
-        return rates[:, 0], costs[:, 0]
+        last = balanced(state)
+        return np.ascontiguousarray(state.T), last.rates, last.costs
 
     def choice(self, tolls: Floats) -> Choice:
         """The gap comes from a fresh pass, with the waits that eq. (1) gives at the rates found."""
@@ -130,7 +150,7 @@ class Logit:
 
     def own_round(
         self,
-        balanced: Floats,
+        balanced: Balanced,
         margins: Floats,
         alternatives: Floats,
         movers: Ints,

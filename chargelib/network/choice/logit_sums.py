@@ -3,6 +3,9 @@
 A share is K·E/D, where K = exp(−travel/τ) is stored once, E = exp(−cost/τ) is the station's weight
 and D the point's total. So no exponential is taken per pair, and sums are matrix products. K is
 kept in tiles of neighbouring points, each with only the stations within its reach.
+
+A station's *pull* is its rate per unit of weight, Σ demand·K/D over the points. Its log gives
+the draw.
 """
 
 from collections.abc import Iterator
@@ -11,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chargelib.model.queueing import Floats
-from chargelib.network.game import Game, Ints
+from chargelib.network.game import Ints, NetworkGame
 from chargelib.network.travel import MAX_PAIRS, Travel, refuse_pairs
 from chargelib.runtime.compiled import compiled_sums
 from chargelib.runtime.progress import progress_over
@@ -29,7 +32,7 @@ class Tile(NamedTuple):
 
 
 def stations_in_reach(
-    game: Game, travel: Travel, lowest: Floats, reach: float
+    game: NetworkGame, travel: Travel, lowest: Floats, reach: float
 ) -> list[tuple[Ints, Ints]]:
     """Each tile's points and stations. Raises as soon as their pairs are too many."""
     is_small = travel.rates.size * game.size < 200_000
@@ -46,7 +49,7 @@ def stations_in_reach(
 
 
 class LogitSums:
-    def __init__(self, game: Game, travel: Travel, lowest: Floats, reach: float) -> None:
+    def __init__(self, game: NetworkGame, travel: Travel, lowest: Floats, reach: float) -> None:
         """No toll will be below `lowest`."""
         self._game, self._floor = game, min(float(lowest.min()), game.outside)
         groups = stations_in_reach(game, travel, lowest, reach)
@@ -170,6 +173,11 @@ def _add_own_pull(
     margins: Floats,
     sums: Floats,
 ) -> None:
+    """Add one tile's part of `own_pull` to `sums`: row 0 the pull, row 1 pull × alternative.
+
+    The first four arguments are the tile's. `moving` is by operator, and the others by station.
+    The tile's stations come in groups, one for each operator.
+    """
     starts, groups = np.empty(stations.size + 1, dtype=np.intp), 0
     for row in range(stations.size):
         if row == 0 or owner[stations[row]] != owner[stations[row - 1]]:
@@ -224,6 +232,11 @@ def _add_single_moves(
     new_weights: Floats,
     sums: Floats,
 ) -> None:
+    """Add one tile's part of `single_moves` to `sums`, which is 2 × stations × moves.
+
+    `inverse` is 1/D by point. Row `column[k]` of `means` is the mean value that each point's
+    drivers bring the operator of the tile's k-th station. `own` is that station's value to it.
+    """
     reach, rest, others = np.empty((3, demand.size))
     for row in range(stations.size):
         j = stations[row]

@@ -1,12 +1,30 @@
-"""One station at a time: the rate at which its queue and its drivers agree."""
+"""One station at a time: the rate at which its queue and its drivers agree.
+
+This is step 2 of Stage II in docs/network-method.md, and with free tolls step 5 of Stage I.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from chargelib.model.queueing import Floats, wait_terms
 from chargelib.network.game import Queues
 from chargelib.runtime.compiled import compiled
+
+_LAST_STEP = 1e-7  # in log odds; a step this short is taken to first order, which leaves its square
+_NARROWEST = 1e-12  # a bracket of log odds in which only rounding is left
+_FULLEST = 33.0  # log odds at which the idle capacity nears the rounding error of the whole
+_MOST_STEPS = 200  # bisection alone needs about 50
+
+
+class Balanced(NamedTuple):
+    """Each has a row per station and a column per case."""
+
+    tolls: Floats
+    costs: Floats  # toll + v(r)
+    rates: Floats
+    stiffness: Floats  # r·v′(r)/τ
 
 
 @compiled
@@ -18,39 +36,45 @@ def balance(
     low: Floats,
     high: Floats,
     odds: Floats,
-) -> Floats:
-    """Solve log r + (toll + v(r))/τ = draw, with toll = `asked` + r·v′(r) within its bounds.
+) -> Balanced:
+    """Solve log r + (toll + v(r))/τ = draw for the rate r, by Newton's method within a bracket.
 
-    Arrays have a row per station and a column per case. `odds` holds log(r / idle capacity): the
-    guess, and then the answer. Returns the toll, the cost, r, and the stiffness r·v′/τ.
+    The toll is `asked` + r·v′(r), kept between `low` and `high`; equal bounds make it a given one.
+    All arrays have a row per station and a column per case. The unknown is the log of the odds
+    that a port is busy, r / (capacity − r), so that no step can pass the capacity. `odds` holds the
+    guess for it, and is overwritten with the answer.
     """
-    found, weight = np.empty((4, *draw.shape)), queues.weight
-    for j in range(draw.shape[0]):
+    shape, weight = draw.shape, queues.weight
+    found = Balanced(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape))
+    for j in range(shape[0]):
         ports, speed, spread = queues.ports[j], queues.service_rate[j], queues.service_std[j]
         capacity = ports * speed
-        for case in range(draw.shape[1]):
+        for case in range(shape[1]):
             target, floor, cap = draw[j, case], low[j, case], high[j, case]
-            at, below, above = odds[j, case], -math.inf, 33.0
-            for _ in range(200):
+            at, below, above = odds[j, case], -math.inf, _FULLEST
+            for _ in range(_MOST_STEPS):
                 ratio = math.exp(at)
-                idle = 1.0 / (1.0 + ratio)
+                idle = 1.0 / (1.0 + ratio)  # also d(log r)/d(at)
                 rate, log_rate = capacity * ratio * idle, at + math.log(capacity * idle)
                 wait, slope, bend = wait_terms(rate, ports, speed, spread)
-                crowding = weight * rate * slope
+                crowding = weight * rate * slope  # r·v′(r), or dv/d(log r)
                 toll = min(max(asked[j, case] + crowding, floor), cap)
-                rise = crowding + weight * rate * bend if floor < toll < cap else 0.0
+                crowding_slope = crowding + weight * rate * bend  # in log r, as is the next
+                toll_slope = crowding_slope if floor < toll < cap else 0.0
                 excess = log_rate + (toll + weight * wait) / dispersion - target
-                step = -excess / (idle * (1.0 + (crowding + rise) / dispersion))
-                if abs(step) < 1e-7 or above - below < 1e-12:
+                step = -excess / (idle * (1.0 + (crowding + toll_slope) / dispersion))
+                if abs(step) < _LAST_STEP or above - below < _NARROWEST:
                     break
                 below, above = (below, at) if excess > 0.0 else (at, above)
                 if not below < at + step < above:
                     step = (below + above) / 2 - at
-                at = min(at + step, max(at, 0.0) + 2.0)
-            growth = idle * min(max(step, -1e-7), 1e-7)  # the last step, to first order
+                at = min(at + step, max(at, 0.0) + 2.0)  # waits explode, so go up with care
+            else:
+                target = math.nan  # out of steps: a NaN cost ends the caller's iteration
+            growth = idle * min(max(step, -_LAST_STEP), _LAST_STEP)  # of log r
             odds[j, case] = at
-            found[0, j, case] = min(max(toll + rise * growth, floor), cap)
-            found[1, j, case] = dispersion * (target - log_rate - growth)
-            found[2, j, case] = rate * (1.0 + growth)
-            found[3, j, case] = (crowding + (crowding + weight * rate * bend) * growth) / dispersion
+            found.tolls[j, case] = min(max(toll + toll_slope * growth, floor), cap)
+            found.costs[j, case] = dispersion * (target - log_rate - growth)
+            found.rates[j, case] = rate * (1.0 + growth)
+            found.stiffness[j, case] = (crowding + crowding_slope * growth) / dispersion
     return found

@@ -8,12 +8,13 @@ import numpy as np
 
 from chargelib.model.queueing import Floats
 from chargelib.network.choice.logit_drivers import Logit
-from chargelib.network.game import Game, Ints, UnsettledError
+from chargelib.network.game import Ints, NetworkGame, UnsettledError
 from chargelib.runtime.compiled import compiled
 
 MAX_STATIONS = 25_000  # if all share drivers, their second choices take 2.5 GB
-FEW_OPERATORS, LITTLE_WORK = 64, 2e7
-_BLOCK, _OPERATORS_AT_ONCE = 256, 512
+FEW_OPERATORS, LITTLE_WORK = 64, 2e7  # operators, and operators × pairs, that need no shortcut
+_BLOCK, _OPERATORS_AT_ONCE = 256, 512  # large enough for quick matrix products, and small in memory
+_MOST_WAVES = 2000  # they fade slowly only where nearly every station is full
 _FAINT = 1e-7  # a share, or a value in dispersions, that is left out
 
 
@@ -65,7 +66,7 @@ def _second_choices(
 
 def through_rivals(logit: Logit, costs: Floats, rates: Floats, values: Floats) -> Floats:
     """By station, that part of the alternative, given the `values` of operators' own stations."""
-    game: Game = logit.game
+    game: NetworkGame = logit.game
     stiffness = rates * game.queues.costs(rates)[1] / game.dispersion
     passed_on = (stiffness / (1 + stiffness)).astype(np.float32)[:, None]
     blocks, found = _second_choices(logit, costs, rates), np.zeros(game.size)
@@ -83,7 +84,7 @@ def through_rivals(logit: Logit, costs: Floats, rates: Floats, values: Floats) -
         owned = game.owner[:, None] == np.arange(len(game.operators))[first:][:_OPERATORS_AT_ONCE]
         own, damping = np.nonzero(owned), passed_on * ~owned
         wave = chosen_again((owned * values[:, None] / game.dispersion).astype(np.float32))
-        for _ in range(2000):  # each wave of displaced drivers displaces a smaller one
+        for _ in range(_MOST_WAVES):  # each wave of displaced drivers displaces a smaller one
             wave = chosen_again(damping * wave)
             found[own[0]] += wave[own]
             if np.abs(wave[own]).max() < _FAINT:

@@ -4,14 +4,18 @@ import numpy as np
 import scipy
 
 from chargelib.model.queueing import Floats
-from chargelib.network.game import Exact, Game
+from chargelib.network.game import Exact, NetworkGame
+
+_MOST_STEPS = 200  # damped ones, which only have to bring Powell's method near
+_NEAR, _REACHED = 1e-4, 1e-8  # steps, as shares of the largest toll: near enough for it, and done
 
 
-def stationary_tolls(game: Game, exact: Exact, start: Floats) -> tuple[Floats, bool]:
+def stationary_tolls(game: NetworkGame, exact: Exact, start: Floats) -> tuple[Floats, bool]:
     """Damped steps on each station's own condition, then Powell's method; and if it was reached."""
     scale = float(np.abs([start, game.unit_cost]).max()) or 1.0
 
     def move(tolls: Floats) -> Floats:
+        """Newton's step for each price alone, on step 1's condition in docs/network-method.md."""
         inside = game.bounded(tolls)
         rates, response = exact.response(inside)
         margins, own = inside - game.unit_cost, np.diagonal(response)
@@ -33,13 +37,13 @@ def stationary_tolls(game: Game, exact: Exact, start: Floats) -> tuple[Floats, b
 
     tolls = best = start
     least, damping = np.inf, 1.0
-    for number in range(200):
+    for number in range(_MOST_STEPS):
         step = move(tolls)
         if (size := np.abs(step).max()) < least:
             best, least = tolls, size
         elif size > 1.01 * least:
             damping = max(0.9 * damping, 0.2)
-        if size < 1e-4 and number > 5:
+        if size < _NEAR and number > 5:
             break
         tolls = tolls + damping * scale * step
     options = {"xtol": 1e-13, "maxfev": 60 + 4 * game.size}
@@ -48,4 +52,4 @@ def stationary_tolls(game: Game, exact: Exact, start: Floats) -> tuple[Floats, b
     )
     if (size := np.abs(move(polished)).max()) < least:
         best, least = polished, size
-    return best, bool(least < 1e-8)
+    return best, bool(least < _REACHED)

@@ -11,18 +11,20 @@ from chargelib.model.queueing import Floats
 from chargelib.network.choice.fixed_point import fixed_point
 from chargelib.network.choice.logit_drivers import MOST_STEPS, TIGHT, Logit
 from chargelib.network.choice.rival_queues import has_many_operators, through_rivals
-from chargelib.network.game import Game, UnsettledError
+from chargelib.network.game import NetworkGame, UnsettledError
 
 _NO_DRIVERS = 1e-200  # the logit sums stop at 1e-300, and never reach 0
 _HELD, _MOST_UPDATES = 1e-6, 40  # dispersions, near the rounding error of `through_rivals`
 
 
-def _is_telling(game: Game, rates: Floats) -> np.ndarray:
+def _is_telling(game: NetworkGame, rates: Floats) -> np.ndarray:
     is_free = np.isnan(game.market.fixed_prices)[game.order]
     return np.asarray(is_free & (game.sum_by_tariff(rates) > _NO_DRIVERS))
 
 
-def margins_from_response(game: Game, tolls: Floats, rates: Floats, response: Floats) -> Floats:
+def margins_from_response(
+    game: NetworkGame, tolls: Floats, rates: Floats, response: Floats
+) -> Floats:
     """For any drivers, from the whole matrix G = −∂rates/∂tolls: a linear system per operator."""
     stated, margins = tolls - game.unit_cost, np.full(game.size, np.nan)
     is_telling = _is_telling(game, rates)
@@ -39,7 +41,7 @@ def margins_from_response(game: Game, tolls: Floats, rates: Floats, response: Fl
 def logit_margins(logit: Logit, tolls: Floats) -> Floats:
     """For logit drivers, without that matrix: margin = τ + alternative + r·v′(r).
 
-    The rates are known, so only the alternatives are iterated. `logit_drivers.py` has the terms.
+    The rates are known, so only the alternatives are iterated. See docs/network-method.md.
     """
     game, scale, everyone = logit.game, logit.game.dispersion, np.arange(len(logit.game.operators))
     rates, costs = logit.settle(tolls)

@@ -1,6 +1,6 @@
 """First-order conditions for logit drivers: margin = τ + alternative + r·v′(r).
 
-Prices, rates and alternatives move in one iteration; `logit_drivers.py` defines the terms.
+Prices, rates and alternatives move in one iteration; docs/network-method.md derives it, in Stage I.
 """
 
 from collections.abc import Callable
@@ -10,16 +10,16 @@ import numpy as np
 
 from chargelib.model.errors import MarketError
 from chargelib.model.queueing import Floats
-from chargelib.network.choice.fixed_point import fixed_point
+from chargelib.network.choice.fixed_point import fixed_point, fixed_point_with
 from chargelib.network.choice.logit_drivers import MOST_STEPS, TIGHT, Logit, Round, for_tariffs
-from chargelib.network.choice.queue_balance import balance
+from chargelib.network.choice.queue_balance import Balanced, balance
 from chargelib.network.choice.rival_queues import MAX_STATIONS, has_many_operators, through_rivals
 from chargelib.network.game import Ints, UnsettledError
 from chargelib.runtime.progress import progress_bar
 
 MAX_STATIONS_BY_OPERATORS = 10_000_000
 _HELD = 1e-5  # dispersions; the regret that it leaves is about its square
-_MOST_UPDATES = 40
+_MOST_UPDATES = 40  # of the part that is held; a handful is usual
 
 
 def stationary_logit_tolls(logit: Logit, start: Floats) -> tuple[Floats, bool]:
@@ -53,7 +53,7 @@ def _with_queues(logit: Logit, start: Floats, tick: Callable[[], Any]) -> tuple[
         )
     owned, own = game.owner[:, None] == free, np.searchsorted(free, game.owner) % free.size
 
-    def next_round(balanced: Floats, alternatives: Floats) -> Round:
+    def next_round(balanced: Balanced, alternatives: Floats) -> Round:
         tick()
         return logit.round(balanced, owned, alternatives)
 
@@ -69,10 +69,10 @@ def _with_many_operators(
     game, everyone = logit.game, np.arange(len(logit.game.operators))
     held, own = np.zeros((game.size, 1)), np.zeros(game.size, dtype=int)
 
-    def next_round(balanced: Floats, alternatives: Floats) -> Round:
+    def next_round(balanced: Balanced, alternatives: Floats) -> Round:
         tick()
         now = logit.own_round(
-            balanced, balanced[0] - game.unit_cost[:, None], alternatives, everyone
+            balanced, balanced.tolls - game.unit_cost[:, None], alternatives, everyone
         )
         return now._replace(alternatives=now.alternatives + held)
 
@@ -93,7 +93,7 @@ def _with_many_operators(
 
 def _iterate(
     logit: Logit,
-    next_round: Callable[[Floats, Floats], Round],
+    next_round: Callable[[Balanced, Floats], Round],
     own: Ints,
     tolls: Floats,
     draw: Floats,
@@ -105,7 +105,7 @@ def _iterate(
     Column `own[j]` of the alternatives is that of station j's operator.
     """
     game, size, scale = logit.game, logit.game.size, logit.game.dispersion
-    shared, odds, rounds = game.shares_price, np.zeros((size, 1)), list[Round]()
+    shared, odds = game.shares_price, np.zeros((size, 1))
     ends = size + alternatives.size
 
     def packed(draw: Floats, alternatives: Floats, tolls: Floats) -> Floats:
@@ -113,8 +113,9 @@ def _iterate(
             None
         ]
 
-    def step(state: Floats) -> Floats:
+    def step(state: Floats) -> tuple[Floats, Round]:
         alternatives = state[0, size:ends].reshape(size, -1) * scale
+        # The toll that each station would ask if it had no queue.
         asked = game.unit_cost + scale + alternatives[np.arange(size), own]
         tolls = game.low.copy()
         tolls[shared] = state[0, ends:] * scale
@@ -123,14 +124,15 @@ def _iterate(
         balanced = balance(
             game.queues, scale, state[0, :size, None].copy(), asked[:, None], low, high, odds
         )
-        rounds[:] = [now := next_round(balanced, alternatives)]
+        now = next_round(balanced, alternatives)
         if game.has_tariffs:
             asked = game.unit_cost + scale + now.alternatives[np.arange(size), own]
             tolls = for_tariffs(game, tolls, tolls, now.rates[:, 0], asked)
-        return packed(now.draw, now.alternatives, tolls)
+        return packed(now.draw, now.alternatives, tolls), now
 
-    state, reached = fixed_point(step, packed(draw, alternatives, tolls), error, MOST_STEPS)
-    if not np.isfinite(rounds[0].draw).all():
+    start = packed(draw, alternatives, tolls)
+    state, last, reached = fixed_point_with(step, start, error, MOST_STEPS)
+    if not np.isfinite(last.draw).all():
         raise UnsettledError
     logit.last_draw = state[0, :size, None].copy()
-    return rounds[0], reached
+    return last, reached

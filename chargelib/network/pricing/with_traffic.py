@@ -5,29 +5,31 @@ import dataclasses
 import numpy as np
 
 from chargelib.model.queueing import Floats
-from chargelib.network.choice.fixed_point import fixed_point
+from chargelib.network.choice.fixed_point import fixed_point_with
 from chargelib.network.pricing.logit_conditions import stationary_logit_tolls
 from chargelib.network.traffic.drivers import Settled, TrafficDrivers
 from chargelib.runtime.progress import progress_bar
+
+_CLOSE = 1e-5  # dispersions; the regret that it leaves is about its square
+_MOST_STEPS = 15  # each solves the traffic twice for every operator
 
 
 def stationary_traffic_tolls(drivers: TrafficDrivers, start: Floats) -> tuple[Floats, bool]:
     game, scale = drivers.game, drivers.game.dispersion
     free = np.unique(game.owner[game.low < game.high])
     first = stationary_logit_tolls(drivers.settle(start, 1e-3).logit, start)[0]
-    latest = [first]
 
-    def step(state: Floats) -> Floats:
+    def step(state: Floats) -> tuple[Floats, Floats]:
         now = drivers.settle(tolls := game.bounded(scale * state[0]))
         unit_cost = game.unit_cost + _premiums(drivers, tolls, now, free)
         now.logit.game = dataclasses.replace(game, unit_cost=unit_cost)
-        latest[0] = stationary_logit_tolls(now.logit, tolls)[0]
+        found = stationary_logit_tolls(now.logit, tolls)[0]
         bar.update()
-        return latest[0][None] / scale
+        return found[None] / scale, found
 
     with progress_bar("prices with traffic", None) as bar:
-        reached = fixed_point(step, first[None] / scale, 1e-5, 15)[1]
-    return latest[0], reached
+        _, tolls, reached = fixed_point_with(step, first[None] / scale, _CLOSE, _MOST_STEPS)
+    return tolls, reached
 
 
 def _premiums(

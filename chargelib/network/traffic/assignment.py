@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from chargelib.model.checking.table import Table
 from chargelib.model.demand import Trip
 from chargelib.model.errors import MarketError, listed
-from chargelib.model.places import Place, nodes_of
+from chargelib.model.geography.places import Place, nodes_of
+from chargelib.model.geography.roads import Roads
 from chargelib.model.queueing import Floats
-from chargelib.model.roads import Roads
-from chargelib.model.table import Table
 from chargelib.network.game import Ints
 from chargelib.network.traffic.routes import Graph, Routes, equalise, load_links, with_quickest
 
 MAX_PAIRS = 2_000_000
 MAX_SEARCH = 500_000_000  # origins × links
-MOST_ROUNDS = 1000
-_PASSES, _SLOW_ROUNDS = 60, 40
+_PASSES = 60  # over the known routes, between two searches for new ones
+_SLOW_ROUNDS = 40  # after so many, progress has stalled, and each round leaps too
 
 Legs = tuple[Sequence[str], Sequence[str]]  # the nodes where they start, and where they end
 
@@ -92,7 +92,7 @@ class Assignment:
         self,
         demand: Floats,
         wanted: float,
-        rounds: int = MOST_ROUNDS,
+        rounds: int = 1000,
         tick: Callable[[], Any] = int,
     ) -> float:
         """The relative gap reached: the share of all travel time that quicker routes would save."""

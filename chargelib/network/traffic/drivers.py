@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from chargelib.model.errors import MarketError
+from chargelib.model.geography.places import nodes_of
 from chargelib.model.outcome import Links
-from chargelib.model.places import nodes_of
 from chargelib.model.queueing import Floats
-from chargelib.network.choice.fixed_point import fixed_point
+from chargelib.network.choice.fixed_point import fixed_point_with
 from chargelib.network.choice.logit_drivers import Logit
-from chargelib.network.game import Choice, Game, UnsettledError
+from chargelib.network.game import Choice, NetworkGame, UnsettledError
 from chargelib.network.traffic.assignment import Assignment, refuse_size
 from chargelib.network.travel import Travel
 from chargelib.runtime.progress import progress_bar
@@ -31,7 +31,7 @@ class Settled(NamedTuple):
 class TrafficDrivers:
     """Each call starts from the times and routes that the last one found."""
 
-    def __init__(self, game: Game, travel: Travel, lowest: Floats) -> None:
+    def __init__(self, game: NetworkGame, travel: Travel, lowest: Floats) -> None:
         if game.size > MAX_STATIONS:
             raise MarketError(
                 f"roads.traffic: {game.size:,} stations are over the limit of {MAX_STATIONS}; "
@@ -86,31 +86,31 @@ class TrafficDrivers:
 
     def settle(self, tolls: Floats, error: float = TIGHT) -> Settled:
         """The state holds the cost of each leg that a charging driver may take, in dispersions."""
-        roads, found, miss = self._roads, list[Settled](), [1.0]
+        roads = self._roads
         unit = (self.game.market.drivers.travel_weight or 1.0) / self.game.dispersion
+        miss = 1.0  # the last step's largest residual; routes need only be a little tighter
 
-        def step(state: Floats) -> Floats:
+        def step(state: Floats) -> tuple[Floats, Settled]:
+            nonlocal miss
             times = roads.times.copy()
             times[self._counts] = state[0] / unit
             rates, costs = (logit := self._held(times)).settle(tolls, error / 100)
             self._draw, demand = logit.last_draw, self._legs(logit, costs)
-            gap = roads.solve(
-                demand,
-                max(1e-4 * error, 1e-13) if miss[0] < 1e3 * error else 1e-7 * min(miss[0], 1),
-                200,
-            )
-            found[:] = [Settled(rates, costs, logit, demand, gap)]
+            is_close = miss < 1e3 * error
+            wanted_gap = max(1e-4 * error, 1e-13) if is_close else 1e-7 * min(miss, 1)
+            gap = roads.solve(demand, wanted_gap, 200)
             residual = unit * roads.times[self._counts] - state
-            miss[0] = float(np.abs(residual).max(initial=0))
+            miss = float(np.abs(residual).max(initial=0))
             bar.update()
-            return np.asarray(state + pace * residual)
+            return np.asarray(state + pace * residual), Settled(rates, costs, logit, demand, gap)
 
         with progress_bar("routes and stations", None) as bar:
             for pace in (1.0, 0.3, 0.05):  # where those who charge make the jams, full steps swing
-                if fixed_point(step, unit * roads.times[self._counts][None], pace * error, 60)[1]:
-                    return found[0]
-                if miss[0] < 1000 * error and error <= TIGHT:  # only the routes' own noise is left
-                    return found[0]
+                start = unit * roads.times[self._counts][None]
+                _, found, settled = fixed_point_with(step, start, pace * error, 60)
+                only_routes_noise_is_left = miss < 1000 * error and error <= TIGHT
+                if settled or only_routes_noise_is_left:
+                    return found
         raise UnsettledError
 
     def choice(self, tolls: Floats) -> tuple[Choice, Links]:

@@ -10,6 +10,10 @@ from chargelib.model.queueing import Floats
 from chargelib.network.game import Ints
 from chargelib.runtime.compiled import compiled
 
+# A link's numbers lie side by side in one row, which is quicker to read than an array for each.
+LEAST, RISE, PER_CAPACITY, POWER = range(4)  # time = least + rise × (flow × per capacity)^power
+FLOW, TIME, SLOPE = range(3)  # the slope is d(time)/d(flow)
+
 
 class Graph(NamedTuple):
     """Links in the order of their tails."""
@@ -17,8 +21,8 @@ class Graph(NamedTuple):
     first: Ints  # each node's first link
     tail: Ints
     head: Ints
-    curves: Floats  # a row per link: the least time, its rise at capacity, 1 / capacity, the power
-    state: Floats  # a row per link: its flow, its time, and the time's slope
+    curves: Floats  # a row per link: LEAST, RISE, PER_CAPACITY and POWER
+    state: Floats  # a row per link: FLOW, TIME and SLOPE
 
 
 class Routes(NamedTuple):
@@ -30,13 +34,17 @@ class Routes(NamedTuple):
 
 @compiled
 def _set_flow(curves: Floats, state: Floats, link: int, flow: float) -> None:
-    state[link, 0] = flow
-    if curves[link, 1] > 0.0:
-        load, power = max(flow * curves[link, 2], 1e-100), curves[link, 3]
+    """Overwrites the link's row of `state`. A slope that is endless at no flow is capped."""
+    state[link, FLOW] = flow
+    if curves[link, RISE] > 0.0:
+        load, power = max(flow * curves[link, PER_CAPACITY], 1e-100), curves[link, POWER]
         lower = load * load * load if power == 4.0 else load ** (power - 1.0)
-        state[link, 1] = curves[link, 0] + curves[link, 1] * lower * load
-        state[link, 2] = (
-            curves[link, 1] * power * min(lower, 1e6 if power < 1 else lower) * curves[link, 2]
+        state[link, TIME] = curves[link, LEAST] + curves[link, RISE] * lower * load
+        state[link, SLOPE] = (
+            curves[link, RISE]
+            * power
+            * min(lower, 1e6 if power < 1 else lower)
+            * curves[link, PER_CAPACITY]
         )
 
 
@@ -62,7 +70,10 @@ def load_links(graph: Graph, routes: Routes, demand: Floats) -> bool:
 def _quickest(
     graph: Graph, origin: int, times: Floats, via: Ints, keys: Floats, nodes: Ints
 ) -> None:
-    """Dijkstra's search, on a binary heap of `keys` and `nodes` that may hold stale entries."""
+    """Dijkstra's search, on a binary heap of `keys` and `nodes` that may hold stale entries.
+
+    Overwrites `times`, the time to each node, and `via`, the link by which it is reached.
+    """
     first, head, state = graph.first, graph.head, graph.state
     for node in range(times.size):
         times[node] = math.inf
@@ -80,15 +91,12 @@ def _quickest(
         if time > times[node]:
             continue
         for link in range(first[node], first[node + 1]):
-            later = time + state[link, 1]
+            later = time + state[link, TIME]
             if later < times[head[link]]:
                 times[head[link]], via[head[link]], at, size = later, link, size, size + 1
                 while at and keys[(at - 1) // 2] > later:
-                    keys[at], nodes[at], at = (
-                        keys[(at - 1) // 2],
-                        nodes[(at - 1) // 2],
-                        (at - 1) // 2,
-                    )
+                    parent = (at - 1) // 2
+                    keys[at], nodes[at], at = keys[parent], nodes[parent], parent
                 keys[at], nodes[at] = later, head[link]
 
 
@@ -113,11 +121,8 @@ def with_quickest(
             if old.flows[route] > 0.0:
                 time = 0.0
                 for k in range(old.starts[route], old.starts[route + 1]):
-                    links[size], time, size = (
-                        old.links[k],
-                        time + graph.state[old.links[k], 1],
-                        size + 1,
-                    )
+                    time += graph.state[old.links[k], TIME]
+                    links[size], size = old.links[k], size + 1
                 flows[count], starts[count + 1], known = old.flows[route], size, min(known, time)
                 count += 1
         if demand[pair] > 0.0 and least[pair] < known * (1 - 1e-14):
@@ -138,8 +143,8 @@ def _move(
     saving = 0.0
     for k in range(links.size):
         sign = 1.0 if k < gains else -1.0
-        _set_flow(curves, state, links[k], state[links[k], 0] + sign * amount)
-        saving -= sign * state[links[k], 1]
+        _set_flow(curves, state, links[k], state[links[k], FLOW] + sign * amount)
+        saving -= sign * state[links[k], TIME]
     return saving
 
 
@@ -148,8 +153,11 @@ def equalise(graph: Graph, routes: Routes, enough: float, passes: int) -> None:
     """Shift flow among known routes, until their excess time is below `enough`.
 
     Each route trades with its pair's busiest, and only the links in which the two differ count.
+    Overwrites the routes' flows and the graph's state.
     """
     curves, state, flows, starts = graph.curves, graph.state, routes.flows, routes.starts
+    # A trade is two routes, and three places in `apart`: where the links that only the main route
+    # has begin, where those that only the other has begin, and where they end.
     trades, count, size = np.empty((flows.size, 5), np.intp), 0, 0
     apart, marks = np.empty(1024, np.int32), np.full(graph.tail.size, -1)
     for pair in range(routes.first.size - 1):
@@ -178,8 +186,8 @@ def equalise(graph: Graph, routes: Routes, enough: float, passes: int) -> None:
             links, gains = apart[start : trades[trade, 4]], trades[trade, 3] - start
             saving, slope = 0.0, 1e-300
             for k in range(links.size):
-                saving += -state[links[k], 1] if k < gains else state[links[k], 1]
-                slope += state[links[k], 2]
+                saving += -state[links[k], TIME] if k < gains else state[links[k], TIME]
+                slope += state[links[k], SLOPE]
             wasted = saving * (flows[route] if saving > 0 else -flows[main])
             excess += wasted
             if wasted <= 0.1 * enough / count:

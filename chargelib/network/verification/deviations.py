@@ -3,11 +3,11 @@
 import numpy as np
 
 from chargelib.model.queueing import Floats
-from chargelib.network.choice.fixed_point import fixed_point
+from chargelib.network.choice.fixed_point import fixed_point, fixed_point_with
 from chargelib.network.choice.logit_drivers import MOST_STEPS, Logit, Round, for_tariffs
 from chargelib.network.choice.queue_balance import balance
 from chargelib.network.choice.rival_queues import through_rivals
-from chargelib.network.game import Game, Ints, UnsettledError
+from chargelib.network.game import Ints, NetworkGame, UnsettledError
 
 
 class Trials:
@@ -33,18 +33,17 @@ class Trials:
         size, scale, columns = game.size, game.dispersion, self.column[movers]
         owned = game.owner[:, None] == movers
         tolls = np.where(owned, trial[:, None], self._tolls[:, None])
-        odds, rounds = np.ascontiguousarray(self._odds[:, columns]), list[Round]()
+        odds = np.ascontiguousarray(self._odds[:, columns])
 
-        def step(state: Floats) -> Floats:
+        def step(state: Floats) -> tuple[Floats, Round]:
             draw = np.ascontiguousarray(state[:, :size].T)
             balanced = balance(game.queues, scale, draw, tolls, tolls, tolls, odds)
-            rounds[:] = [now := self._logit.round(balanced, owned, scale * state[:, size:].T)]
-            return np.hstack([now.draw.T, now.alternatives.T / scale])
+            now = self._logit.round(balanced, owned, scale * state[:, size:].T)
+            return np.hstack([now.draw.T, now.alternatives.T / scale]), now
 
-        _, settled = fixed_point(step, self._states[columns], errors[movers], MOST_STEPS)
+        _, now, settled = fixed_point_with(step, self._states[columns], errors[movers], MOST_STEPS)
         if not settled:
             raise UnsettledError
-        now = rounds[0]
         self._states[columns] = np.hstack([now.draw.T, now.alternatives.T / scale])
         self._odds[:, columns], self.values[:, columns] = odds, now.values
 
@@ -58,14 +57,19 @@ class Trials:
 
 
 def _targets(
-    game: Game, trial: Floats, own: tuple[Ints, ...], now: Round, odds: Floats, unit_cost: Floats
+    game: NetworkGame,
+    trial: Floats,
+    own: tuple[Ints, ...],
+    now: Round,
+    odds: Floats,
+    unit_cost: Floats,
 ) -> Floats:
     """Tolls in the direction of the gradient, for the stations and columns in `own`."""
     stations, targets, asked, rates = own[0], trial.copy(), trial.copy(), np.zeros(game.size)
     asked[stations] = unit_cost[stations] + game.dispersion + now.alternatives[own]
     given = (now.draw[own], asked[stations], game.low[stations], game.high[stations], odds[own])
     balanced = balance(game.queues.of(stations), game.dispersion, *(row[:, None] for row in given))
-    targets[stations], rates[stations] = balanced[0, :, 0], now.rates[own]
+    targets[stations], rates[stations] = balanced.tolls[:, 0], now.rates[own]
     return for_tariffs(game, targets, trial, rates, asked)
 
 
@@ -105,25 +109,23 @@ class NearbyTrials:
 
     def _settle(self, trial: Floats, movers: Ints, error: float) -> Round:
         game, scale, tolls = self._logit.game, self._logit.game.dispersion, trial[:, None].copy()
-        moving, rounds = np.isin(game.owner, movers)[:, None], list[Round]()
+        moving = np.isin(game.owner, movers)[:, None]
 
-        def step(state: Floats) -> Floats:
+        def step(state: Floats) -> tuple[Floats, Round]:
             state = state.reshape(-1, 2)
             balanced = balance(
                 game.queues, scale, state[:, :1].copy(), tolls, tolls, tolls, self._odds
             )
             margins = tolls - self._unit_cost[:, None]
-            rounds[:] = [
-                now := self._logit.own_round(
-                    balanced, margins, scale * state[:, 1:], movers, self._costs
-                )
-            ]
+            alternatives = scale * state[:, 1:]
+            now = self._logit.own_round(balanced, margins, alternatives, movers, self._costs)
             self._state = np.where(moving, np.hstack([now.draw, now.alternatives / scale]), state)
-            return self._state.reshape(1, -1)
+            return self._state.reshape(1, -1), now
 
-        if not fixed_point(step, self._state.reshape(1, -1), error, MOST_STEPS)[1]:
+        _, last, settled = fixed_point_with(step, self._state.reshape(1, -1), error, MOST_STEPS)
+        if not settled:
             raise UnsettledError
-        return rounds[0]
+        return last
 
     def run(self, trial: Floats, movers: Ints, errors: Floats) -> tuple[Floats, Floats]:
         game = self._logit.game

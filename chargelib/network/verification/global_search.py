@@ -4,16 +4,16 @@ import numpy as np
 import scipy
 
 from chargelib.model.queueing import Floats
-from chargelib.network.game import Exact, Game, Ints, Replies, replies_of
+from chargelib.network.game import Exact, Ints, NetworkGame, Replies, replies_of
 from chargelib.runtime.progress import progress_bar
 
-_PROVEN = 2e-3
-_EVOLUTION_WORK = 6e8
+_PROVEN = 2e-3  # the share of its margin to which a lone station's best price is proven
+_EVOLUTION_WORK = 6e8  # operations for one operator: about a second
 _COSTLY = 3e7  # stations × the work of one Stage II
 
 
 def scan_for_replies(
-    game: Game, exact: Exact, tolls: Floats, operators: Ints, quick: bool
+    game: NetworkGame, exact: Exact, tolls: Floats, operators: Ints, quick: bool
 ) -> Replies:
     """A `quick` search only scans; it serves to find candidates, never to certify one."""
     earned = game.sum_by_operator((tolls - game.unit_cost) * exact.rates(tolls[None])[0])
@@ -31,7 +31,7 @@ class _Search:
     """One operator's search, which remembers the best tolls that it has tried."""
 
     def __init__(
-        self, game: Game, exact: Exact, tolls: Floats, operator: int, earned: float
+        self, game: NetworkGame, exact: Exact, tolls: Floats, operator: int, earned: float
     ) -> None:
         self.game, self.exact, self.tolls, self.owned = game, exact, tolls, game.owner == operator
         self.free = np.unique(game.leader[self.owned & (game.low < game.high)])
@@ -88,7 +88,9 @@ class _Search:
     def _scan_all(self, points: int, quick: bool) -> None:
         """Along each price alone, then along all together."""
         centre = self.best_tolls
-        directions = [*np.eye(self.free.size)] + [np.ones(self.free.size)] * (self.free.size > 1)
+        directions = list(np.eye(self.free.size))
+        if self.free.size > 1:
+            directions.append(np.ones(self.free.size))
         for direction in directions:
             self._scan(self.best_tolls if quick else centre, direction, points, quick)
 

@@ -13,7 +13,7 @@ import numpy as np
 from chargelib.model.queueing import Floats
 from chargelib.network.choice.logit_drivers import TIGHT, Logit
 from chargelib.network.choice.rival_queues import has_many_operators
-from chargelib.network.game import Game, Ints, Replies, replies_of
+from chargelib.network.game import Ints, NetworkGame, Replies, replies_of
 from chargelib.network.verification.deviations import NearbyTrials, Trials
 from chargelib.runtime.progress import progress_bar
 
@@ -24,11 +24,11 @@ class Measured(Protocol):
     def run(self, trial: Floats, movers: Ints, errors: Floats) -> tuple[Floats, Floats]: ...
 
 
-_AT_ONCE = 64
+_AT_ONCE = 64  # operators; each holds a copy of all waits
 _THOROUGH = 16  # of many operators, so many get the whole search in the whole market regardless
-_WORTH_CHECKING = 1e-7
-_LEVELS = 24
-_MOST_STEPS = 150
+_WORTH_CHECKING = 1e-7  # a share of the margin: a tenth of what "pure" allows
+_LEVELS = 24  # of a single price, in the scan for other peaks
+_MOST_STEPS = 150  # of a climb; one that is cut short still reports what it has gained
 _HOME = 0.1  # dispersions: a climb this close to the given tolls has found the same peak
 
 
@@ -49,14 +49,16 @@ def climb_to_replies(logit: Logit, tolls: Floats, operators: Ints) -> Replies:
             starts = [(leads, movers)]
             if (searched := np.intersect1d(movers, thorough)).size:
                 others = starting_points(logit, trials, tolls, costs, rates)
-                starts += [(start, searched) for start in [tolls] * (leads is not tolls) + others]
+                if leads is not tolls:  # screening moved the first start
+                    starts.append((tolls, searched))
+                starts += [(start, searched) for start in others]
             better = keep_gains(game, trials, starts, tolls, earned, best, better)
             bar.update(movers.size)
     return replies_of(game, tolls, earned, best, better)
 
 
 def keep_gains(
-    game: Game,
+    game: NetworkGame,
     trials: Measured,
     starts: list[tuple[Floats, Ints]],
     tolls: Floats,
@@ -111,7 +113,7 @@ def starting_points(
 
 
 def _climbs(
-    game: Game,
+    game: NetworkGame,
     trials: Measured,
     starts: list[tuple[Floats, Ints]],
     tolls: Floats,
@@ -125,7 +127,7 @@ def _climbs(
             yield *_climb(game, trials, start, climbers, tolls, earned, least), climbers
 
 
-def _broad_moves(game: Game, tolls: Floats) -> Iterator[Floats]:
+def _broad_moves(game: NetworkGame, tolls: Floats) -> Iterator[Floats]:
     """All prices cut to cost, all raised as far as anyone pays, and two draws in between."""
     low, high = _useful_range(game, tolls)
     yield low
@@ -138,7 +140,7 @@ def _broad_moves(game: Game, tolls: Floats) -> Iterator[Floats]:
             yield np.where(game.shares_price, tolls + share * (high - tolls), tolls)
 
 
-def _useful_range(game: Game, tolls: Floats) -> tuple[Floats, Floats]:
+def _useful_range(game: NetworkGame, tolls: Floats) -> tuple[Floats, Floats]:
     highest = np.maximum(game.outside, tolls) + 4 * game.dispersion
     return game.lowest_sensible(), game.bounded(game.highest_by_tariff(highest))
 
@@ -174,7 +176,7 @@ def _single_moves(
 
 
 def _climb(
-    game: Game,
+    game: NetworkGame,
     trials: Measured,
     start: Floats,
     movers: Ints,

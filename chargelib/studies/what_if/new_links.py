@@ -3,10 +3,10 @@
 import numpy as np
 
 from chargelib.model.changes import changed
+from chargelib.model.checking.table import Table
 from chargelib.model.errors import MarketError, require_known
+from chargelib.model.geography.roads import Link
 from chargelib.model.market import Market
-from chargelib.model.roads import Link
-from chargelib.model.table import Table
 
 
 def with_link_changed(

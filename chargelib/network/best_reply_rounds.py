@@ -5,12 +5,12 @@ import numpy as np
 from chargelib.model.queueing import Floats
 from chargelib.model.regret import PURE_REGRET
 from chargelib.network.game import Replies
-from chargelib.network.methods import Methods
+from chargelib.network.method_choice import Methods
 from chargelib.runtime.progress import progress_bar
 
-_MOST_ROUNDS = 60
-_LARGE_ROUNDS = 6
-_ROUNDS_WORK = 1e10
+_MOST_ROUNDS = 60  # in a scanned market, whose quick scans are cheap
+_LARGE_ROUNDS = 6  # in any other, where each round is a whole verification
+_ROUNDS_WORK = 1e10  # operations for all quick scans together: about ten seconds
 
 
 def verified_tolls(methods: Methods) -> tuple[Floats, Replies]:

@@ -6,9 +6,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from chargelib.model.fields import Name, Number, Section
+from chargelib.model.checking.fields import Name, Number, Section
+from chargelib.model.checking.table import Table, is_filled
 from chargelib.model.queueing import Floats
-from chargelib.model.table import Table, is_filled
 
 EARTH_RADIUS_KM = 6371.0088  # the IUGG's mean radius
 

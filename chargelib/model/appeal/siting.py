@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from chargelib.model.appeal import USUAL_KW, USUAL_PORTS, AppealRule, Surprise, Term
+from chargelib.model.appeal.rule import USUAL_KW, USUAL_PORTS, AppealRule, Surprise, Term
+from chargelib.model.checking.table import Table
+from chargelib.model.geography.places import NODE, Place, in_space, nodes_of
 from chargelib.model.market import Market
-from chargelib.model.places import NODE, Place, in_space, nodes_of
 from chargelib.model.queueing import Floats
-from chargelib.model.table import Table
 
 # An operator's stations are one site to drivers within the first distance, and two past the second.
 _ONE_SITE_KM, _TWO_SITES_KM = 0.1, 0.4

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chargelib.model.changes import changed, with_columns
-from chargelib.model.errors import MarketError, shown
-from chargelib.model.fields import NonNegative, Number, Positive, checked
-from chargelib.model.market import Market, Station
-from chargelib.model.queueing import Floats
-from chargelib.model.siting import (
+from chargelib.model.appeal.siting import (
     likely_power,
     rule_appeal,
     site_mates,
     size_appeal,
     visits_per_hour,
 )
+from chargelib.model.changes import changed, with_columns
+from chargelib.model.checking.fields import NonNegative, Number, Positive, checked
+from chargelib.model.errors import MarketError, shown
+from chargelib.model.market import Market, Station
+from chargelib.model.queueing import Floats
 
 
 class Candidate(Station):

@@ -7,12 +7,12 @@ import numpy as np
 import scipy
 from pydantic import Field, model_validator
 
+from chargelib.model.checking.fields import Name, NonNegative, Number, Positive, Section, at_most
+from chargelib.model.checking.table import Table
 from chargelib.model.demand import MAX_POINTS, Trip
 from chargelib.model.errors import listed, repeated
-from chargelib.model.fields import Name, NonNegative, Number, Positive, Section, at_most
-from chargelib.model.places import NODE, Place, other_kinds
+from chargelib.model.geography.places import NODE, Place, other_kinds
 from chargelib.model.queueing import Floats
-from chargelib.model.table import Table
 
 MAX_LINKS = 1_000_000
 TRAFFIC_KEYS = ("time", "capacity", "b", "power")

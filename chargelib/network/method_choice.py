@@ -10,16 +10,18 @@ import numpy as np
 from chargelib.model.errors import MarketError
 from chargelib.model.outcome import Links
 from chargelib.model.queueing import Floats
+from chargelib.model.regret import PURE_REGRET
 from chargelib.network.choice.any_drivers import AnyDrivers
 from chargelib.network.choice.line_drivers import ExactLine
 from chargelib.network.choice.logit_drivers import Logit, suits_logit
-from chargelib.network.game import Choice, Exact, Game, Replies, UnsettledError
+from chargelib.network.game import Choice, Exact, Ints, NetworkGame, Replies, UnsettledError
 from chargelib.network.pricing.conditions import stationary_tolls
 from chargelib.network.pricing.logit_conditions import stationary_logit_tolls
 from chargelib.network.pricing.with_traffic import stationary_traffic_tolls
 from chargelib.network.reach import unreachable_rows
 from chargelib.network.traffic.drivers import TrafficDrivers
 from chargelib.network.travel import Travel, has_sharp_line, refuse_pairs
+from chargelib.network.verification.confirmation import confirming_replies
 from chargelib.network.verification.global_search import scan_for_replies
 from chargelib.network.verification.local_search import climb_to_replies
 from chargelib.network.verification.with_traffic import replies_with_traffic
@@ -42,7 +44,7 @@ class Methods:
 
     links: Links | None = None  # the traffic at the last `choice`
 
-    def __init__(self, game: Game, low: Floats, high: Floats) -> None:
+    def __init__(self, game: NetworkGame, low: Floats, high: Floats) -> None:
         self.game, self.travel = game, Travel(game)
         self.unreachable = unreachable_rows(game, self.travel)
         self._pairs = self.travel.rates.size * game.size
@@ -135,21 +137,29 @@ class Methods:
         return [sharp, *guesses] if reached or game.market.demand.line else guesses
 
     def replies(self, tolls: Floats, quick: bool = False) -> Replies:
-        """The best that each operator can do alone."""
-        game, found = self.game, []
+        """The best that each operator can do alone. Unless `quick`, "no gain" is confirmed."""
+        game = self.game
         free = np.unique(game.owner[game.low < game.high])
+        found = self._searched_replies(tolls, free, quick)
+        if quick or not free.size or found.regret > PURE_REGRET:
+            return found
+        return found.or_better(confirming_replies(game, self._rates, tolls, free), game)
+
+    def _searched_replies(self, tolls: Floats, free: Ints, quick: bool) -> Replies:
+        found = []
         with self.giving_up_logit_if_unsettled():
             if self.logit and not (quick and self.is_scanned):
                 found.append(climb_to_replies(self.logit, tolls, free))
         if self.is_scanned:
-            found.append(scan_for_replies(game, self._scannable(), tolls, free, quick))
-        one, other = found[0], found[-1]
-        wins = one.regrets >= other.regrets
-        return Replies(
-            np.where(wins, one.gains, other.gains),
-            np.where(wins, one.regrets, other.regrets),
-            np.where(wins[game.owner], one.tolls, other.tolls),
-        )
+            found.append(scan_for_replies(self.game, self._scannable(), tolls, free, quick))
+        return found[0].or_better(found[-1], self.game)
+
+    def _rates(self, tolls: Floats) -> Floats:
+        """A row of arrival rates for each row of tolls."""
+        with self.giving_up_logit_if_unsettled():
+            if self.logit:
+                return self.logit.rates(tolls)
+        return self.exact.rates(tolls)
 
 
 class _TrafficMethods(Methods):
@@ -157,7 +167,7 @@ class _TrafficMethods(Methods):
 
     is_scanned = False
 
-    def __init__(self, game: Game, low: Floats, high: Floats) -> None:
+    def __init__(self, game: NetworkGame, low: Floats, high: Floats) -> None:
         super().__init__(game, low, high)
         if not self._uses_logit:
             raise MarketError(f"roads.traffic needs drivers who differ more; {_REMEDY}")
@@ -196,13 +206,16 @@ class _TrafficMethods(Methods):
     def first_guesses(self) -> list[Floats]:
         return [self.stationary(self.game.bounded(self.game.unit_cost + self.game.dispersion))[0]]
 
-    def replies(self, tolls: Floats, quick: bool = False) -> Replies:
-        free = np.unique(self.game.owner[self.game.low < self.game.high])
+    def _searched_replies(self, tolls: Floats, free: Ints, quick: bool) -> Replies:
         with self._settling() as drivers:
             return replies_with_traffic(drivers, tolls, free)
 
+    def _rates(self, tolls: Floats) -> Floats:
+        with self._settling() as drivers:
+            return np.array([drivers.settle(row).rates for row in tolls])
 
-def methods_for(game: Game, low: Floats, high: Floats) -> Methods:
+
+def methods_for(game: NetworkGame, low: Floats, high: Floats) -> Methods:
     """For tolls between `low` and `high`."""
     roads = game.market.roads
     return (_TrafficMethods if roads and roads.traffic else Methods)(game, low, high)

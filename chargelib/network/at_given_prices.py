@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chargelib.model.geography.places import coordinates
 from chargelib.model.market import Market
-from chargelib.model.places import coordinates
 from chargelib.model.prices import require_in_range, require_one_price_per_tariff
 from chargelib.model.queueing import Floats
 from chargelib.network.choice.any_drivers import AnyDrivers
 from chargelib.network.choice.shares import shares_and_log_sums
 from chargelib.network.game import game_of
 from chargelib.network.kinks import one_sided_responses
-from chargelib.network.methods import methods_for
+from chargelib.network.method_choice import methods_for
 from chargelib.network.solver import prices_of
 from chargelib.network.travel import Travel
 from chargelib.runtime.threads import heavy_work

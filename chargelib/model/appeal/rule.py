@@ -4,11 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
+from chargelib.model.checking.fields import Name, NonNegative, Number, Positive, Section, at_most
+from chargelib.model.checking.table import Table
 from chargelib.model.demand import MAX_POINTS
 from chargelib.model.errors import require_known
-from chargelib.model.fields import Name, NonNegative, Number, Positive, Section, at_most
-from chargelib.model.places import Place
-from chargelib.model.table import Table
+from chargelib.model.geography.places import Place
 
 USUAL_PORTS, USUAL_KW = 4, 150  # the station whose size and power add nothing
 

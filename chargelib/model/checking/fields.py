@@ -15,8 +15,8 @@ from pydantic import (
     model_validator,
 )
 
+from chargelib.model.checking.numbers import number_from_text
 from chargelib.model.errors import MarketError, shown, suggestion
-from chargelib.model.numbers import number_from_text
 
 LARGEST = 1e12  # keeps every product in the model far from overflow
 _MOST_ERRORS = 8

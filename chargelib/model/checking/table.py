@@ -15,7 +15,7 @@ import pandas as pd
 from pydantic import GetCoreSchemaHandler, TypeAdapter
 from pydantic_core import CoreSchema, core_schema
 
-from chargelib.model.fields import AnySection, Section
+from chargelib.model.checking.fields import AnySection, Section
 
 Columns = dict[str, np.ndarray]  # numbers with NaN for none, or objects with None
 _FEW = 20  # rows that are quicker to check one by one

@@ -10,12 +10,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from chargelib.model.checking.fields import checked
 from chargelib.model.demand import MAX_POINTS
 from chargelib.model.errors import MarketError
-from chargelib.model.fields import checked
+from chargelib.model.geography.places import EARTH_RADIUS_KM, GLOBE, NODE, Place
+from chargelib.model.geography.roads import Paths
 from chargelib.model.market import Market
-from chargelib.model.places import EARTH_RADIUS_KM, GLOBE, NODE, Place
-from chargelib.model.roads import Paths
 
 _KM_PER_DEGREE = EARTH_RADIUS_KM * math.pi / 180
 

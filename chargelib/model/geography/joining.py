@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy
 
+from chargelib.model.checking.table import Table
 from chargelib.model.errors import DataWarning, listed
-from chargelib.model.places import GLOBE, arc_km, coordinates, on_sphere
-from chargelib.model.roads import Roads
-from chargelib.model.table import Table
+from chargelib.model.geography.places import GLOBE, arc_km, coordinates, on_sphere
+from chargelib.model.geography.roads import Roads
 
 FAR_KM = 0.5
 

@@ -1,0 +1,1 @@
+"""What a visit is worth beyond price, wait and distance: the rule, and applying it."""

@@ -1,0 +1,1 @@
+"""Turning a user's values into checked fields and tables."""

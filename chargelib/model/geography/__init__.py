@@ -1,0 +1,1 @@
+"""Where things are: places, roads, joining the one to the other, and spreading demand."""

@@ -1,0 +1,34 @@
+"""What-ifs. Each solves the changed market, rivals' responses included, beside the present one.
+
+`base` is a market, or its equilibrium, which saves solving it again.
+"""
+
+from chargelib.studies.ranges import ranges
+from chargelib.studies.what_if.base import compare
+from chargelib.studies.what_if.day import periods
+from chargelib.studies.what_if.links import close_link, link_capacity
+from chargelib.studies.what_if.prices import cost_change, price_cap, set_price, tax
+from chargelib.studies.what_if.stations import (
+    add_ports,
+    close_station,
+    merger,
+    open_station,
+    rank_sites,
+)
+
+__all__ = [
+    "add_ports",
+    "close_link",
+    "close_station",
+    "compare",
+    "cost_change",
+    "link_capacity",
+    "merger",
+    "open_station",
+    "periods",
+    "price_cap",
+    "ranges",
+    "rank_sites",
+    "set_price",
+    "tax",
+]

@@ -1,0 +1,108 @@
+"""What every what-if shares: its base, and setting a changed market beside it."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from chargelib.equilibrium import solve
+from chargelib.estimation.calibration import Calibrated
+from chargelib.files.markets import MarketLike, load_market
+from chargelib.model.changes import changed
+from chargelib.model.errors import DataWarning, listed, require_known
+from chargelib.model.market import Market, Station
+from chargelib.results import Result, Selection
+from chargelib.studies.comparison import Comparison, same_drivers
+
+Base = MarketLike | Result
+
+
+GIVEN_PRICES = "the base holds given prices, which are no equilibrium"
+
+
+CALIBRATE = "start from calibrate's result, or from the .market, to see the what-if alone"
+
+
+def loaded(base: Base) -> tuple[Market | Result, Market]:
+    """The base with its files read, so that solving it need not read them again; and its market."""
+    if isinstance(base, Result):
+        return base, base.market
+    market = load_market(base)
+    return market, market
+
+
+def solved(base: Base) -> Result:
+    return base if isinstance(base, Result) else solve(base)
+
+
+def is_off_equilibrium(base: Base) -> bool:
+    is_failed = isinstance(base, Calibrated) and base.kind == "approximate"
+    return is_failed or isinstance(base, Selection)
+
+
+def owners_of(market: Market, stations: Iterable[str]) -> tuple[str, ...]:
+    owners = dict(zip(market.names, market.owners, strict=True))
+    return tuple(dict.fromkeys(owners[name] for name in stations))
+
+
+def known_names(given: str | Iterable[str], known: list[str], what: str) -> list[str]:
+    names = [
+        str(name)
+        for name in ([given] if isinstance(given, str) or not np.iterable(given) else given)
+    ]
+    require_known(names, known, what)
+    return list(dict.fromkeys(names))
+
+
+def with_each(market: Market, change: Callable[[Station], dict[str, Any]]) -> Market:
+    return changed(market, {"stations": [dict(s) | change(s) for s in market.stations]})
+
+
+def with_cost(market: Market, rise: float) -> Market:
+    return with_each(market, lambda station: {"unit_cost": station.unit_cost + rise})
+
+
+def compare(base: Base, after: Base, title: str = "A changed market") -> Comparison:
+    """Set any two markets or results side by side.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        after: The changed market, or its result.
+        title: The comparison's heading.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+    """
+    before, result = solved(base), solved(after)
+    if is_off_equilibrium(base) and not isinstance(after, Result):
+        warn(f"{GIVEN_PRICES}, so the change includes their move to one; {CALIBRATE}")
+    has_worth = any(side.market.drivers.outside_cost is not None for side in (before, result))
+    if not (has_worth or same_drivers(before, result)):
+        warn(
+            "demand differs, and without drivers.outside_cost a charge has no worth: more drivers "
+            "count as lost surplus and welfare; compare only prices, waits and profit"
+        )
+    if math.isnan(before.traffic_gap) != math.isnan(result.traffic_gap):
+        warn("only one side has traffic, and counts its time; so do not compare their welfare")
+    warn_of_losses(before, result)
+    return Comparison(title, before, result)
+
+
+def warn_of_losses(before: Result, after: Result) -> None:
+    earlier = _below_cost(before)
+    if losing := [name for name in _below_cost(after) if name not in earlier]:
+        warn(
+            f"{listed(losing, 4)} would sell below unit cost, at a loss on every charge; the "
+            "model keeps them open, so drivers' surplus and welfare are too high if they close"
+        )
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=4)
+
+
+def _below_cost(result: Result) -> dict[str, None]:
+    table, costs = result.stations, result.market.unit_costs * result.market.prices.with_vat
+    return dict.fromkeys(table.index[(table["price"] < costs) & (table["arrival_rate"] > 0)])

@@ -1,0 +1,66 @@
+"""What if prices followed the time of day?"""
+
+from collections.abc import Mapping
+
+from chargelib.equilibrium import held, solve
+from chargelib.model.changes import changed
+from chargelib.model.checking.fields import (
+    Number,
+    Positive,
+    Section,
+    checked,
+)
+from chargelib.model.errors import MarketError, shown
+from chargelib.studies.comparison import Comparison, Periods
+from chargelib.studies.what_if.base import (
+    CALIBRATE,
+    GIVEN_PRICES,
+    Base,
+    is_off_equilibrium,
+    loaded,
+    solved,
+    warn,
+    warn_of_losses,
+    with_cost,
+)
+
+
+class _Period(Section):
+    hours: Positive = 1.0
+    demand: Positive = 1.0
+    cost_change: Number = 0.0
+
+
+def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
+    """Prices follow the time of day.
+
+    Each period is a steady state of its own: no driver moves to another. The comparison is with
+    today's prices held through the same periods, so the peak itself counts on both sides.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        periods: By name, a period's `hours`, its `demand` as a multiple of the market's, and a
+            `cost_change` in money per unit of energy.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change. They are means
+        over the day; `.by_period` holds the parts.
+    """
+    if not isinstance(periods, Mapping) or not periods:
+        raise MarketError(f"periods is {shown(periods)}; give such as {{'peak': {{'demand': 2}}}}")
+    base, market = loaded(base)
+    markets = {}
+    given = {name: checked(_Period, keys, f"period {name}") for name, keys in periods.items()}
+    for name, period in given.items():
+        scaled = changed(market, {"demand.scale": market.demand.scale * period.demand})
+        markets[name] = with_cost(scaled, period.cost_change)
+    before = solved(base)
+    if is_off_equilibrium(base):
+        warn(f"{GIVEN_PRICES}, so the change includes their move to one; {CALIBRATE}")
+    comparisons = {
+        name: Comparison(str(name), held(before, after), solve(after))
+        for name, after in markets.items()
+    }
+    for comparison in comparisons.values():
+        warn_of_losses(before, comparison.after)
+    return Periods(comparisons, {name: period.hours for name, period in given.items()}, before)

@@ -1,0 +1,127 @@
+"""What if a price, a cap, a tax or a cost changed?"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from chargelib.equilibrium import held
+from chargelib.model.changes import changed
+from chargelib.model.checking.fields import (
+    number_argument,
+)
+from chargelib.model.errors import MarketError, listed, shown
+from chargelib.model.market import Market
+from chargelib.model.prices import PricesLike, known_prices, require_in_range
+from chargelib.results import Equilibrium, Result
+from chargelib.studies.comparison import Comparison
+from chargelib.studies.what_if.base import (
+    Base,
+    compare,
+    loaded,
+    owners_of,
+    solved,
+    with_cost,
+    with_each,
+)
+
+
+def price_cap(base: Base, cap: float) -> Comparison:
+    """No price above `cap`, fixed prices included. A cap never lifts the market's own.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        cap: Money per unit of energy.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+
+    Example:
+        >>> market = chargelib.paper.market()
+        >>> chargelib.what_if.price_cap(market, 0.27).after.stations.price.round(3).tolist()
+        [0.263, 0.27]
+    """
+    base, market = loaded(base)
+    cap = number_argument("cap", cap, low=min(market.prices.min, 0))
+    bounds = {f"prices.{key}": min(getattr(market.prices, key), cap) for key in ("min", "max")}
+    market = with_each(
+        changed(market, bounds),
+        lambda s: {"fixed_price": cap} if s.fixed_price is not None and s.fixed_price > cap else {},
+    )
+    before = solved(base)
+    return compare(before, _if_slack(before, market, cap) or market, f"A price cap of {cap:g}")
+
+
+def _if_slack(before: Result, capped: Market, cap: float) -> Equilibrium | None:
+    """An equilibrium under the cap stays one. Solving again could land on another."""
+    if not isinstance(before, Equilibrium) or before.kind not in ("pure", "mixed"):
+        return None
+    outcome = before._outcome
+    prices = [mixture.prices[-1] for mixture in outcome.mixtures or ()]
+    if max(*prices, *before.stations["price"], cap) > cap:
+        return None
+    others = tuple(other for other in outcome.other_pure if other.max() <= cap)
+    return Equilibrium(capped, before.stations, before._flows, outcome._replace(other_pure=others))
+
+
+def set_price(base: Base, prices: PricesLike, respond: bool = True) -> Comparison:
+    """Some stations or operators ask these prices. A station that is named alone leaves its tariff.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        prices: Money per unit of energy, by the names of stations or operators.
+        respond: Whether all other prices move to a new equilibrium, or stay as they are.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change; and the
+        `.operator_gain` of those who move.
+
+    Example:
+        >>> market = chargelib.paper.market()
+        >>> chargelib.what_if.set_price(market, {"S1": 0.25}).after.stations.price.round(3).tolist()
+        [0.25, 0.273]
+    """
+    base, market = loaded(base)
+    asked = known_prices(market, prices)
+    require_in_range(market, np.where(np.isnan(market.fixed_prices), asked, np.nan))
+    if not (moved := pd.Series(asked, market.names).dropna().to_dict()):
+        raise MarketError(f"prices is {shown(prices)}; give such as {{{market.owners[0]!r}: 0.5}}")
+    before, actors = solved(base), owners_of(market, moved)
+    fixed = {name: {"fixed_price": price, "tariff": None} for name, price in moved.items()}
+    after: Base = (
+        with_each(market, lambda station: fixed.get(station.name, {}))
+        if respond
+        else held(before, market, asked)
+    )
+    title = f"New prices of {listed(actors, 4)}; the others {'respond' if respond else 'hold'}"
+    return replace(compare(before, after, title), actors=actors)
+
+
+def tax(base: Base, per_energy: float) -> Comparison:
+    """A tax per unit of energy that operators pay; below 0, a subsidy. Revenue is welfare.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        per_energy: Money per unit of energy.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+    """
+    rate = number_argument("per_energy", per_energy)
+    base, market = loaded(base)
+    return replace(compare(base, with_cost(market, rate), f"A tax of {rate:g}"), tax=rate)
+
+
+def cost_change(base: Base, per_energy: float) -> Comparison:
+    """Electricity costs every station this much more.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        per_energy: Money per unit of energy; below 0, electricity gets cheaper.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+    """
+    rise = number_argument("per_energy", per_energy)
+    base, market = loaded(base)
+    return compare(base, with_cost(market, rise), f"Unit costs change by {rise:+g}")

@@ -1,0 +1,168 @@
+"""What if stations opened, closed, grew or came under one owner?"""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from chargelib.equilibrium import solve
+from chargelib.files.atomic import as_path
+from chargelib.files.tables.rows import read_rows
+from chargelib.model.checking.fields import (
+    number_argument,
+)
+from chargelib.model.errors import MarketError, listed, require_known, shown
+from chargelib.model.market import Station
+from chargelib.runtime.progress import progress_bar
+from chargelib.studies.comparison import Comparison
+from chargelib.studies.what_if.base import (
+    CALIBRATE,
+    GIVEN_PRICES,
+    Base,
+    compare,
+    is_off_equilibrium,
+    known_names,
+    loaded,
+    owners_of,
+    solved,
+    warn,
+    with_each,
+)
+from chargelib.studies.what_if.new_stations import Candidate, with_new_station, with_stations
+
+MAX_CANDIDATES = 10_000
+
+
+def open_station(base: Base, station: Mapping[str, Any] | Station) -> Comparison:
+    """A new station opens.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        station: A mapping with a name, a place and ports. Its `power_kw`, operator and surroundings
+            give its appeal by the market's rule. Other keys default to the market's
+            medians.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+    """
+    base, market = loaded(base)
+    after = with_new_station(market, station)
+    return replace(compare(base, after, f"{after.names[-1]} opens"), actors=(after.owners[-1],))
+
+
+def close_station(base: Base, names: str | Iterable[str]) -> Comparison:
+    """One station or several close, and save their fixed cost.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        names: A station's name, or a list of them.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+    """
+    base, market = loaded(base)
+    closed = known_names(names, market.names, "station")
+    rest = [station for station in market.stations if station.name not in closed]
+    answer = compare(base, with_stations(market, rest), f"Without {listed(closed, 4)}")
+    return replace(answer, actors=owners_of(market, closed))
+
+
+def add_ports(base: Base, ports: Mapping[str, int]) -> Comparison:
+    """Stations get more ports, and their fixed cost grows in proportion.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        ports: By station name, the number to add.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+    """
+    base, market = loaded(base)
+    if not isinstance(ports, Mapping):
+        raise MarketError(f"ports is {shown(ports)}; give a mapping such as {{'S1': 2}}")
+    added = {str(name): number_argument(f"ports of {name}", count) for name, count in ports.items()}
+    require_known(added, market.names, "station")
+
+    def enlarged(station: Station) -> dict[str, Any]:
+        count = station.ports + added.get(station.name, 0)
+        return {"ports": count, "fixed_cost": station.fixed_cost * (count / station.ports)}
+
+    after = with_stations(market, [dict(s) | enlarged(s) for s in market.stations])
+    answer = compare(base, after, f"More ports at {listed(added, 4)}")
+    return replace(answer, actors=owners_of(market, added))
+
+
+def merger(base: Base, operators: Iterable[str]) -> Comparison:
+    """The operators set their prices together. Costs stay as they are.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        operators: The names of two operators or more.
+
+    Returns:
+        `.summary`, `.operators` and `.stations`, each with before, after and change.
+
+    Example:
+        >>> market = chargelib.paper.market()
+        >>> chargelib.what_if.merger(market, ["S1", "S2"]).after.stations.price.tolist()
+        [0.3, 0.3]
+    """
+    base, market = loaded(base)
+    if len(partners := known_names(operators, list(dict.fromkeys(market.owners)), "operator")) < 2:
+        raise MarketError(f"a merger needs two operators or more, not {shown(operators)}")
+    name = " + ".join(partners)
+    while name in market.owners:
+        name += " (merged)"
+    merged = with_each(market, lambda s: {"operator": name} if s.owner in partners else {})
+    answer = compare(base, merged, f"A merger of {listed(partners, 4)}")
+    return replace(answer, merged=dict.fromkeys(partners, name), actors=(name,))
+
+
+def rank_sites(base: Base, candidates: Any) -> pd.DataFrame:
+    """Open each candidate alone, and rank them by what its operator gains once rivals respond.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        candidates: A list, a DataFrame or a file of stations, as for `open_station`.
+
+    Returns:
+        A row per candidate, with the gains of its operator, rivals, drivers and all together, in
+        money per unit of time.
+    """
+    base, market = loaded(base)
+    if isinstance(candidates, pd.DataFrame | str | os.PathLike):
+        table = candidates if isinstance(candidates, pd.DataFrame) else as_path(candidates)
+        candidates = list(read_rows(Candidate, table, "candidates", MAX_CANDIDATES))
+    if not isinstance(candidates, list | tuple) or not 0 < len(candidates) <= MAX_CANDIDATES:
+        raise MarketError(
+            f"candidates is {shown(candidates)}; list 1 to {MAX_CANDIDATES:,} stations"
+        )
+    for candidate in candidates:  # a fault in the last one should not wait for all the others
+        with_new_station(market, candidate)
+    if is_off_equilibrium(base):
+        warn(f"{GIVEN_PRICES}, so gains count from its market's equilibrium; {CALIBRATE}")
+        base = market
+    before, rows, names = solved(base), [], []
+    with progress_bar("candidates", len(candidates)) as bar:
+        for candidate in candidates:
+            after = solve(with_new_station(market, candidate))
+            names.append((site := after.market.stations[-1]).name)
+            comparison, own = compare(before, after), after.stations.loc[site.name]
+            change, gain = (
+                comparison.summary["change"],
+                comparison.operators["profit_change"][site.owner],
+            )
+            rows.append(
+                {"operator": site.owner, "operator_gain": gain}
+                | own[["profit", "price", "arrival_rate", "wait"]].to_dict()
+                | {
+                    "rivals_gain": change["profit"] - gain,
+                    "drivers_gain": change["drivers_surplus"],
+                }
+                | {"welfare_gain": change["welfare"], "kind": after.kind, "regret": after.regret}
+            )
+            bar.update()
+    table = pd.DataFrame(rows, index=pd.Index(names, name="station"))
+    return table.sort_values("operator_gain", ascending=False, kind="stable")

@@ -1,0 +1,154 @@
+"""A wrong derivative, put in on purpose, must never leave wrong prices called pure."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from chargelib import ApproximateWarning, load_market, select, solve
+from chargelib.equilibrium import verified_at
+from chargelib.network import method_choice
+from chargelib.network.choice import any_drivers, logit_drivers
+from chargelib.network.choice.any_drivers import AnyDrivers
+from chargelib.network.choice.line_drivers import ExactLine
+from chargelib.network.choice.logit_drivers import Logit
+from chargelib.network.choice.logit_sums import LogitSums
+from chargelib.network.game import Queues, game_of
+from chargelib.network.pricing import logit_conditions
+from chargelib.network.traffic.drivers import TrafficDrivers
+from chargelib.network.verification import confirmation, deviations
+from tests.network.test_appeal_and_tariffs import appealing
+from tests.network.test_many_operators import as_many
+from tests.network.traffic.test_markets import jammed
+from tests.samples import city, corridor
+
+BUSY = city(20, 200, 4, load=0.9)  # too large to be scanned, so it has only the logit search
+
+
+def spoil(monkeypatch, homes, name, change):
+    """In each module or class of `homes`, the function's result passes through `change`."""
+    for home in homes:
+        right = getattr(home, name)
+        monkeypatch.setattr(home, name, lambda *given, right=right: change(right(*given)))
+
+
+def second_scaled(pair):
+    return pair[0], 1.1 * pair[1]
+
+
+def wrong_crowding(monkeypatch):
+    """The queues' slope v′, as it enters a station's price: as if drivers minded waits less."""
+    right = logit_drivers.balance
+
+    def wrong(queues, dispersion, draw, asked, low, high, odds):
+        crowding = dispersion * right(queues, dispersion, draw, asked, low, high, odds).stiffness
+        return right(queues, dispersion, draw, asked - 0.1 * crowding, low, high, odds)
+
+    for home in (logit_conditions, deviations):
+        monkeypatch.setattr(home, "balance", wrong)
+
+
+def wrong_rivals(monkeypatch):
+    as_many(monkeypatch)
+    spoil(monkeypatch, (logit_conditions, deviations), "through_rivals", lambda part: 0.5 * part)
+
+
+def spoiling(homes, name, change):
+    return lambda monkeypatch: spoil(monkeypatch, homes, name, change)
+
+
+FAULTS = {
+    "alternatives": (BUSY, spoiling([Logit], "draw_at", second_scaled)),
+    "alternatives without queues": (
+        city(20, 200, 4, wait_weight=0),
+        spoiling([LogitSums], "own_pull", lambda rows: rows * [[1], [1.1]]),
+    ),
+    "a queue's slope in a price": (BUSY, wrong_crowding),
+    "a queue's slope in a value": (
+        BUSY,
+        spoiling(
+            (logit_conditions, deviations),
+            "balance",
+            lambda found: found._replace(stiffness=1.3 * found.stiffness),
+        ),
+    ),
+    "a queue's slope in a tariff": (
+        appealing(BUSY),
+        spoiling([Queues], "costs", lambda rows: rows * [[1], [1.2], [1]]),
+    ),
+    "rivals' queues": (city(30, 200, 20, load=0.9), wrong_rivals),
+    "the slopes of any drivers": (
+        corridor(2, 4, dispersion=0.001, outside_cost=90),
+        spoiling([AnyDrivers], "response", second_scaled),
+    ),
+    "the slopes on a line": (corridor(2, 4), spoiling([ExactLine], "response", second_scaled)),
+    "the slopes with traffic": (jammed(), spoiling([TrafficDrivers], "fall", lambda g: 1.1 * g)),
+}
+
+
+@pytest.mark.filterwarnings("ignore::chargelib.ApproximateWarning")
+@pytest.mark.parametrize("fault", FAULTS)
+def test_prices_from_a_wrong_derivative_are_not_pure(fault, monkeypatch):
+    market, corrupt = FAULTS[fault]
+    corrupt(monkeypatch)
+    prices = solve(market := load_market(market), verify=False).stations.price.to_numpy()
+    spoilt = verified_at(market, prices)
+    assert spoilt.kind == "approximate"
+
+    # The gain is real: the model without the fault gives it too.
+    monkeypatch.undo()
+    move, today = spoilt.deviation, dict(zip(market.names, prices, strict=True))
+    profits = [
+        select(market, p).operators.profit[move.operator] for p in (today, today | move.prices)
+    ]
+    assert profits[1] - profits[0] == pytest.approx(move.gain, rel=0.02)
+
+
+def test_the_climbing_search_alone_would_miss_it(monkeypatch):
+    FAULTS["alternatives"][1](monkeypatch)
+    with monkeypatch.context() as blind:
+        blind.setattr(method_choice.Replies, "or_better", lambda found, *others: found)
+        wrong = solve(BUSY)
+    assert (wrong.kind, verified_at(wrong.market, wrong.stations.price.to_numpy()).kind) == (
+        "pure",
+        "approximate",
+    )
+
+
+def test_measured_slopes_are_those_of_each_price_alone():
+    game, prices = game_of(market := load_market(BUSY)), np.linspace(0.4, 0.6, 20)
+    tolls = game.tolls_of(prices)
+    logit = method_choice.methods_for(game, tolls, tolls).logit
+    rates = logit.settle(tolls)[0]
+    found = confirmation._profit_slopes(game, logit.rates, tolls, rates, np.arange(4))
+    expected = [
+        np.diff([select(market, prices + h * one).operators.profit[owner] for h in (-1e-6, 1e-6)])
+        for one, owner in zip(np.eye(20), market.owners, strict=True)
+    ]
+    np.testing.assert_allclose(
+        32 * game.in_market_order(found), np.ravel(expected) / 2e-6, 1e-3, 0.2
+    )
+
+
+def test_of_many_operators_the_largest_and_some_others_are_confirmed():
+    covered = confirmation._covered(np.arange(1000), sold=np.arange(1000.0))
+    assert len(set(covered)) == 32
+    assert set(range(984, 1000)) < set(covered)
+    assert covered.min() < 500
+
+
+def test_drivers_who_never_settle_are_reported(monkeypatch):
+    monkeypatch.setattr(any_drivers, "_settle_some", any_drivers._settle_some.py_func)
+    monkeypatch.setattr(any_drivers, "_newton_step", lambda *given: False)
+    with pytest.warns(ApproximateWarning) as caught:
+        select(city(3, 5, 2, dispersion=0), [0.5] * 3)
+    assert "did not settle at some of the prices tried" in str(caught[0].message)
+
+
+def test_the_papers_market_is_solved_without_the_network():
+    script = (
+        "import sys, chargelib as c; m = c.paper.market(); c.select(m, c.solve(m).stations.price);"
+        "print([name for name in sys.modules if name.startswith('chargelib.network')])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
