@@ -89,6 +89,8 @@ def read_prices(given: Any) -> pd.Series:
 
 
 def _cells(given: Any, columns: dict[str, str], what: str) -> tuple[str, str, pd.DataFrame]:
+    if isinstance(given, pd.Series):  # one column, by name
+        given = given.rename_axis("name").to_frame()
     if not isinstance(given, pd.DataFrame):
         path: Path = as_path(given)
         cells, origin = read_table(path, wanted_names(columns))

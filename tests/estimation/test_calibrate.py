@@ -176,6 +176,13 @@ def test_prices_may_be_a_table_or_a_file(write):
         calibrate(MARKET, USE)
 
 
+def test_use_may_be_one_named_column():
+    today = calibrate(MARKET, PRICES, TOWN.set_index("name").busy_ports)
+    np.testing.assert_allclose(busy_ports(today), TOWN.busy_ports)
+    with pytest.raises(MarketError, match="in the run with wait_weight x"):
+        what_if.ranges(today, lambda base: what_if.tax(base, 0), {"wait_weight": ["x"]})
+
+
 def test_prices_may_be_a_column_or_name_an_operator_and_one_of_its_stations():
     some = TOWN.drop(index=4)
     assert calibrate(build_market(some), some.price).prices.price.tolist() == some.price.tolist()
