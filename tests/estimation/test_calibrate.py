@@ -18,7 +18,7 @@ from chargelib import (
     what_if,
 )
 from chargelib.model.changes import changed, with_columns
-from chargelib.network.methods import Methods
+from chargelib.network.method_choice import Methods
 from tests.network.test_appeal_and_tariffs import appealing
 from tests.network.test_many_operators import as_many
 from tests.network.traffic.test_markets import jammed
@@ -174,6 +174,13 @@ def test_prices_may_be_a_table_or_a_file(write):
         assert calibrate(MARKET, prices).prices.price.tolist() == TOWN.price.tolist()
     with pytest.raises(MarketError, match="give the columns name or operator, and price"):
         calibrate(MARKET, USE)
+
+
+def test_use_may_be_one_named_column():
+    today = calibrate(MARKET, PRICES, TOWN.set_index("name").busy_ports)
+    np.testing.assert_allclose(busy_ports(today), TOWN.busy_ports)
+    with pytest.raises(MarketError, match="in the run with wait_weight x"):
+        what_if.ranges(today, lambda base: what_if.tax(base, 0), {"wait_weight": ["x"]})
 
 
 def test_prices_may_be_a_column_or_name_an_operator_and_one_of_its_stations():
