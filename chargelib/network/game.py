@@ -118,6 +118,11 @@ class NetworkGame:
         return np.bincount(self.leader, minlength=self.size)[self.leader] > 1
 
     @cached_property
+    def free_operators(self) -> Ints:
+        """Those who have a price to set."""
+        return np.unique(self.owner[self.low < self.high])
+
+    @cached_property
     def has_tariffs(self) -> bool:
         return bool(self.shares_price.any())
 

@@ -139,7 +139,7 @@ class Methods:
     def replies(self, tolls: Floats, quick: bool = False) -> Replies:
         """The best that each operator can do alone. Unless `quick`, "no gain" is confirmed."""
         game = self.game
-        free = np.unique(game.owner[game.low < game.high])
+        free = game.free_operators
         found = self._searched_replies(tolls, free, quick)
         if quick or not free.size or found.regret > PURE_REGRET:
             return found

@@ -21,7 +21,7 @@ _FAINT = 1e-7  # a share, or a value in dispersions, that is left out
 def has_many_operators(logit: Logit) -> bool:
     """Whether a copy of all waits for each operator would cost too much."""
     game, pairs = logit.game, sum(tile.closeness.size for tile in logit.sums.tiles)
-    count = np.unique(game.owner[game.low < game.high]).size
+    count = game.free_operators.size
     is_costly = count > FEW_OPERATORS and count * pairs > LITTLE_WORK
     return bool(game.queues.weight) and is_costly and game.size <= MAX_STATIONS
 

@@ -40,7 +40,7 @@ def stationary_logit_tolls(logit: Logit, start: Floats) -> tuple[Floats, bool]:
 
 def _with_queues(logit: Logit, start: Floats, tick: Callable[[], Any]) -> tuple[Floats, bool]:
     game, size = logit.game, logit.game.size
-    free = np.unique(game.owner[game.low < game.high])
+    free = game.free_operators
     if not free.size:
         return game.low, True
     if has_many_operators(logit):

@@ -16,7 +16,7 @@ _MOST_STEPS = 15  # each solves the traffic twice for every operator
 
 def stationary_traffic_tolls(drivers: TrafficDrivers, start: Floats) -> tuple[Floats, bool]:
     game, scale = drivers.game, drivers.game.dispersion
-    free = np.unique(game.owner[game.low < game.high])
+    free = game.free_operators
     first = stationary_logit_tolls(drivers.settle(start, 1e-3).logit, start)[0]
 
     def step(state: Floats) -> tuple[Floats, Floats]:

@@ -18,10 +18,7 @@ from chargelib.studies.comparison import Comparison, same_drivers
 
 Base = MarketLike | Result
 
-
 GIVEN_PRICES = "the base holds given prices, which are no equilibrium"
-
-
 CALIBRATE = "start from calibrate's result, or from the .market, to see the what-if alone"
 
 
