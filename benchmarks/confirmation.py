@@ -5,8 +5,8 @@ from functools import partial
 import chargelib
 from benchmarks.timing import Findings, timed
 from chargelib.network.game import game_of
-from chargelib.network.method_choice import methods_for
-from chargelib.network.verification.confirmation import confirming_replies
+from chargelib.network.method_choice import Methods
+from chargelib.network.verification.confirmation import confirm
 from chargelib.runtime.threads import heavy_work
 from tests.samples import ROOT, city
 
@@ -23,10 +23,10 @@ def run() -> Findings:
     for name, given in MARKETS.items():
         game = game_of(chargelib.load_market(given))
         with heavy_work():
-            methods = methods_for(game, game.lowest_sensible(), game.high)
+            methods = Methods(game, game.lowest_sensible(), game.high)
             tolls, free = methods.first_guesses()[0], game.free_operators
-            searching = timed(partial(methods._searched_replies, tolls, free, False), 1)[0]
-            checking = timed(partial(confirming_replies, game, methods._rates, tolls, free), 1)[0]
+            searching, found = timed(partial(methods.searched_replies, tolls, False), 1)
+            checking = timed(partial(confirm, found, methods.rates, free), 1)[0]
         yield (
             f"{name}: {checking:.2f} s after {searching:.2f} s, {checking / searching:.0%} (33%)",
             checking <= searching / 3,

@@ -140,7 +140,7 @@ def assign(roads: Any, gap: float = 1e-10, *, max_rounds: int = 1000) -> Assigne
         >>> found.links.time.round(3).tolist()
         [1.247, 1.0, 1.247, 1.15]
     """
-    from chargelib.network.traffic.assignment import Assignment
+    from chargelib.traffic.assignment import Assignment
 
     wanted, rounds = number_argument("gap", gap, 0, 1), number_argument("max_rounds", max_rounds, 0)
     if (roads := load_roads(roads)).traffic is None:

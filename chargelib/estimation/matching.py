@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from chargelib.equilibrium import select
+from chargelib.estimation.backwards.from_market import appeal_for_use, cost_bounds
 from chargelib.model.changes import changed, with_columns
 from chargelib.model.errors import MarketError, listed
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
-from chargelib.network.backwards import appeal_for_use, cost_bounds
 from chargelib.results import Result
 
 _NEXT_TO_NONE = 1e-7  # of its capacity, for a station without use: logit drivers never give 0

@@ -70,13 +70,13 @@ class Predictor:
                 "unit, the ports and the service_rate"
             ) from None
         rates = np.maximum(rates, 1e-12)
-        waiting, slopes, _ = self._logit.game.queues.costs(rates)
+        waiting, slopes, _ = self._logit.game.queues.congestion(rates)
         return Prediction(rates, costs, waiting, rates * slopes, demand)
 
     def drawn_from(self, now: Prediction, demand: Floats) -> Floats:
         """By station, the share of its drivers that comes from this part of the demand."""
         self._logit.sums.set_demand(demand)
-        draw = self._logit.draw_at(now.costs[:, None], np.empty((now.costs.size, 0)))[0][:, 0]
+        draw = self._logit.sums.draws(now.costs[:, None])[0][:, 0]
         return np.exp(draw - now.costs) / now.rates
 
     def slopes(
@@ -90,7 +90,7 @@ class Predictor:
         stiffness, found = now.stiffness[:, None], np.zeros_like(utilities)
         for _ in range(passes):
             net = utilities - stiffness * found
-            rivals = self._logit.draw_at(now.costs[:, None], net)[1] if net.any() else 0
+            rivals = self._logit.sums.draws(now.costs[:, None], net)[1] if net.any() else 0
             before, found = found, (pushes + utilities - rivals) / (1 + stiffness)
             if np.abs(stiffness * (found - before)).max(initial=0) < 0.02:
                 break

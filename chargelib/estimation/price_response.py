@@ -12,8 +12,7 @@ import scipy
 
 from chargelib.estimation.predictor import Predictor
 from chargelib.estimation.residuals import Residuals
-from chargelib.model.queueing import Floats
-from chargelib.network.game import Ints
+from chargelib.model.queueing import Floats, Ints
 
 
 class Panel(NamedTuple):

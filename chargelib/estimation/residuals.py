@@ -10,7 +10,7 @@ from chargelib.model.appeal.rule import Surprise
 from chargelib.model.appeal.siting import neighbours_luck
 from chargelib.model.checking.table import Table
 from chargelib.model.queueing import Floats
-from chargelib.network.choice.fixed_point import fixed_point_with
+from chargelib.network.choice.fixed_point import fixed_point
 
 FULLEST = 0.95  # of capacity: the most that is taken from an observation
 _LOCAL_DOUBT = 1.0  # of a point's drivers: so many must be observed for it to move half the way
@@ -54,12 +54,15 @@ def fit_residuals(
         now.rates * (counts + strength) / (expected + strength), FULLEST * predictor.capacity
     )
 
-    def step(state: Floats) -> tuple[Floats, Floats]:
+    def step(state: Floats) -> tuple[Floats, tuple[Floats, Floats]]:
         now = predictor.predict(utility + state[0], demand)
         missed = is_seen * (
             np.log(targets / now.rates) - state[0] / _OWN_GAIN / (1 + now.stiffness)
         )
-        return np.asarray(state + np.clip(missed * (1 + now.stiffness), -1, 1)), now.rates
+        return np.asarray(state + np.clip(missed * (1 + now.stiffness), -1, 1)), (
+            state[0],
+            now.rates,
+        )
 
-    (own,), rates, _ = fixed_point_with(step, np.zeros((1, utility.size)), tolerance, 60)
+    (own, rates), _ = fixed_point(step, np.zeros((1, utility.size)), tolerance, 60)
     return Residuals(utility + own, demand, own, rates, surprises)

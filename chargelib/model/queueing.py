@@ -10,6 +10,7 @@ from chargelib.model.errors import MarketError, shown
 from chargelib.runtime.compiled import compiled
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
 
 MAX_PORTS = 10_000
 
@@ -62,14 +63,12 @@ def wait_terms(
 
 
 @compiled
-def wait_table(rate: Floats, ports: Floats, service_rate: Floats, service_std: Floats) -> Floats:
-    """`wait_terms` over equally long arrays, as three rows."""
-    table = np.empty((3, rate.size))
+def waits(rate: Floats, ports: Floats, service_rate: Floats, service_std: Floats) -> Floats:
+    """Eq. (1) over equally long arrays."""
+    found = np.empty(rate.size)
     for i in range(rate.size):
-        table[0, i], table[1, i], table[2, i] = wait_terms(
-            rate[i], ports[i], service_rate[i], service_std[i]
-        )
-    return table
+        found[i] = wait_terms(rate[i], ports[i], service_rate[i], service_std[i])[0]
+    return found
 
 
 def mean_wait(
@@ -107,5 +106,5 @@ def mean_wait(
     ):
         if not valid.all():
             raise MarketError(f"{name} is {shown(float(values[~valid][0]))}; give {remedy}")
-    waits = wait_table(rate, count, speed, deviation)[0].reshape(arrays[0].shape)
-    return waits if waits.ndim else float(waits)
+    found = waits(rate, count, speed, deviation).reshape(arrays[0].shape)
+    return found if found.ndim else float(found)

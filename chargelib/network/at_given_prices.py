@@ -5,16 +5,16 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from chargelib.model.geography.places import coordinates
 from chargelib.model.market import Market
 from chargelib.model.prices import require_in_range, require_one_price_per_tariff
 from chargelib.model.queueing import Floats
 from chargelib.network.choice.any_drivers import AnyDrivers
-from chargelib.network.choice.shares import shares_and_log_sums
 from chargelib.network.game import game_of
 from chargelib.network.kinks import one_sided_responses
-from chargelib.network.method_choice import methods_for
+from chargelib.network.method_choice import Methods
 from chargelib.network.solver import prices_of
 from chargelib.network.travel import Travel
 from chargelib.runtime.threads import heavy_work
@@ -28,16 +28,16 @@ class Slopes(NamedTuple):
     down: Floats  # for a cut, which differs at a kink of demand
 
 
+@heavy_work()
 def demand_slopes(market: Market, prices: Floats) -> Slopes:
     game = game_of(market)
     tolls, back = game.tolls_of(prices), np.argsort(game.order)
-    with heavy_work():
-        methods = methods_for(game, tolls, tolls)
-        rates, response = methods.response(tolls)
-        sides = one_sided_responses(methods, tolls, response)
+    rates, response = (methods := Methods(game, tolls, tolls)).response(tolls)
+    sides = one_sided_responses(methods, tolls, response)
     return Slopes(rates[back], *(-game.per_price * side[np.ix_(back, back)] for side in sides))
 
 
+@heavy_work()
 def best_replies(
     market: Market, prices: Floats, operators: Collection[str]
 ) -> tuple[Floats, dict[str, tuple[float, float]]]:
@@ -52,13 +52,11 @@ def best_replies(
     low, high = np.where(stays, tolls, game.low), np.where(stays, tolls, game.high)
     leader = np.where(stays, np.arange(game.size), game.leader)
     game = dataclasses.replace(game, low=low, high=high, leader=leader)
-    with heavy_work():
-        methods = methods_for(game, np.minimum(game.lowest_sensible(), tolls), high)
-        replies = methods.replies(tolls)
-    moved = game.in_market_order((replies.tolls != tolls)[leader])
-    gains = game.in_money(replies.gains)
-    found = {game.operators[i]: (float(gains[i]), float(replies.regrets[i])) for i in numbers}
-    return np.where(moved, prices_of(game, replies.tolls), prices), found
+    replies = Methods(game, np.minimum(game.lowest_sensible(), tolls), high).replies(tolls)
+    moved = game.in_market_order((replies.best_tolls != tolls)[leader])
+    gains, regrets = game.in_money(replies.gains), replies.regrets
+    found = {game.operators[i]: (float(gains[i]), float(regrets[i])) for i in numbers}
+    return np.where(moved, prices_of(game, replies.best_tolls), prices), found
 
 
 def option_costs(market: Market, prices: Floats, waits: Floats) -> Floats:
@@ -91,7 +89,9 @@ def line_shares(market: Market, prices: Floats, x: Floats) -> Floats:
     Where a stretch is indifferent, every driver on it mixes in the same way, as in the paper.
     """
     game = game_of(market)
-    drivers = AnyDrivers(game, Travel(game))
-    costs = game.in_market_order(drivers.costs(game.tolls_of(prices)))
-    travel = market.drivers.travel_weight * np.abs(x[:, None] - coordinates(market.stations).T)
-    return shares_and_log_sums(travel + costs, game.outside, drivers.dispersion)[0]
+    drivers, tolls = AnyDrivers(game, Travel(game)), game.tolls_of(prices)
+    distances = np.abs(x[:, None] - coordinates(market.stations)[game.order].T)
+    rates = drivers.rates(tolls[None])[0]
+    options = drivers.options(market.drivers.travel_weight * distances, tolls, rates)
+    shares: Floats = scipy.special.softmax(-options / drivers.dispersion, axis=1)
+    return shares[:, [*np.argsort(game.order), -1]]

@@ -2,8 +2,7 @@
 
 A station's *toll* is what its price costs a driver, less its appeal: k_p·d·p − appeal. It has
 nothing to do with roads. Unit costs and price bounds are converted alike, so a toll minus a unit
-cost is a margin. v(r) = k_q·q(r) is what the wait costs at the arrival rate r, and τ is the
-dispersion. docs/network-method.md defines the other terms.
+cost is a margin. τ is the dispersion.
 """
 
 import math
@@ -13,15 +12,12 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chargelib.model.errors import ApproximateWarning
 from chargelib.model.market import Market
-from chargelib.model.queueing import Floats, wait_table, wait_terms
-from chargelib.model.regret import share_forgone
-from chargelib.runtime.compiled import compiled
-
-Ints = NDArray[np.intp]
+from chargelib.model.outcome import Links
+from chargelib.model.queueing import Floats, Ints
+from chargelib.network.queues import Queues
 
 
 class UnsettledError(Exception):
@@ -38,48 +34,20 @@ def warn_if_out_of_steps(failures: int) -> None:
         warnings.warn(message, ApproximateWarning, stacklevel=2)
 
 
-class Queues(NamedTuple):
-    ports: Floats
-    service_rate: Floats
-    service_std: Floats
-    weight: float  # k_q
-
-    @property
-    def capacity(self) -> Floats:
-        return self.ports * self.service_rate
-
-    def of(self, stations: Ints) -> "Queues":
-        ports, service_rate, service_std = (column[stations] for column in self[:3])
-        return Queues(ports, service_rate, service_std, self.weight)
-
-    def costs(self, rates: Floats) -> Floats:
-        """`wait_cost` of every station, as three rows."""
-        if not self.weight:
-            return np.zeros((3, rates.size))
-        return self.weight * wait_table(rates, *self[:3])
-
-
-@compiled
-def wait_cost(queues: Queues, station: int, rate: float) -> tuple[float, float, float]:
-    """v = k_q·q at that rate, v′, and rate·v″."""
-    if queues.weight == 0.0:
-        return 0.0, 0.0, 0.0
-    wait, slope, bend = wait_terms(
-        rate, queues.ports[station], queues.service_rate[station], queues.service_std[station]
-    )
-    return queues.weight * wait, queues.weight * slope, queues.weight * bend
-
-
 class Choice(NamedTuple):
-    """Stage II."""
+    """Stage II's answer."""
 
     rates: Floats
-    drivers_cost: float
-    gap: float
+    drivers_cost: float  # of all drivers, per unit of time
+    gap: float  # the mean cost by which they miss their equilibrium
+    links: Links | None = None  # with traffic
 
 
 class Exact(Protocol):
-    """A method for Stage II that also gives its derivatives."""
+    """A method for Stage II that serves any dispersion, but only markets of modest size.
+
+    `rates` takes and returns a row per trial. `response` returns the rates and G = −∂rates/∂tolls.
+    """
 
     smooth: bool  # whether demand has no kinks, and nothing close to one
     work: float  # of one solution, in operations, roughly
@@ -96,17 +64,17 @@ class NetworkGame:
     market: Market
     order: Ints  # each station's position in the market's list
     operators: list[str]
-    owner: Ints
+    owner: Ints  # each station's position in `operators`
     first: Ints  # each operator's first station
     leader: Ints  # for each station, the first one with its tariff
     queues: Queues
     per_price: float  # k_p·d
     appeal: Floats  # already taken off the tolls, and off the next three
     unit_cost: Floats  # with VAT, like the prices; so margins hold VAT too
-    low: Floats
+    low: Floats  # the lowest toll allowed
     high: Floats
     dispersion: float
-    outside: float  # infinite if every driver must charge
+    outside: float  # the outside option's cost; infinite if every driver must charge
     total_rate: float
 
     @property
@@ -125,6 +93,10 @@ class NetworkGame:
     @cached_property
     def has_tariffs(self) -> bool:
         return bool(self.shares_price.any())
+
+    def owned_by(self, operators: Ints) -> np.ndarray:
+        """A row per station and a column per operator, true where it is theirs."""
+        return np.asarray(self.owner[:, None] == operators)
 
     def in_money(self, margins: Floats) -> Floats:
         """What operators keep of margins that are in the drivers' unit of cost, and hold VAT."""
@@ -207,38 +179,3 @@ def game_of(market: Market) -> NetworkGame:
         math.inf if drivers.outside_cost is None else drivers.outside_cost,
         market.demand.total_rate,
     )
-
-
-class Replies(NamedTuple):
-    """What a search found for each operator, with its rivals' tolls fixed."""
-
-    gains: Floats
-    regrets: Floats
-    tolls: Floats  # at each station, its own operator's best reply
-
-    @property
-    def regret(self) -> float:
-        return float(self.regrets.max())
-
-    def or_better(self, other: "Replies", game: NetworkGame) -> "Replies":
-        """For each operator, the reply of whichever search found it more."""
-        stays = self.regrets >= other.regrets
-        return Replies(
-            np.where(stays, self.gains, other.gains),
-            np.where(stays, self.regrets, other.regrets),
-            np.where(stays[game.owner], self.tolls, other.tolls),
-        )
-
-
-def replies_of(
-    game: NetworkGame, tolls: Floats, earned: Floats, best: Floats, better: Floats
-) -> Replies:
-    """From the gross margins `earned` at `tolls`, and the `best` ones that `better` would bring."""
-    # Stage II is solved to about 1e-10, not to the last digit, so smaller gains mean nothing.
-    turnover = (
-        100
-        * game.total_rate
-        * float(np.abs(np.array([tolls, game.unit_cost]) + game.appeal).min(axis=1).max())
-    )
-    regrets = [share_forgone(*pair, turnover) for pair in zip(earned, best, strict=True)]
-    return Replies(np.maximum(best - earned, 0), np.array(regrets), better)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from chargelib.model.queueing import Floats
+from chargelib.model.queueing import Floats, Ints
 from chargelib.model.regret import PURE_REGRET
-from chargelib.network.game import Ints
 from chargelib.network.method_choice import Methods
 from chargelib.runtime.progress import progress_over
 
 _NUDGE = 1e-5  # of the largest toll: beyond the solvers' error, and too small to see a smooth bend
+_JUMP = 0.02  # the share of a station's own slope by which a slope must change to count as a kink
+_SHIFTS = (0.05, 0.002)  # shares of the margin by which another equilibrium is looked for
 
 
 def _nudge(tolls: Floats) -> float:
@@ -18,13 +19,13 @@ def _nudge(tolls: Floats) -> float:
 def kinked_stations(methods: Methods, tolls: Floats) -> Ints:
     """Those whose demand responds differently on the two sides of these tolls."""
     step = _nudge(tolls)
-    if methods.game.dispersion > 100 * step:
+    if methods.game.dispersion > 100 * step:  # then demand is smooth on this scale
         return np.empty(0, dtype=int)
     direction = np.random.default_rng(0).uniform(-step, step, tolls.size)  # crosses any kink
     (rates, up), (_, down) = (methods.response(tolls + side * direction) for side in (1, -1))
     noise = 1e-6 * _NUDGE * rates.sum() / step
     own = np.maximum(np.diagonal(up), np.diagonal(down))
-    return np.flatnonzero(np.abs(up - down).max(axis=0) > 0.02 * own + noise)
+    return np.flatnonzero(np.abs(up - down).max(axis=0) > _JUMP * own + noise)
 
 
 def one_sided_responses(methods: Methods, tolls: Floats, response: Floats) -> tuple[Floats, Floats]:
@@ -41,13 +42,13 @@ def equilibria_along(methods: Methods, tolls: Floats, station: int) -> list[Floa
     """Verified equilibria in which that station asks a little more or less, and rivals reply."""
     game, found = methods.game, []
     for side in (1, -1):
-        for share in (0.05, 0.002):
+        for share in _SHIFTS:
             moved = tolls.copy()
             moved[station] += side * share * (tolls - game.unit_cost)[station]
             moved = game.bounded(moved)
             if abs(moved[station] - tolls[station]) <= 10 * _nudge(tolls):
                 break
-            replies = methods.replies(moved, quick=True).tolls
+            replies = methods.replies(moved, quick=True).best_tolls
             moved = np.where(game.owner == game.owner[station], moved, replies)
             if all(methods.replies(moved, quick).regret <= PURE_REGRET for quick in (True, False)):
                 found.append(moved)

@@ -1,80 +1,90 @@
 """Which method serves a market, and the sizes that each can take."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from chargelib.model.errors import MarketError
-from chargelib.model.outcome import Links
 from chargelib.model.queueing import Floats
 from chargelib.model.regret import PURE_REGRET
 from chargelib.network.choice.any_drivers import AnyDrivers
 from chargelib.network.choice.line_drivers import ExactLine
 from chargelib.network.choice.logit_drivers import Logit, suits_logit
-from chargelib.network.game import Choice, Exact, Ints, NetworkGame, Replies, UnsettledError
+from chargelib.network.choice.traffic_drivers import TrafficDrivers
+from chargelib.network.game import Choice, Exact, NetworkGame, UnsettledError
 from chargelib.network.pricing.conditions import stationary_tolls
 from chargelib.network.pricing.logit_conditions import stationary_logit_tolls
 from chargelib.network.pricing.with_traffic import stationary_traffic_tolls
 from chargelib.network.reach import unreachable_rows
-from chargelib.network.traffic.drivers import TrafficDrivers
 from chargelib.network.travel import Travel, has_sharp_line, refuse_pairs
-from chargelib.network.verification.confirmation import confirming_replies
+from chargelib.network.verification.confirmation import confirm
 from chargelib.network.verification.global_search import scan_for_replies
 from chargelib.network.verification.local_search import climb_to_replies
-from chargelib.network.verification.with_traffic import replies_with_traffic
-from chargelib.runtime.progress import progress_over
+from chargelib.network.verification.replies import Replies
+from chargelib.network.verification.with_traffic import climb_with_traffic
 
 MAX_EXACT_STATIONS = 5_000
 MAX_EXACT_PAIRS = 50_000_000
 MAX_SCANNED_STATIONS = 200
 MAX_SCANNED_WORK = 10_000_000  # stations × pairs
 _SMALL = 50_000  # stations × pairs, up to which a logit market is scanned as well
+_SMOOTHINGS = (0.3, 0.1, 0.03)  # dispersions, as shares of the cost of reaching the nearest station
 
 _REMEDY = (
     "give a drivers.dispersion of at least 1/300 of the cost between the unit cost and the highest "
     "price or the drivers.outside_cost"
 )
 
+Answer = TypeVar("Answer")
+
 
 class Methods:
-    """The fast logit iteration where it applies and settles; the exact methods otherwise."""
+    """The fast logit rounds where they apply and settle; an exact method otherwise.
 
-    links: Links | None = None  # the traffic at the last `choice`
+    They serve tolls between `low` and `high`.
+    """
 
     def __init__(self, game: NetworkGame, low: Floats, high: Floats) -> None:
-        self.game, self.travel = game, Travel(game)
+        self.game, self.travel, self._low, market = game, Travel(game), low, game.market
         self.unreachable = unreachable_rows(game, self.travel)
         self._pairs = self.travel.rates.size * game.size
-        self._uses_logit = suits_logit(game, low, high) and not has_sharp_line(game)
-        self._low = low
-        self._is_exact_line = bool(
-            game.market.demand.line and not game.dispersion and np.isinf(game.outside)
-        )
+        self._suits_logit = suits_logit(game, low, high) and not has_sharp_line(game)
+        self._has_traffic = bool(market.roads and market.roads.traffic)
+        has_papers_drivers = not game.dispersion and np.isinf(game.outside)
+        self._exact_line = market.demand.line if has_papers_drivers else None
 
     @cached_property
-    def logit(self) -> Logit | None:
-        return Logit(self.game, self.travel, self._low) if self._uses_logit else None
+    def logit(self) -> Logit | TrafficDrivers | None:
+        method = TrafficDrivers if self._has_traffic else Logit
+        return method(self.game, self.travel, self._low) if self._suits_logit else None
 
     @cached_property
     def exact(self) -> Exact:
         self._refuse_past(MAX_EXACT_STATIONS, MAX_EXACT_PAIRS)
-        if (line := self.game.market.demand.line) and self._is_exact_line:
-            return ExactLine(self.game, line)
-        return AnyDrivers(self.game, self.travel)
+        line = self._exact_line
+        return ExactLine(self.game, line) if line else AnyDrivers(self.game, self.travel)
 
     def _refuse_past(self, stations: int, pairs: int) -> None:
-        remedy = _REMEDY
-        if self._uses_logit:
-            remedy = "the faster method did not settle; give or lower drivers.outside_cost"
+        """Raise unless an exact method can take this market. None takes traffic."""
+        if self._has_traffic:
+            raise MarketError(
+                "with roads.traffic, routes and stations did not settle; raise drivers.dispersion, "
+                "or check that capacities and rates are per the same unit of time"
+                if self._suits_logit
+                else f"roads.traffic needs drivers who differ more; {_REMEDY}"
+            )
+        unsettled = "the faster method did not settle; give or lower drivers.outside_cost"
+        remedy = unsettled if self._suits_logit else _REMEDY
         if self.game.size > stations:
             raise MarketError(
                 f"{self.game.size:,} stations are over the limit of {stations:,} for drivers who "
                 f"nearly always take the cheapest; {remedy}"
             )
-        if not self._is_exact_line:
+        if not self._exact_line:
             refuse_pairs(self._pairs, pairs, remedy)
 
     def _scannable(self) -> Exact:
@@ -83,7 +93,9 @@ class Methods:
 
     @property
     def is_scanned(self) -> bool:
-        return self.logit is None or self.game.size * self._pairs <= _SMALL
+        """Whether each operator's whole range of prices is searched, by an exact method."""
+        is_small = self.game.size * self._pairs <= _SMALL and not self._has_traffic
+        return is_small or self.logit is None
 
     @contextmanager
     def giving_up_logit_if_unsettled(self) -> Iterator[None]:
@@ -92,29 +104,33 @@ class Methods:
         except UnsettledError:
             self.logit = None
 
-    def logit_at(self, tolls: Floats) -> Logit | None:
-        """The logit iteration, with any traffic held as it is at these tolls."""
-        return self.logit
-
-    def choice(self, tolls: Floats) -> Choice:
+    def _ask(self, question: Callable[[Logit | TrafficDrivers | Exact], Answer]) -> Answer:
         with self.giving_up_logit_if_unsettled():
             if self.logit:
-                return self.logit.choice(tolls)
-        return self.exact.choice(tolls)
+                return question(self.logit)
+        return question(self.exact)
+
+    def rates(self, tolls: Floats) -> Floats:
+        """A row of arrival rates for each row of tolls."""
+        return self._ask(lambda drivers: drivers.rates(tolls))
+
+    def choice(self, tolls: Floats) -> Choice:
+        return self._ask(lambda drivers: drivers.choice(tolls))
 
     def response(self, tolls: Floats) -> tuple[Floats, Floats]:
+        """The rates, and G = −∂rates/∂tolls."""
         if self.game.size > MAX_EXACT_STATIONS:
             raise MarketError(
                 f"a table of {self.game.size:,} stations by stations is over the limit of "
                 f"{MAX_EXACT_STATIONS:,}; use a part of the market"
             )
-        with self.giving_up_logit_if_unsettled():
-            if self.logit:
-                return self.logit.response(tolls)
-        return self.exact.response(tolls)
+        return self._ask(lambda drivers: drivers.response(tolls))
 
     def stationary(self, start: Floats) -> tuple[Floats, bool]:
+        """Tolls that meet the first-order conditions, and whether they were reached."""
         with self.giving_up_logit_if_unsettled():
+            if isinstance(self.logit, TrafficDrivers):
+                return stationary_traffic_tolls(self.logit, start)
             if self.logit:
                 start, reached = stationary_logit_tolls(self.logit, start)
                 if reached or not self.is_scanned:
@@ -129,8 +145,8 @@ class Methods:
         if not isinstance(exact, AnyDrivers) or exact.smooth:
             return [self.stationary(tolls)[0]]
         guesses: list[Floats] = []
-        for share in (0.3, 0.1, 0.03):
-            smoothed = dataclasses.replace(game, dispersion=share * exact.reach)
+        for share in _SMOOTHINGS:
+            smoothed = dataclasses.replace(game, dispersion=share * exact.crowd.nearest)
             tolls = stationary_tolls(smoothed, AnyDrivers(smoothed, Travel(smoothed)), tolls)[0]
             guesses.insert(0, tolls)
         sharp, reached = self.stationary(tolls)
@@ -138,84 +154,18 @@ class Methods:
 
     def replies(self, tolls: Floats, quick: bool = False) -> Replies:
         """The best that each operator can do alone. Unless `quick`, "no gain" is confirmed."""
-        game = self.game
-        free = game.free_operators
-        found = self._searched_replies(tolls, free, quick)
-        if quick or not free.size or found.regret > PURE_REGRET:
-            return found
-        return found.or_better(confirming_replies(game, self._rates, tolls, free), game)
+        found, free = self.searched_replies(tolls, quick), self.game.free_operators
+        if free.size and not quick and found.regret <= PURE_REGRET:
+            confirm(found, self.rates, free)
+        return found
 
-    def _searched_replies(self, tolls: Floats, free: Ints, quick: bool) -> Replies:
-        found = []
+    def searched_replies(self, tolls: Floats, quick: bool) -> Replies:
+        free, found = self.game.free_operators, Replies(self.game, tolls, self.choice(tolls).rates)
         with self.giving_up_logit_if_unsettled():
-            if self.logit and not (quick and self.is_scanned):
-                found.append(climb_to_replies(self.logit, tolls, free))
+            if isinstance(self.logit, TrafficDrivers) and free.size:
+                climb_with_traffic(found, self.logit, free)
+            elif isinstance(self.logit, Logit) and not (quick and self.is_scanned):
+                climb_to_replies(found, self.logit, free)
         if self.is_scanned:
-            found.append(scan_for_replies(self.game, self._scannable(), tolls, free, quick))
-        return found[0].or_better(found[-1], self.game)
-
-    def _rates(self, tolls: Floats) -> Floats:
-        """A row of arrival rates for each row of tolls."""
-        with self.giving_up_logit_if_unsettled():
-            if self.logit:
-                return self.logit.rates(tolls)
-        return self.exact.rates(tolls)
-
-
-class _TrafficMethods(Methods):
-    """Logit drivers on congested roads. No other method stands behind this one."""
-
-    is_scanned = False
-
-    def __init__(self, game: NetworkGame, low: Floats, high: Floats) -> None:
-        super().__init__(game, low, high)
-        if not self._uses_logit:
-            raise MarketError(f"roads.traffic needs drivers who differ more; {_REMEDY}")
-        self._drivers = TrafficDrivers(game, self.travel, low)
-
-    @contextmanager
-    def _settling(self) -> Iterator[TrafficDrivers]:
-        try:
-            yield self._drivers
-        except UnsettledError:
-            raise MarketError(
-                "with roads.traffic, routes and stations did not settle; raise drivers.dispersion, "
-                "or check that capacities and rates are per the same unit of time"
-            ) from None
-
-    def logit_at(self, tolls: Floats) -> Logit:
-        with self._settling() as drivers:
-            return drivers.settle(tolls).logit
-
-    def choice(self, tolls: Floats) -> Choice:
-        with self._settling() as drivers:
-            choice, self.links = drivers.choice(tolls)
-        return choice
-
-    def response(self, tolls: Floats) -> tuple[Floats, Floats]:
-        with self._settling() as drivers:
-            columns = [
-                drivers.fall(tolls, one) for one in progress_over("slopes", np.eye(tolls.size))
-            ]
-            return drivers.settle(tolls).rates, np.column_stack(columns)
-
-    def stationary(self, start: Floats) -> tuple[Floats, bool]:
-        with self._settling() as drivers:
-            return stationary_traffic_tolls(drivers, start)
-
-    def first_guesses(self) -> list[Floats]:
-        return [self.stationary(self.game.bounded(self.game.unit_cost + self.game.dispersion))[0]]
-
-    def _searched_replies(self, tolls: Floats, free: Ints, quick: bool) -> Replies:
-        with self._settling() as drivers:
-            return replies_with_traffic(drivers, tolls, free)
-
-    def _rates(self, tolls: Floats) -> Floats:
-        with self._settling() as drivers:
-            return np.array([drivers.settle(row).rates for row in tolls])
-
-
-def methods_for(game: NetworkGame, low: Floats, high: Floats) -> Methods:
-    """For tolls between `low` and `high`."""
-    roads = game.market.roads
-    return (_TrafficMethods if roads and roads.traffic else Methods)(game, low, high)
+            scan_for_replies(found, self._scannable(), free, quick)
+        return found

@@ -4,7 +4,8 @@ import numpy as np
 import scipy
 
 from chargelib.model.errors import MarketError, listed
-from chargelib.network.game import Ints, NetworkGame
+from chargelib.model.queueing import Ints
+from chargelib.network.game import NetworkGame
 from chargelib.network.travel import Travel
 
 _UNITS = 10**9  # a maximum flow takes 32-bit integers
@@ -26,6 +27,7 @@ def unreachable_rows(game: NetworkGame, travel: Travel) -> Ints:
             f"{field}: no station can be reached from row {listed(cut_off + 1)}; add a road or a "
             "station, remove those rows, or give drivers.outside_cost"
         )
+    # Rows that reach the same stations form a group.
     patterns, group = np.unique(packed, axis=0, return_inverse=True)
     reach = np.unpackbits(patterns, axis=1, count=game.size)
     demand, capacity = np.bincount(group.ravel(), travel.rates), game.queues.capacity
@@ -47,7 +49,7 @@ def _bottleneck(reach: np.ndarray, demand: np.ndarray, capacity: np.ndarray) -> 
     # Rounding goes against the drivers, so that demand exactly at capacity shows too.
     supply = np.floor(demand * _UNITS)[None, :] + 1
     room = np.floor(np.minimum(capacity, 2) * _UNITS)[:, None]
-    blocks = [
+    blocks = [  # the nodes are a source, the groups, the stations and a sink
         [scipy.sparse.csr_array((1, 1)), scipy.sparse.csr_array(supply), None, None],
         [None, None, scipy.sparse.csr_array(reach).astype(float) * 2 * _UNITS, None],
         [None, None, None, scipy.sparse.csr_array(room)],
@@ -55,7 +57,5 @@ def _bottleneck(reach: np.ndarray, demand: np.ndarray, capacity: np.ndarray) -> 
     ]
     graph = scipy.sparse.block_array(blocks, format="csr").astype(np.int32)
     spare = graph - scipy.sparse.csgraph.maximum_flow(graph, 0, groups + stations + 1).flow
-    found = (
-        scipy.sparse.csgraph.breadth_first_order(spare > 0, 0, return_predecessors=False)[1:] - 1
-    )
+    found = scipy.sparse.csgraph.breadth_first_order(spare > 0, 0)[0][1:] - 1
     return found[found < groups], found[found >= groups] - groups

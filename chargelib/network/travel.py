@@ -10,8 +10,8 @@ from chargelib.model.demand import Line, Rectangle
 from chargelib.model.errors import MarketError
 from chargelib.model.geography.places import GLOBE, Place, arc_km, coordinates, nodes_of, on_sphere
 from chargelib.model.geography.roads import Paths
-from chargelib.model.queueing import Floats
-from chargelib.network.game import Ints, NetworkGame
+from chargelib.model.queueing import Floats, Ints
+from chargelib.network.game import NetworkGame
 from chargelib.runtime.compiled import compiled
 
 MAX_PAIRS = 250_000_000
@@ -37,6 +37,7 @@ def _panels_needed(game: NetworkGame, line: Line) -> float:
 
 
 def _most_panels(game: NetworkGame) -> int:
+    """Beyond so many, it is cheaper to gather points where two options nearly tie."""
     return 40 * (game.size + 1)
 
 
@@ -64,8 +65,8 @@ class Travel:
         market, demand = game.market, game.market.demand
         stations = [market.stations[i] for i in game.order]
         self._weight, self._on_globe = market.drivers.travel_weight, stations[0].kind == GLOBE
-        self._ends: Floats | None = None
-        self._by_road: Floats | None = None
+        self._ends: Floats | None = None  # of trips: their places, or on roads the lengths onwards
+        self._by_road: Floats | None = None  # lengths, by origin and station
         if demand.line:
             panels = math.ceil(min(_panels_needed(game, demand.line), _most_panels(game)))
             x = np.clip(coordinates(stations)[:, 0], demand.line.start, demand.line.end)
@@ -92,6 +93,7 @@ class Travel:
             self._direct = self._length(np.linalg.norm(self._starts - self._ends, axis=1))
 
     def _flat(self, places: Floats) -> Floats:
+        """Coordinates in which straight lines rank distances; `_length` converts them."""
         return on_sphere(places) if self._on_globe else places
 
     def _length(self, straight: Floats) -> Floats:
@@ -104,6 +106,7 @@ class Travel:
         starts: Sequence[Place],
         ends: Sequence[Place],
     ) -> None:
+        """`origins` and `targets` list the nodes; `origin` and `target` give each row's one."""
         sites = nodes_of(stations)
         self.origins, self.origin = origins, _ = np.unique(nodes_of(starts), return_inverse=True)
         self.targets, self.target = targets, _ = np.unique(nodes_of(ends), return_inverse=True)
@@ -131,13 +134,10 @@ class Travel:
     ) -> Floats:
         """k_l times the distance or detour, a row per point; infinite where no road leads."""
         if self._by_road is None:
-            lengths = self._length(
-                scipy.spatial.distance.cdist(self._starts[rows], self._stations[stations])
-            )
+            straight = scipy.spatial.distance.cdist
+            lengths = self._length(straight(self._starts[rows], self._stations[stations]))
             if self._ends is not None:
-                lengths += self._length(
-                    scipy.spatial.distance.cdist(self._ends[rows], self._stations[stations])
-                )
+                lengths += self._length(straight(self._ends[rows], self._stations[stations]))
         else:
             lengths = self._by_road[self.origin[rows]][:, stations]
             if self._ends is not None:
@@ -165,6 +165,7 @@ class Travel:
 
 
 def _neighbourhoods(places: Floats, rows: Ints) -> Iterator[Ints]:
+    """The rows in tiles, by halving them along their widest side, like a k-d tree."""
     if rows.size <= _TILE:
         yield rows
         return

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from chargelib.equilibrium import select
+from chargelib.estimation.backwards.from_market import cost_bounds
 from chargelib.files.markets import MarketLike, load_market
 from chargelib.model.changes import with_columns
 from chargelib.model.errors import DataWarning, listed, require_known
@@ -13,7 +14,6 @@ from chargelib.model.market import Market
 from chargelib.model.prices import PricesLike, price_vector
 from chargelib.model.queueing import Floats
 from chargelib.network.at_given_prices import best_replies, demand_slopes
-from chargelib.network.backwards import cost_bounds
 from chargelib.studies.comparison import Comparison
 
 __all__ = [

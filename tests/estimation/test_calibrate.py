@@ -21,7 +21,7 @@ from chargelib.model.changes import changed, with_columns
 from chargelib.network.method_choice import Methods
 from tests.network.test_appeal_and_tariffs import appealing
 from tests.network.test_many_operators import as_many
-from tests.network.traffic.test_markets import jammed
+from tests.network.test_with_traffic import jammed
 from tests.peers import pyblp_simulation
 from tests.reference_network import (
     brute_force_regret,

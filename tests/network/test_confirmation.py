@@ -9,18 +9,18 @@ import pytest
 from chargelib import ApproximateWarning, load_market, select, solve
 from chargelib.equilibrium import verified_at
 from chargelib.network import method_choice
-from chargelib.network.choice import any_drivers, logit_drivers
+from chargelib.network.choice import any_drivers, queue_balance
 from chargelib.network.choice.any_drivers import AnyDrivers
 from chargelib.network.choice.line_drivers import ExactLine
-from chargelib.network.choice.logit_drivers import Logit
 from chargelib.network.choice.logit_sums import LogitSums
-from chargelib.network.game import Queues, game_of
+from chargelib.network.choice.traffic_drivers import TrafficDrivers
+from chargelib.network.game import game_of
 from chargelib.network.pricing import logit_conditions
-from chargelib.network.traffic.drivers import TrafficDrivers
+from chargelib.network.queues import Queues
 from chargelib.network.verification import confirmation, deviations
 from tests.network.test_appeal_and_tariffs import appealing
 from tests.network.test_many_operators import as_many
-from tests.network.traffic.test_markets import jammed
+from tests.network.test_with_traffic import jammed
 from tests.samples import city, corridor
 
 BUSY = city(20, 200, 4, load=0.9)  # too large to be scanned, so it has only the logit search
@@ -39,11 +39,11 @@ def second_scaled(pair):
 
 def wrong_crowding(monkeypatch):
     """The queues' slope v′, as it enters a station's price: as if drivers minded waits less."""
-    right = logit_drivers.balance
+    right = queue_balance.balance
 
-    def wrong(queues, dispersion, draw, asked, low, high, odds):
-        crowding = dispersion * right(queues, dispersion, draw, asked, low, high, odds).stiffness
-        return right(queues, dispersion, draw, asked - 0.1 * crowding, low, high, odds)
+    def wrong(queues, dispersion, draw, toll, low, high, guess):
+        crowding = dispersion * right(queues, dispersion, draw, toll, low, high, guess).stiffness
+        return right(queues, dispersion, draw, toll - 0.1 * crowding, low, high, guess)
 
     for home in (logit_conditions, deviations):
         monkeypatch.setattr(home, "balance", wrong)
@@ -59,23 +59,23 @@ def spoiling(homes, name, change):
 
 
 FAULTS = {
-    "alternatives": (BUSY, spoiling([Logit], "draw_at", second_scaled)),
+    "alternatives": (BUSY, spoiling([LogitSums], "draws", second_scaled)),
     "alternatives without queues": (
         city(20, 200, 4, wait_weight=0),
-        spoiling([LogitSums], "own_pull", lambda rows: rows * [[1], [1.1]]),
+        spoiling([LogitSums], "own_draws", second_scaled),
     ),
     "a queue's slope in a price": (BUSY, wrong_crowding),
     "a queue's slope in a value": (
         BUSY,
         spoiling(
-            (logit_conditions, deviations),
+            (logit_conditions, deviations, queue_balance),
             "balance",
             lambda found: found._replace(stiffness=1.3 * found.stiffness),
         ),
     ),
     "a queue's slope in a tariff": (
         appealing(BUSY),
-        spoiling([Queues], "costs", lambda rows: rows * [[1], [1.2], [1]]),
+        spoiling([Queues], "congestion", lambda found: found._replace(slope=1.2 * found.slope)),
     ),
     "rivals' queues": (city(30, 200, 20, load=0.9), wrong_rivals),
     "the slopes of any drivers": (
@@ -108,7 +108,7 @@ def test_prices_from_a_wrong_derivative_are_not_pure(fault, monkeypatch):
 def test_the_climbing_search_alone_would_miss_it(monkeypatch):
     FAULTS["alternatives"][1](monkeypatch)
     with monkeypatch.context() as blind:
-        blind.setattr(method_choice.Replies, "or_better", lambda found, *others: found)
+        blind.setattr(method_choice, "confirm", lambda *given: None)
         wrong = solve(BUSY)
     assert (wrong.kind, verified_at(wrong.market, wrong.stations.price.to_numpy()).kind) == (
         "pure",
@@ -119,7 +119,7 @@ def test_the_climbing_search_alone_would_miss_it(monkeypatch):
 def test_measured_slopes_are_those_of_each_price_alone():
     game, prices = game_of(market := load_market(BUSY)), np.linspace(0.4, 0.6, 20)
     tolls = game.tolls_of(prices)
-    logit = method_choice.methods_for(game, tolls, tolls).logit
+    logit = method_choice.Methods(game, tolls, tolls).logit
     rates = logit.settle(tolls)[0]
     found = confirmation._profit_slopes(game, logit.rates, tolls, rates, np.arange(4))
     expected = [
@@ -139,7 +139,7 @@ def test_of_many_operators_the_largest_and_some_others_are_confirmed():
 
 
 def test_drivers_who_never_settle_are_reported(monkeypatch):
-    monkeypatch.setattr(any_drivers, "_settle_some", any_drivers._settle_some.py_func)
+    monkeypatch.setattr(any_drivers, "_WORK_AT_ONCE", 0)
     monkeypatch.setattr(any_drivers, "_newton_step", lambda *given: False)
     with pytest.warns(ApproximateWarning) as caught:
         select(city(3, 5, 2, dispersion=0), [0.5] * 3)

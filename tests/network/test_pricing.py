@@ -14,6 +14,7 @@ from chargelib.network.method_choice import Methods
 from chargelib.network.solver import solve_network
 from chargelib.network.verification.global_search import scan_for_replies
 from chargelib.network.verification.local_search import climb_to_replies
+from chargelib.network.verification.replies import Replies
 from tests.peers import pyblp_equilibrium, pyblp_simulation
 from tests.reference_network import brute_force_regret, largest_saving_on_line, logit_rates
 from tests.samples import city, corridor, fig11
@@ -125,8 +126,9 @@ def test_verification_finds_one_far_peak_among_many_stations(wait_weight):
     game = game_of(load_market(given))
     methods, both = Methods(game, game.low, game.high), np.arange(2)
     tolls, reached = methods.stationary(game.bounded(game.unit_cost))
-    climbed = climb_to_replies(methods.logit, tolls, both)
-    scanned = scan_for_replies(game, methods.exact, tolls, both, quick=True)
+    climbed, scanned = (Replies(game, tolls, methods.choice(tolls).rates) for _ in range(2))
+    climb_to_replies(climbed, methods.logit, both)
+    scan_for_replies(scanned, methods.exact, both, quick=True)
     assert reached
     assert climbed.regret == pytest.approx(scanned.regret, rel=1e-3)
     assert climbed.regret > 1e-3
@@ -137,7 +139,10 @@ def test_verification_measures_the_regret_of_wrong_prices(wait_weight):
     market = load_market(city(5, 30, 2, wait_weight=wait_weight))
     game, wrong = game_of(market), select(market, [0.36, 0.7, 0.4, 0.5, 0.45])
     tolls = 32 * wrong.stations.price.to_numpy()[game.order]
-    climbed = climb_to_replies(Methods(game, game.low, game.high).logit, tolls, np.arange(2))
+    logit = Methods(game, game.low, game.high).logit
+    climb_to_replies(
+        climbed := Replies(game, tolls, logit.choice(tolls).rates), logit, np.arange(2)
+    )
     assert climbed.regret == pytest.approx(brute_force_regret(wrong, 30, 400), abs=1e-6)
 
 

@@ -8,7 +8,7 @@ import pytest
 from chargelib import MarketError, load_market, observed, paper, save_market, solve, what_if
 from chargelib.model.changes import changed
 from chargelib.studies import compare_regimes
-from tests.network.traffic.test_markets import jammed
+from tests.network.test_with_traffic import jammed
 from tests.samples import corridor, mixing, three_sites
 
 VAT = 0.25

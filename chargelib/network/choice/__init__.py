@@ -2,5 +2,5 @@
 
 A `*_drivers.py` file per method; the rest serve them.
 
-May import the network's game and travel, but neither `pricing` nor `verification`.
+May import the network's queues, game and travel, but neither `pricing` nor `verification`.
 """

@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from chargelib.model.queueing import Floats
+from chargelib.network.game import UnsettledError
 
 _MEMORY = 8  # past steps
 _FURTHEST = 5.0  # beyond the plain step, in the unit of the state
@@ -18,27 +19,33 @@ _SETBACK = 3.0  # a residual so many times the least one shows that the past mis
 Found = TypeVar("Found")
 
 
-def fixed_point(
-    step: Callable[[Floats], Floats], state: Floats, error: float | Floats, most_steps: int
-) -> tuple[Floats, bool]:
-    """A state that `step` moves by at most `error`, and whether it was reached.
-
-    Each row of the state is a problem of its own. The last call of `step` is at the state returned.
-    """
-    state, _, settled = fixed_point_with(lambda x: (step(x), None), state, error, most_steps)
-    return state, settled
-
-
-def fixed_point_with(
+def settled(
     step: Callable[[Floats], tuple[Floats, Found]],
     state: Floats,
     error: float | Floats,
     most_steps: int,
-) -> tuple[Floats, Found, bool]:
-    """The same for a `step` that returns the image and what it found on the way."""
+) -> Found:
+    """`fixed_point`, which raises if it is not reached."""
+    found, is_reached = fixed_point(step, state, error, most_steps)
+    if not is_reached:
+        raise UnsettledError
+    return found
+
+
+def fixed_point(
+    step: Callable[[Floats], tuple[Floats, Found]],
+    state: Floats,
+    error: float | Floats,
+    most_steps: int,
+) -> tuple[Found, bool]:
+    """Iterate until `step` moves the state by at most `error`. Each row is a problem of its own.
+
+    `step` returns the image of the state, and what else it found on the way. The last such find is
+    returned, with whether the error was reached.
+    """
     count, size = state.shape
-    moves, changes = np.empty((2, count, _MEMORY, size))
-    products = np.zeros((count, _MEMORY, _MEMORY))
+    moves, changes = np.empty((2, count, _MEMORY, size))  # of the images; of the residuals
+    products = np.zeros((count, _MEMORY, _MEMORY))  # of each pair of those changes
     usable = np.zeros((count, _MEMORY), dtype=bool)
     last_image = last_residual = state
     least = np.full(count, np.inf)
@@ -49,7 +56,7 @@ def fixed_point_with(
         if not np.isfinite(largest).all() or number == most_steps - 1:
             break
         if (done := largest <= error).all():
-            return state, found, True
+            return found, True
         proposal = image
         if number:
             slot, filled = (number - 1) % _MEMORY, min(number, _MEMORY)
@@ -69,11 +76,11 @@ def fixed_point_with(
         least = np.minimum(least, largest)
         last_image, last_residual = image, residual
         state = np.where(done[:, None], state, proposal) if done.any() else proposal
-    return state, found, False
+    return found, False
 
 
 def _weights(products: Floats, fits: Floats, usable: np.ndarray) -> Floats:
-    """Least squares over the usable past, scaled and slightly damped."""
+    """The mix of past changes that is closest to the residual, by slightly damped least squares."""
     filled = usable.shape[1]
     products = products[:, :filled, :filled]
     squares = np.diagonal(products, axis1=1, axis2=2)

@@ -11,16 +11,10 @@ import numpy as np
 
 from chargelib.model.demand import Line
 from chargelib.model.geography.places import coordinates
-from chargelib.model.queueing import Floats
+from chargelib.model.queueing import Floats, Ints
 from chargelib.network.choice.line_search import MOST_TRIES, is_near_peak, next_try
-from chargelib.network.game import (
-    Choice,
-    Ints,
-    NetworkGame,
-    Queues,
-    wait_cost,
-    warn_if_out_of_steps,
-)
+from chargelib.network.game import Choice, NetworkGame, warn_if_out_of_steps
+from chargelib.network.queues import Queues, congestion_at
 from chargelib.runtime.compiled import compiled
 
 
@@ -34,6 +28,8 @@ class Survey(NamedTuple):
 
 
 class Road(NamedTuple):
+    """The line, with its stations from left to right."""
+
     start: float
     density: float
     total: float  # drivers per unit of time
@@ -56,13 +52,14 @@ def _extra(road: Road, tolls: Floats, waits: Floats, left: int, right: int, pass
 
 @compiled
 def _survey(road: Road, tolls: Floats, rates: Floats, used: Ints) -> Survey:
+    """`used` lists the stations that have drivers, from left to right."""
     # A trace of congestion splits exact ties evenly, and keeps the Hessian regular.
     trace = 1e-18 * (abs(tolls[used[0]]) + road.travel * road.total / road.density + 1e-100)
     waits, passed = np.zeros(rates.size), 0.0
     extra, curvature, slopes = np.zeros(used.size), np.zeros(used.size), np.zeros(used.size)
     for k in range(used.size):
         right = used[k]
-        wait, slope, _ = wait_cost(road.queues, right, rates[right])
+        wait, slope, _ = congestion_at(road.queues, right, rates[right])
         waits[right] = wait + trace * rates[right] / road.total
         slopes[k] = slope + trace / road.total
         if k:
@@ -151,7 +148,7 @@ def _advance(
 def _settle(road: Road, tolls: Floats, rates: Floats) -> bool:
     """Turn any feasible `rates` into the equilibrium's; false if the steps run out first."""
     entrant, listed = -1, np.empty(rates.size, dtype=np.intp)
-    for _ in range(200 + 50 * rates.size):
+    for _ in range(200 + 50 * rates.size):  # stations enter and leave one at a time
         count = 0
         for j in range(rates.size):
             if rates[j] > 0.0 or j == entrant:
@@ -196,17 +193,16 @@ class ExactLine:
         travel, density = game.market.drivers.travel_weight, total / (line.end - line.start)
         self._road = Road(line.start, density, total, travel, x[self._sorted], queues)
         self._rates = total * queues.capacity / queues.capacity.sum()
-        self.work = 1000.0 * game.size
+        self.work = 1000.0 * game.size  # measured
 
     def rates(self, tolls: Floats) -> Floats:
-        """A row of arrival rates for each row of tolls."""
         in_order = np.ascontiguousarray(tolls[:, self._sorted])
         rates, failures = _settle_each(self._road, in_order, self._rates)
         warn_if_out_of_steps(failures)
         return rates[:, self._back]
 
     def response(self, tolls: Floats) -> tuple[Floats, Floats]:
-        """The rates, and G = −∂rates/∂tolls."""
+        """Each row of G is Newton's step after one station's toll has risen by 1."""
         rates = self.rates(tolls[None])[0]
         used = np.flatnonzero(self._rates)
         survey = _survey(self._road, tolls[self._sorted], self._rates, used)
@@ -218,10 +214,10 @@ class ExactLine:
     def choice(self, tolls: Floats) -> Choice:
         """The gap compares what drivers bear in their intervals with the cheapest on offer."""
         rates, road = self.rates(tolls[None])[0], self._road
-        costs = tolls[self._sorted] + road.queues.costs(self._rates)[0]
+        costs = tolls[self._sorted] + road.queues.congestion(self._rates).cost
         borne = self._borne(costs, road.start + np.cumsum([0, *self._rates]) / road.density)
         reach = road.travel * road.x
-        lowest = np.minimum(
+        lowest = np.minimum(  # at each station's place, from stations to its left or right
             np.minimum.accumulate(costs - reach) + reach,
             np.minimum.accumulate((costs + reach)[::-1])[::-1] - reach,
         )
@@ -231,6 +227,7 @@ class ExactLine:
         return Choice(rates, borne, max(borne - least, 0.0) / road.total)
 
     def _borne(self, costs: Floats, borders: Floats) -> float:
+        """All drivers' cost, if each station serves those between its two borders."""
         road = self._road
         left, right = borders[:-1] - road.x, borders[1:] - road.x
         distance = (right * np.abs(right) - left * np.abs(left)) / 2

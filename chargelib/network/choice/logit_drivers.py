@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargelib.model.queueing import Floats
-from chargelib.network.choice.fixed_point import fixed_point
+from chargelib.model.queueing import Floats, Ints
+from chargelib.network.choice.fixed_point import settled
 from chargelib.network.choice.logit_sums import BEYOND_REACH, LogitSums
-from chargelib.network.choice.queue_balance import Balanced, balance
-from chargelib.network.game import Choice, Ints, NetworkGame, UnsettledError
+from chargelib.network.choice.queue_balance import Balanced, balance_at
+from chargelib.network.game import Choice, NetworkGame, UnsettledError
 from chargelib.network.travel import Travel
 from chargelib.runtime.progress import progress_bar
 
@@ -25,24 +25,27 @@ _WIDEST = 300  # dispersions between the cheapest and the dearest option; exp(�
 
 
 def suits_logit(game: NetworkGame, low: Floats, high: Floats) -> bool:
+    """Whether every weight exp(−toll/τ) between these tolls fits in a float."""
     widest = min(game.outside, float(high.max())) - float(low.min())
     return game.dispersion > 0 and widest <= _WIDEST * game.dispersion
 
 
-def for_tariffs(
-    game: NetworkGame, alone: Floats, tolls: Floats, rates: Floats, asked: Floats
+def with_tariffs(
+    game: NetworkGame, alone: Floats, tolls: Floats, rates: Floats, uncongested: Floats
 ) -> Floats:
-    """The tolls that stations would set `alone`; for a shared price, Newton's step on their sum.
+    """The tolls that stations would set `alone`; for a shared price, Newton's step from `tolls` on
+    the sum of their conditions.
 
-    `asked` is the unit cost plus τ plus the alternative.
+    A station's `uncongested` toll is its unit cost + τ + alternative: step 5 without r·v′(r).
     """
     if not game.has_tariffs:
         return game.bounded(alone)
-    _, crowding, bend = rates * game.queues.costs(rates)
-    stiffness = 1 + crowding / game.dispersion
-    weights = rates / stiffness + 1e-300
-    gradient = game.sum_by_tariff(weights * (asked + crowding - tolls))
-    curvature = game.sum_by_tariff(weights * (1 + (crowding + bend) / game.dispersion / stiffness))
+    queue = game.queues.congestion(rates)
+    crowding, bend = rates * queue.slope, rates * queue.bend
+    damping = 1 + crowding / game.dispersion  # 1 + stiffness
+    weights = rates / damping + 1e-300
+    gradient = game.sum_by_tariff(weights * (uncongested + crowding - tolls))
+    curvature = game.sum_by_tariff(weights * (1 + (crowding + bend) / game.dispersion / damping))
     return game.bounded(np.where(game.shares_price, tolls + gradient / curvature, alone))
 
 
@@ -56,6 +59,10 @@ class Round(NamedTuple):
     draw: Floats  # this and the next follow from drivers' choices at those costs
     alternatives: Floats
 
+    def misplaced(self, dispersion: float) -> Floats:
+        """How many more drivers choose each station than its cost assumes."""
+        return np.exp(self.draw - self.costs / dispersion) - self.rates
+
 
 class Logit:
     """Logit drivers' choices. No toll may lie far below `lowest`, which decides who is in reach."""
@@ -66,30 +73,9 @@ class Logit:
         self.game, self.sums = game, LogitSums(game, travel, lowest, reach)
         self.last_draw: Floats | None = None
 
-    def draw_at(self, costs: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """The draws at these costs, and the alternatives for each column of `values`.
-
-        All have a row per station. `costs` has one column, or one for each of `values`.
-        """
-        level = self.sums.level(costs)
-        with np.errstate(all="ignore"):  # an overflow ends the iteration, and is handled there
-            pull, alternatives = self.sums.pull(self.sums.weights(costs, level), values)
-        return np.log(pull) + level / self.game.dispersion, alternatives
-
     def draw(self, tolls: Floats) -> Floats:
-        """A column: the last draw found, or else that with empty queues."""
-        if self.last_draw is None or not self.game.queues.weight:
-            return self.draw_at(tolls[:, None], np.empty((tolls.size, 0)))[0]
-        return self.last_draw
-
-    def round(self, balanced: Balanced, owned: np.ndarray, alternatives: Floats) -> Round:
-        """Steps 3 and 4 of Stage I. Column f of `owned` marks the stations of operator f."""
-        tolls, costs, rates, stiffness = balanced
-        values = alternatives
-        if owned.size:
-            margins = owned * (tolls - self.game.unit_cost[:, None])
-            values = (margins + stiffness * alternatives) / (1 + stiffness)
-        return Round(tolls, costs, rates, values, *self.draw_at(costs, values))
+        """A column to start from: the last draw found, or else that with empty queues."""
+        return self.sums.draws(tolls[:, None])[0] if self.last_draw is None else self.last_draw
 
     def settle(self, tolls: Floats, error: float = TIGHT / 10) -> tuple[Floats, Floats]:
         """Stage II, as rates and costs. The next call starts from this answer."""
@@ -102,69 +88,61 @@ class Logit:
 
     def _settle_columns(self, tolls: Floats, error: float) -> tuple[Floats, Floats, Floats]:
         """Draws, rates and costs. Like `tolls`, each has a row per station, a column per case."""
-        game, tolls = self.game, np.ascontiguousarray(tolls)
-        odds, nothing = np.zeros_like(tolls), np.empty((game.size, 0))
+        game, log_odds = self.game, np.zeros(tolls.shape)
         if not game.queues.weight:
-            draws = self.draw_at(tolls, nothing)[0]
+            draws = self.sums.draws(tolls)[0]
             return draws, np.exp(draws - tolls / game.dispersion), tolls
 
-        def balanced(state: Floats) -> Balanced:
-            draws = np.ascontiguousarray(state.T)
-            return balance(game.queues, game.dispersion, draws, tolls, tolls, tolls, odds)
-
-        def step(state: Floats) -> Floats:
+        def step(draws: Floats) -> tuple[Floats, tuple[Floats, Floats, Floats]]:
             bar.update()
-            return self.round(balanced(state), nothing, nothing).draw.T
+            now = balance_at(game, draws.T, tolls, log_odds)
+            return self.sums.draws(now.costs)[0].T, (draws.T.copy(), now.rates, now.costs)
 
         start = np.repeat(self.draw(tolls[:, 0]).T, tolls.shape[1], axis=0)
         with progress_bar("drivers' choices", None) as bar:
-            state, settled = fixed_point(step, start, error, MOST_STEPS)
-        if not settled:
-            raise UnsettledError
-        last = balanced(state)
-        return np.ascontiguousarray(state.T), last.rates, last.costs
+            return settled(step, start, error, MOST_STEPS)
 
     def choice(self, tolls: Floats) -> Choice:
-        """The gap comes from a fresh pass, with the waits that eq. (1) gives at the rates found."""
+        """The gap comes from a fresh pass, with the congestion that the rates found would cause."""
         game, rates = self.game, self.settle(tolls)[0]
-        costs = tolls + game.queues.costs(rates)[0]
-        draw = self.draw_at(costs[:, None], np.empty((game.size, 0)))[0][:, 0]
-        missed = np.abs(np.exp(draw - costs / game.dispersion) - rates).sum() / game.total_rate
-        if not np.isfinite(missed):
+        costs = tolls + game.queues.congestion(rates).cost
+        chosen = np.exp(self.sums.draws(costs[:, None])[0][:, 0] - costs / game.dispersion)
+        if not np.isfinite(missed := np.abs(chosen - rates).sum() / game.total_rate):
             raise UnsettledError
         return Choice(rates, self.sums.drivers_cost(costs), game.dispersion * float(missed))
 
     def response(self, tolls: Floats) -> tuple[Floats, Floats]:
-        """The rates, and G = −∂rates/∂tolls = (I + HQ)⁻¹H."""
-        rates, costs = self.settle(tolls)
-        substitution, slopes = self.sums.substitution(costs), self.game.queues.costs(rates)[1]
-        return rates, np.linalg.solve(np.eye(rates.size) + substitution * slopes, substitution)
+        """The rates, and G = (I + HQ)⁻¹H. Step 2 of Stage I gives H = diag(r)·(I − P)/τ."""
+        game, (rates, costs), identity = self.game, self.settle(tolls), np.eye(tolls.size)
+        again = self.sums.draws(costs[:, None], identity)[1]  # P
+        outside = np.isfinite(game.outside) * np.maximum(1 - again.sum(axis=1), 0)
+        np.fill_diagonal(again, 0.0)  # 1 − Pⱼⱼ could cancel, so the other choices are summed
+        held = (np.diag(again.sum(axis=1) + outside) - again) * rates[:, None] / game.dispersion
+        return rates, np.linalg.solve(identity + held * game.queues.congestion(rates).slope, held)
 
-    def own_reply(self, before: Floats, after: Floats, movers: Ints) -> tuple[Floats, Floats]:
-        """Without queues, for each mover alone at `after`: rates, and the tolls called for."""
-        game, level = self.game, self.sums.level(np.minimum(before, after))
-        old, new = self.sums.weights(before, level), self.sums.weights(after, level)
-        pull, alternative = self.sums.own_pull(old, new, after - game.unit_cost, movers)
-        asked = game.unit_cost + game.dispersion + alternative
-        return pull * new, for_tariffs(game, asked, after, pull * new, asked)
+    def round(self, owned: np.ndarray, balanced: Balanced, alternatives: Floats) -> Round:
+        """Steps 3 and 4 of Stage I. Column f of `owned` marks the stations of operator f."""
+        tolls, costs, rates, stiffness = balanced
+        margins = owned * (tolls - self.game.unit_cost[:, None])
+        values = (margins + stiffness * alternatives) / (1 + stiffness)
+        return Round(tolls, costs, rates, values, *self.sums.draws(costs, values))
 
     def own_round(
-        self,
-        balanced: Balanced,
-        margins: Floats,
-        alternatives: Floats,
-        movers: Ints,
-        rivals: Floats | None = None,
+        self, balanced: Balanced, margins: Floats, alternatives: Floats, movers: Ints, rest: Floats
     ) -> Round:
-        """`round` in which operators value only their own stations, so that one pass serves all.
+        """`round` in one column, where operators value only their own stations.
 
-        Each of the `movers` faces the `rivals`' costs, or else those of this round.
+        For each of the `movers`, its rivals' stations have the costs `rest`.
         """
         tolls, costs, rates, stiffness = balanced
         values = (margins + stiffness * alternatives) / (1 + stiffness)
-        before, after = costs[:, 0] if rivals is None else rivals, costs[:, 0]
-        level = self.sums.level(np.minimum(before, after))
-        with np.errstate(all="ignore"):
-            old, new = (self.sums.weights(side, level) for side in (before, after))
-            pull, own = self.sums.own_pull(old, new, values[:, 0], movers)[..., None]
-        return Round(tolls, costs, rates, values, np.log(pull) + level / self.game.dispersion, own)
+        drawn = self.sums.own_draws(rest, costs[:, 0], values[:, 0], movers)
+        return Round(tolls, costs, rates, values, *drawn)
+
+    def own_reply(self, before: Floats, after: Floats, movers: Ints) -> tuple[Floats, Floats]:
+        """Without queues, for each mover alone at `after`: rates, and the tolls of step 5."""
+        game = self.game
+        draw, alternatives = self.sums.own_draws(before, after, after - game.unit_cost, movers)
+        rates = np.exp(draw[:, 0] - after / game.dispersion)
+        best = game.unit_cost + game.dispersion + alternatives[:, 0]
+        return rates, with_tariffs(game, best, after, rates, best)

@@ -13,13 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargelib.model.queueing import Floats
-from chargelib.network.game import Ints, NetworkGame
+from chargelib.model.queueing import Floats, Ints
+from chargelib.network.game import NetworkGame
 from chargelib.network.travel import MAX_PAIRS, Travel, refuse_pairs
 from chargelib.runtime.compiled import compiled_sums
 from chargelib.runtime.progress import progress_over
 
 BEYOND_REACH = 24  # dispersions above the outside cost, which is a share below 4e-11
+_FEW_PAIRS = 200_000  # up to which leaving out far stations saves nothing
+_LEAST_PULL = 1e-300  # so that its log is finite
 
 
 class Tile(NamedTuple):
@@ -35,7 +37,7 @@ def stations_in_reach(
     game: NetworkGame, travel: Travel, lowest: Floats, reach: float
 ) -> list[tuple[Ints, Ints]]:
     """Each tile's points and stations. Raises as soon as their pairs are too many."""
-    is_small = travel.rates.size * game.size < 200_000
+    is_small = travel.rates.size * game.size < _FEW_PAIRS
     limit = np.inf if is_small else game.outside + reach * game.dispersion
     # A station that hardly anyone chooses still sets its price by those who do.
     lowest = np.minimum(lowest, game.outside + reach / 4 * game.dispersion)
@@ -65,99 +67,96 @@ class LogitSums:
     def set_demand(self, rates: Floats) -> None:
         self.tiles = [tile._replace(demand=rates[tile.rows]) for tile in self.tiles]
 
+    def _level(self, costs: Floats) -> Floats:
+        """The cost whose weight is 1. Without an outside option it may follow the waits."""
+        return costs.min(axis=0) if np.isinf(self._game.outside) else np.array(self._floor)
+
+    def _weights(self, costs: Floats, level: Floats) -> Floats:
+        return np.exp((level - costs) / self._game.dispersion)
+
+    def _draws_from(self, pull: Floats, brought: Floats, level: Floats) -> tuple[Floats, Floats]:
+        pull = np.maximum(pull, _LEAST_PULL)
+        return np.log(pull) + level / self._game.dispersion, brought / pull[:, : brought.shape[1]]
+
     def shares(self, costs: Floats) -> Iterator[tuple[Tile, Floats]]:
-        """Each tile, with the share of each of its points' drivers that each station gets."""
-        weights = self.weights(costs, self.level(costs))
+        """Each tile with its shares S = K·E/D: a row per station, a column per point."""
+        weights = self._weights(costs, self._level(costs))
         for tile in self.tiles:
             own = weights[tile.stations]
             yield tile, own[:, None] * tile.closeness / (own @ tile.closeness + tile.outside)
 
-    def level(self, costs: Floats) -> Floats:
-        """The cost whose weight is 1. Without an outside option it may follow the waits."""
-        return costs.min(axis=0) if np.isinf(self._game.outside) else np.array(self._floor)
+    @np.errstate(all="ignore")  # an overflow ends the iteration, and is handled there
+    def draws(self, costs: Floats, values: Floats | None = None) -> tuple[Floats, Floats]:
+        """The draws at these costs, and the alternatives a = Pw for each column w of `values`.
 
-    def weights(self, costs: Floats, level: Floats) -> Floats:
-        return np.exp((level - costs) / self._game.dispersion)
-
-    def pull(self, weights: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """Each station's rate per unit of weight; and the value that its drivers bring on average.
-
-        A driver brings the mean of a column of `values` over their choices. `weights` has one
-        column, or one for each column of `values`.
+        All have a row per station. `costs` has a column per case, or one for all `values`.
         """
-        worlds = weights.shape[1]
+        weights = self._weights(costs, level := self._level(costs))
+        cases, values = costs.shape[1], costs[:, :0] if values is None else values
         stacked = np.hstack([weights, weights[:, : values.shape[1]] * values])
         sums = np.zeros_like(stacked)
         for stations, closeness, demand, outside, *_ in self.tiles:
-            rows = slice(None) if stations.size == len(weights) else stations
-            totals = stacked[rows].T @ closeness
-            inverse = 1 / (totals[:worlds] + outside)
-            totals[:worlds] = per_weight = demand * inverse
+            rows = slice(None) if stations.size == len(stacked) else stations
+            totals = stacked[rows].T @ closeness  # by point: Σ KE, and then Σ KEw
+            inverse = 1 / (totals[:cases] + outside)
+            totals[:cases] = per_weight = demand * inverse
             if values.size:
-                totals[worlds:] *= inverse  # in two steps, since the square could overflow
-                totals[worlds:] *= per_weight
+                totals[cases:] *= inverse  # in two steps, since the square could overflow
+                totals[cases:] *= per_weight
             sums[rows] += closeness @ totals.T
-        pull = np.maximum(sums[:, :worlds], 1e-300)
-        return pull, sums[:, worlds:] / pull[:, : values.shape[1]]
+        return self._draws_from(sums[:, :cases], sums[:, cases:], level)
 
-    def own_pull(self, before: Floats, after: Floats, margins: Floats, movers: Ints) -> Floats:
-        """`pull` without queues, where operators value only their own stations, as two rows.
+    @np.errstate(all="ignore")
+    def own_draws(
+        self, before: Floats, after: Floats, values: Floats, movers: Ints
+    ) -> tuple[Floats, Floats]:
+        """`draws` where operators value only their own stations, so that one pass serves all.
 
-        Each of the `movers` alone changes its weights from `before` to `after`.
+        Each of the `movers` alone changes its costs from `before` to `after`. The arguments are
+        flat, and each result is one column.
         """
-        moving = np.zeros(len(self._game.operators), dtype=bool)
-        moving[movers] = True
-        sums = np.zeros((2, before.size))
+        game, level = self._game, self._level(np.minimum(before, after))
+        old, new = self._weights(before, level), self._weights(after, level)
+        moving = np.isin(np.arange(len(game.operators)), movers)
+        pull, brought = np.zeros((2, before.size))
         for tile in self.tiles:
-            _add_own_pull(*tile[:4], self._game.owner, moving, before, after, margins, sums)
-        sums[0] = np.maximum(sums[0], 1e-300)
-        sums[1] /= sums[0]
-        return sums
+            _add_own_pull(*tile[:4], game.owner, moving, old, new, new * values, pull, brought)
+        return self._draws_from(pull[:, None], brought[:, None], level)
 
     def drivers_cost(self, costs: Floats) -> float:
-        level, total = self.level(costs), 0.0
-        weights = self.weights(costs, level)
+        """The sum over all drivers of −τ log D, which is what one expects to bear."""
+        weights, total = self._weights(costs, level := self._level(costs)), 0.0
         for stations, closeness, demand, outside, nearest, _ in self.tiles:
             log_sums = np.log(weights[stations] @ closeness + outside)
             total += float(demand @ (level + nearest - self._game.dispersion * log_sums))
         return total
 
-    def substitution(self, costs: Floats) -> Floats:
-        """H = −∂rates/∂costs, as a full matrix."""
-        overlap, staying = np.zeros((costs.size, costs.size)), np.zeros(costs.size)
-        weights = self.weights(costs, self.level(costs))
-        for (stations, closeness, demand, outside, *_), shares in self.shares(costs):
-            overlap[np.ix_(stations, stations)] += (shares * demand) @ shares.T
-            staying[stations] += shares @ (
-                demand * outside / (weights[stations] @ closeness + outside)
-            )
-        np.fill_diagonal(overlap, 0.0)
-        return (np.diag(overlap.sum(axis=0) + staying) - overlap) / self._game.dispersion
+    def single_moves(
+        self, costs: Floats, values: Floats, column: Ints, moved: Floats
+    ) -> tuple[Floats, Floats]:
+        """If one station alone takes each cost in its row of `moved`: its rate, and the value that
+        its operator loses at all other stations.
 
-    def single_moves(self, costs: Floats, values: Floats, column: Ints, moved: Floats) -> Floats:
-        """If one station alone takes each cost in its row of `moved`: its rate, and the value lost
-        at all other stations. `column` says which column of `values` counts, or −1 to skip it.
-        With a flat array of `values`, each operator values only its own stations."""
-        level = self.level(costs)
-        weights, new_weights = self.weights(costs, level), self.weights(moved, level)
-        sums, owner = np.zeros((2, *moved.shape)), self._game.owner
+        `column` says which column of `values` counts for each station, or −1 to skip it. With a
+        flat array of `values`, each operator values only its own stations.
+        """
+        weights = self._weights(costs, level := self._level(costs))
         own = values if values.ndim == 1 else values[np.arange(costs.size), column]
-        for stations, closeness, demand, outside, *_ in self.tiles:
+        stations_now = (own, weights, self._weights(moved, level))
+        rates, lost = np.zeros((2, *moved.shape))
+        for stations, closeness, demand, outside, *_ in (t for t in self.tiles if t.stations.size):
             inverse = 1 / (weights[stations] @ closeness + outside)
-            if values.ndim == 1 and stations.size:
-                is_first = np.diff(owner[stations], prepend=-1) > 0
+            if values.ndim == 1:
+                is_first = np.diff(self._game.owner[stations], prepend=-1) > 0
                 worth = (weights * values)[stations, None] * closeness
                 means = np.add.reduceat(worth, np.flatnonzero(is_first)) * inverse
                 rows = np.where(column[stations] < 0, -1, np.cumsum(is_first) - 1)
-            elif stations.size:
+            else:
                 means = (weights[stations, None] * values[stations]).T @ closeness * inverse
                 rows = column[stations]
-            else:
-                continue
-            _add_single_moves(
-                stations, closeness, demand, inverse, means, rows, own, weights, new_weights, sums
-            )
-        return sums
+            tile_now = (stations, closeness, demand, inverse, means, rows)
+            _add_single_moves(*tile_now, *stations_now, rates, lost)
+        return rates, lost
 
 
 @compiled_sums
@@ -170,12 +169,14 @@ def _add_own_pull(
     moving: np.ndarray,
     before: Floats,
     after: Floats,
-    margins: Floats,
-    sums: Floats,
+    worth: Floats,
+    pull: Floats,
+    brought: Floats,
 ) -> None:
-    """Add one tile's part of `own_pull` to `sums`: row 0 the pull, row 1 pull × alternative.
+    """Add one tile's part of `own_draws` to `pull`, and to `brought`, which is pull × alternative.
 
-    The first four arguments are the tile's. `moving` is by operator, and the others by station.
+    The first four arguments are the tile's. `moving` is by operator. The others are by station:
+    `before` and `after` are weights, and `worth` is the latter times the value.
     The tile's stations come in groups, one for each operator.
     """
     starts, groups = np.empty(stations.size + 1, dtype=np.intp), 0
@@ -192,13 +193,12 @@ def _add_own_pull(
             weight = before[stations[row]]
             for i in range(points):
                 later[group, i] += closeness[row, i] * weight
-    total, earned = np.empty(points), np.empty(points)
+    total, earned = np.empty(points), np.empty(points)  # D, and Σ KEw, in this group's own world
     for group in range(groups):
         for i in range(points):
             total[i], earned[i] = earlier[i] + later[group + 1, i], 0.0
         for row in range(starts[group], starts[group + 1]):
-            old, new = before[stations[row]], after[stations[row]]
-            earning = new * margins[stations[row]]
+            old, new, earning = before[stations[row]], after[stations[row]], worth[stations[row]]
             for i in range(points):
                 earlier[i] += closeness[row, i] * old
                 total[i] += closeness[row, i] * new
@@ -211,12 +211,12 @@ def _add_own_pull(
             total[i] = demand[i] / total[i]
             earned[i] *= total[i]
         for row in range(starts[group], starts[group + 1]):
-            pull = value = 0.0
+            drawn = value = 0.0
             for i in range(points):
-                pull += closeness[row, i] * total[i]
+                drawn += closeness[row, i] * total[i]
                 value += closeness[row, i] * earned[i]
-            sums[0, stations[row]] += pull
-            sums[1, stations[row]] += value
+            pull[stations[row]] += drawn
+            brought[stations[row]] += value
 
 
 @compiled_sums
@@ -230,9 +230,10 @@ def _add_single_moves(
     own: Floats,
     weights: Floats,
     new_weights: Floats,
-    sums: Floats,
+    rates: Floats,
+    losses: Floats,
 ) -> None:
-    """Add one tile's part of `single_moves` to `sums`, which is 2 × stations × moves.
+    """Add one tile's part of `single_moves` to `rates` and `losses`, which are stations × moves.
 
     `inverse` is 1/D by point. Row `column[k]` of `means` is the mean value that each point's
     drivers bring the operator of the tile's k-th station. `own` is that station's value to it.
@@ -244,14 +245,14 @@ def _add_single_moves(
             continue
         old, mean, value = weights[j], means[column[row]], own[j]
         for i in range(demand.size):
-            reach[i] = closeness[row, i] * inverse[i]
-            rest[i] = max(1.0 - reach[i] * old, 1e-15)
-            others[i] = mean[i] - reach[i] * old * value
+            reach[i] = closeness[row, i] * inverse[i]  # its share per unit of weight
+            rest[i] = max(1.0 - reach[i] * old, 1e-15)  # the share of all other options
+            others[i] = mean[i] - reach[i] * old * value  # and the value that they bring
         for move in range(new_weights.shape[1]):
             new, pull, lost = new_weights[j, move], 0.0, 0.0
             for i in range(demand.size):
                 drawn = demand[i] * reach[i] / (rest[i] + reach[i] * new)
                 pull += drawn
                 lost += drawn * others[i]
-            sums[0, j, move] += pull * new
-            sums[1, j, move] += lost * (new - old)
+            rates[j, move] += pull * new
+            losses[j, move] += lost * (new - old)

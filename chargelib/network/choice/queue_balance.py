@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargelib.model.queueing import Floats, wait_terms
-from chargelib.network.game import Queues
+from chargelib.model.queueing import Floats
+from chargelib.network.game import NetworkGame
+from chargelib.network.queues import Queues, congestion_at
 from chargelib.runtime.compiled import compiled
 
 _LAST_STEP = 1e-7  # in log odds; a step this short is taken to first order, which leaves its square
@@ -27,41 +28,46 @@ class Balanced(NamedTuple):
     stiffness: Floats  # r·v′(r)/τ
 
 
+def balance_at(game: NetworkGame, draw: Floats, tolls: Floats, log_odds: Floats) -> Balanced:
+    """`balance` at given tolls."""
+    draw, tolls = np.ascontiguousarray(draw), np.ascontiguousarray(tolls)
+    return balance(game.queues, game.dispersion, draw, tolls, tolls, tolls, log_odds)
+
+
 @compiled
 def balance(
     queues: Queues,
     dispersion: float,
     draw: Floats,
-    asked: Floats,
+    uncongested: Floats,
     low: Floats,
     high: Floats,
-    odds: Floats,
+    log_odds: Floats,
 ) -> Balanced:
     """Solve log r + (toll + v(r))/τ = draw for the rate r, by Newton's method within a bracket.
 
-    The toll is `asked` + r·v′(r), kept between `low` and `high`; equal bounds make it a given one.
-    All arrays have a row per station and a column per case. The unknown is the log of the odds
-    that a port is busy, r / (capacity − r), so that no step can pass the capacity. `odds` holds the
-    guess for it, and is overwritten with the answer.
+    The toll is the `uncongested` one plus r·v′(r), kept between `low` and `high`. All arrays have
+    a row per station and a column per case. The unknown is the log of the odds that a port is busy,
+    r / (capacity − r), so that no step can pass the capacity. `log_odds` holds the guess for it,
+    and is overwritten with the answer.
     """
-    shape, weight = draw.shape, queues.weight
+    shape = draw.shape
     found = Balanced(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape))
     for j in range(shape[0]):
-        ports, speed, spread = queues.ports[j], queues.service_rate[j], queues.service_std[j]
-        capacity = ports * speed
+        capacity = queues.ports[j] * queues.service_rate[j]
         for case in range(shape[1]):
             target, floor, cap = draw[j, case], low[j, case], high[j, case]
-            at, below, above = odds[j, case], -math.inf, _FULLEST
+            at, below, above = log_odds[j, case], -math.inf, _FULLEST
             for _ in range(_MOST_STEPS):
                 ratio = math.exp(at)
                 idle = 1.0 / (1.0 + ratio)  # also d(log r)/d(at)
                 rate, log_rate = capacity * ratio * idle, at + math.log(capacity * idle)
-                wait, slope, bend = wait_terms(rate, ports, speed, spread)
-                crowding = weight * rate * slope  # r·v′(r), or dv/d(log r)
-                toll = min(max(asked[j, case] + crowding, floor), cap)
-                crowding_slope = crowding + weight * rate * bend  # in log r, as is the next
+                congestion, slope, bend = congestion_at(queues, j, rate)
+                crowding = rate * slope  # r·v′(r), or dv/d(log r)
+                toll = min(max(uncongested[j, case] + crowding, floor), cap)
+                crowding_slope = crowding + rate * bend  # in log r, as is the next
                 toll_slope = crowding_slope if floor < toll < cap else 0.0
-                excess = log_rate + (toll + weight * wait) / dispersion - target
+                excess = log_rate + (toll + congestion) / dispersion - target
                 step = -excess / (idle * (1.0 + (crowding + toll_slope) / dispersion))
                 if abs(step) < _LAST_STEP or above - below < _NARROWEST:
                     break
@@ -72,7 +78,7 @@ def balance(
             else:
                 target = math.nan  # out of steps: a NaN cost ends the caller's iteration
             growth = idle * min(max(step, -_LAST_STEP), _LAST_STEP)  # of log r
-            odds[j, case] = at
+            log_odds[j, case] = at
             found.tolls[j, case] = min(max(toll + toll_slope * growth, floor), cap)
             found.costs[j, case] = dispersion * (target - log_rate - growth)
             found.rates[j, case] = rate * (1.0 + growth)

@@ -6,9 +6,9 @@ with distance. So it is summed over blocks of neighbouring stations, for the ope
 
 import numpy as np
 
-from chargelib.model.queueing import Floats
+from chargelib.model.queueing import Floats, Ints
 from chargelib.network.choice.logit_drivers import Logit
-from chargelib.network.game import Ints, NetworkGame, UnsettledError
+from chargelib.network.game import UnsettledError
 from chargelib.runtime.compiled import compiled
 
 MAX_STATIONS = 25_000  # if all share drivers, their second choices take 2.5 GB
@@ -28,6 +28,7 @@ def has_many_operators(logit: Logit) -> bool:
 
 @compiled
 def _add_at(total: np.ndarray, rows: Ints, columns: Ints, part: np.ndarray) -> None:
+    """In place: `total[np.ix_(rows, columns)] += part`, but several times as fast."""
     for a in range(rows.size):
         for b in range(columns.size):
             total[rows[a], columns[b]] += part[a, b]
@@ -40,13 +41,14 @@ def _second_choices(
 
     Each is its rows, its columns and its entries. Only stations that share drivers get an entry.
     """
+    # A station's home is the tile that sends it most drivers. A block holds neighbouring homes.
     home, most, tiles = np.zeros(costs.size, dtype=int), np.zeros(costs.size), []
     for number, (tile, shares) in enumerate(logit.sums.shares(costs)):
         drawn = shares @ tile.demand
         home[tile.stations[drawn > most[tile.stations]]] = number  # tiles run in spatial order
         most[tile.stations] = np.maximum(most[tile.stations], drawn)
         kept = (shares.max(axis=1) > _FAINT) | (drawn > _FAINT * rates[tile.stations])
-        roots = shares[kept] * np.sqrt(tile.demand / rates.max())
+        roots = shares[kept] * np.sqrt(tile.demand / rates.max())  # roots @ roots.T is Σ Λ·Sⱼ·Sₖ
         roots = np.where(roots > 1e-15, roots, 0).astype(np.float32)  # subnormals are slow
         tiles.append((tile.stations[kept], roots))
     blocks = []
@@ -66,12 +68,13 @@ def _second_choices(
 
 def through_rivals(logit: Logit, costs: Floats, rates: Floats, values: Floats) -> Floats:
     """By station, that part of the alternative, given the `values` of operators' own stations."""
-    game: NetworkGame = logit.game
-    stiffness = rates * game.queues.costs(rates)[1] / game.dispersion
+    game = logit.game
+    stiffness = rates * game.queues.congestion(rates).slope / game.dispersion
     passed_on = (stiffness / (1 + stiffness)).astype(np.float32)[:, None]
     blocks, found = _second_choices(logit, costs, rates), np.zeros(game.size)
 
     def chosen_again(worth: np.ndarray) -> np.ndarray:
+        """P times `worth`, which has a column per operator. Faint entries are zeroed in place."""
         result, counts = np.zeros_like(worth), np.abs(worth) > _FAINT
         worth *= counts
         for rows, columns, block in blocks:
@@ -81,7 +84,7 @@ def through_rivals(logit: Logit, costs: Floats, rates: Floats, values: Floats) -
         return result
 
     for first in range(0, len(game.operators), _OPERATORS_AT_ONCE):
-        owned = game.owner[:, None] == np.arange(len(game.operators))[first:][:_OPERATORS_AT_ONCE]
+        owned = game.owned_by(np.arange(len(game.operators))[first:][:_OPERATORS_AT_ONCE])
         own, damping = np.nonzero(owned), passed_on * ~owned
         wave = chosen_again((owned * values[:, None] / game.dispersion).astype(np.float32))
         for _ in range(_MOST_WAVES):  # each wave of displaced drivers displaces a smaller one

@@ -1,15 +1,21 @@
-"""Logit shares, computed from differences of costs so that any dispersion works."""
+"""Logit shares pair by pair, from differences of costs, so that any dispersion works.
+
+`logit_sums` has the same formula in factors, which is far quicker but overflows if τ is small.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from chargelib.model.geography.places import coordinates
 from chargelib.model.queueing import Floats
-from chargelib.network.travel import gauss_points
+from chargelib.network.game import NetworkGame
+from chargelib.network.travel import Travel, gauss_points, has_sharp_line
 from chargelib.runtime.compiled import compiled
 
 _NEGLIGIBLE = 40.0  # dispersions above the cheapest option
+# Edges of the panels around a tie, in dispersions from it.
 _GRADES = np.array([-36, -24, -16, -11, -7.5, -5, -3, -2, -1, 0, 1, 2, 3, 5, 7.5, 11, 16, 24, 36])
 
 
@@ -19,10 +25,22 @@ class Crowd(NamedTuple):
     travel: Floats  # a row per point
     rates: Floats
     outside: float
-    x: Floats
+    x: Floats  # the stations' places on the line
     edges: Floats  # the line's ends, and the stations between them
     density: float
     travel_weight: float
+    nearest: float  # the mean cost of reaching the nearest station, which gives costs a scale
+
+
+def crowd_of(game: NetworkGame, travel: Travel) -> Crowd:
+    costs, x, edges, density = np.ascontiguousarray(travel.costs()), np.empty(0), np.empty(0), 0.0
+    nearest = float(np.nan_to_num(costs.min(axis=1), posinf=0) @ travel.rates) / game.total_rate
+    if (line := game.market.demand.line) and has_sharp_line(game):
+        x = np.ascontiguousarray(coordinates(game.market.stations)[game.order, 0])
+        edges = np.union1d([line.start, line.end], np.clip(x, line.start, line.end))
+        density = game.total_rate / (line.end - line.start)
+    weight = game.market.drivers.travel_weight
+    return Crowd(costs, travel.rates, game.outside, x, edges, density, weight, nearest)
 
 
 @compiled
@@ -35,16 +53,15 @@ def points_of(crowd: Crowd, costs: Floats, dispersion: float) -> tuple[Floats, F
     edges[0] = crowd.edges[0]
     for k in range(crowd.edges.size - 1):
         start, end = crowd.edges[k], crowd.edges[k + 1]
-        behind = ahead = 0.0  # each side acts as one station, whose cost at `start` is a log-sum
-        cheapest_behind = cheapest_ahead = math.inf
+        # The stations on each side act as one, whose cost at `start` is their log-sum.
+        behind = ahead = -math.inf
         for j in range(costs.size):
-            cost = costs[j] + weight * abs(start - crowd.x[j])
+            utility = -(costs[j] + weight * abs(start - crowd.x[j])) / dispersion
             if crowd.x[j] <= start:
-                cheapest_behind, behind = _log_sum_with(cheapest_behind, behind, cost, dispersion)
+                behind = np.logaddexp(behind, utility)
             else:
-                cheapest_ahead, ahead = _log_sum_with(cheapest_ahead, ahead, cost, dispersion)
-        behind = cheapest_behind - dispersion * np.log(behind)
-        ahead = cheapest_ahead - dispersion * np.log(ahead)
+                ahead = np.logaddexp(ahead, utility)
+        behind, ahead = -dispersion * behind, -dispersion * ahead
         # In rising order: leaving the stations behind, changing sides, joining those ahead.
         ties = (crowd.outside - behind, (ahead - behind) / 2, ahead - crowd.outside)
         for which in range(3):
@@ -67,17 +84,12 @@ def points_of(crowd: Crowd, costs: Floats, dispersion: float) -> tuple[Floats, F
 
 
 @compiled
-def _log_sum_with(
-    least: float, total: float, cost: float, dispersion: float
-) -> tuple[float, float]:
-    if cost < least:
-        return cost, 1.0 + total * math.exp((cost - least) / dispersion)
-    return least, total + math.exp((least - cost) / dispersion)
-
-
-@compiled
 def choose(crowd: Crowd, costs: Floats, dispersion: float, overlap: Floats) -> Floats:
-    """Arrival rates. Unless empty, `overlap` gets Σ Λ·Sⱼ·Sₖ, the outside option in its last row."""
+    """Arrival rates at these costs: Σ Λ·Sⱼ over the points.
+
+    Unless it is empty, Σ Λ·Sⱼ·Sₖ is added to `overlap`, which has a row and a column per station
+    and a last row for the outside option.
+    """
     travel, demand = points_of(crowd, costs, dispersion)
     size = costs.size
     rates, shares, near = np.zeros(size), np.empty(size), np.empty(size, dtype=np.intp)
@@ -104,14 +116,3 @@ def choose(crowd: Crowd, costs: Floats, dispersion: float, overlap: Floats) -> F
                 for b in range(count):
                     overlap[near[a], near[b]] += rate / total * shares[b]
     return rates
-
-
-def shares_and_log_sums(
-    options: Floats, outside: float, dispersion: float
-) -> tuple[Floats, Floats]:
-    """From each point's cost of each station; the outside option is the last column of shares."""
-    options = np.column_stack([options, np.full(len(options), outside)])
-    least = options.min(axis=1)
-    weights = np.exp((least[:, None] - options) / dispersion)
-    totals = weights.sum(axis=1)
-    return weights / totals[:, None], least - dispersion * np.log(totals)

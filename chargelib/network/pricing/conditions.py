@@ -19,14 +19,15 @@ def stationary_tolls(game: NetworkGame, exact: Exact, start: Floats) -> tuple[Fl
         inside = game.bounded(tolls)
         rates, response = exact.response(inside)
         margins, own = inside - game.unit_cost, np.diagonal(response)
-        gradient = rates - (response * (game.owner[:, None] == game.owner)) @ margins
-        curvature = own * (2 + own * game.queues.costs(rates)[2])
+        gradient = rates - (response * game.owned_by(game.owner)) @ margins
+        bend = game.queues.congestion(rates).bend
+        curvature = own * (2 + own * bend)  # of the profit, if only the queue curved demand
         if game.has_tariffs:  # a common rise loses no driver from one of its stations to another
             together = (response * (game.leader[:, None] == game.leader)).sum(axis=1)
-            bend = together * (2 + together * game.queues.costs(rates)[2])
-            curvature = np.where(game.shares_price, game.sum_by_tariff(np.abs(bend)), curvature)
+            shared = game.sum_by_tariff(np.abs(together * (2 + together * bend)))
+            curvature = np.where(game.shares_price, shared, curvature)
             gradient = game.sum_by_tariff(gradient)
-        furthest = (game.high - game.low) / 4
+        furthest = (game.high - game.low) / 4  # where demand is flat, Newton's step has no end
         steps = gradient / np.maximum(curvature, np.abs(gradient) / (furthest + 1e-300) + 1e-300)
         # A station without drivers has no gradient. It asks its operator's mean margin.
         usual = game.sum_by_operator(margins * rates) / (game.sum_by_operator(rates) + 1e-300)
@@ -41,7 +42,7 @@ def stationary_tolls(game: NetworkGame, exact: Exact, start: Floats) -> tuple[Fl
         step = move(tolls)
         if (size := np.abs(step).max()) < least:
             best, least = tolls, size
-        elif size > 1.01 * least:
+        elif size > 1.01 * least:  # the steps swing, so shorten them
             damping = max(0.9 * damping, 0.2)
         if size < _NEAR and number > 5:
             break

@@ -4,17 +4,17 @@ Prices, rates and alternatives move in one iteration; docs/network-method.md der
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from chargelib.model.errors import MarketError
-from chargelib.model.queueing import Floats
-from chargelib.network.choice.fixed_point import fixed_point, fixed_point_with
-from chargelib.network.choice.logit_drivers import MOST_STEPS, TIGHT, Logit, Round, for_tariffs
+from chargelib.model.queueing import Floats, Ints
+from chargelib.network.choice.fixed_point import fixed_point
+from chargelib.network.choice.logit_drivers import MOST_STEPS, TIGHT, Logit, Round, with_tariffs
 from chargelib.network.choice.queue_balance import Balanced, balance
 from chargelib.network.choice.rival_queues import MAX_STATIONS, has_many_operators, through_rivals
-from chargelib.network.game import Ints, UnsettledError
+from chargelib.network.game import UnsettledError
 from chargelib.runtime.progress import progress_bar
 
 MAX_STATIONS_BY_OPERATORS = 10_000_000
@@ -24,68 +24,61 @@ _MOST_UPDATES = 40  # of the part that is held; a handful is usual
 
 def stationary_logit_tolls(logit: Logit, start: Floats) -> tuple[Floats, bool]:
     """Tolls that meet every first-order condition, and whether they were reached."""
+    if not logit.game.free_operators.size:
+        return logit.game.low, True
+    if not logit.game.queues.weight:
+        return _without_queues(logit, start)
+    return (_with_many_operators if has_many_operators(logit) else _with_few)(logit, start)
+
+
+def _without_queues(logit: Logit, start: Floats) -> tuple[Floats, bool]:
+    """Morrow and Skerlos's (2011) iteration. Its state is the tolls, in dispersions."""
+    game, scale = logit.game, logit.game.dispersion
+
+    def step(state: Floats) -> tuple[Floats, Floats]:
+        bar.update()
+        tolls = game.bounded(scale * state[0])
+        better = logit.own_reply(tolls, tolls, game.free_operators)[1]
+        return better[None] / scale, better
+
     with progress_bar("prices", None) as bar:
-        if logit.game.queues.weight:
-            return _with_queues(logit, start, bar.update)
-        game, everyone = logit.game, np.arange(len(logit.game.operators))
-
-        def step(state: Floats) -> Floats:
-            bar.update()
-            tolls = game.bounded(state[0] * game.dispersion)
-            return logit.own_reply(tolls, tolls, everyone)[1][None] / game.dispersion
-
-        state, reached = fixed_point(step, start[None] / game.dispersion, TIGHT, MOST_STEPS)
-        return game.bounded(step(state)[0] * game.dispersion), reached
+        return fixed_point(step, start[None] / scale, TIGHT, MOST_STEPS)
 
 
-def _with_queues(logit: Logit, start: Floats, tick: Callable[[], Any]) -> tuple[Floats, bool]:
-    game, size = logit.game, logit.game.size
-    free = game.free_operators
-    if not free.size:
-        return game.low, True
-    if has_many_operators(logit):
-        return _with_many_operators(logit, start, tick)
-    if size * free.size > MAX_STATIONS_BY_OPERATORS:
+def _with_few(logit: Logit, start: Floats) -> tuple[Floats, bool]:
+    """Each operator has a column of alternatives, at its rivals' stations too."""
+    game, free = logit.game, logit.game.free_operators
+    if game.size * free.size > MAX_STATIONS_BY_OPERATORS:
         raise MarketError(
-            f"{size:,} stations times {free.size:,} operators are over the limit of "
+            f"{game.size:,} stations times {free.size:,} operators are over the limit of "
             f"{MAX_STATIONS_BY_OPERATORS:,} with queues; group or fix the small operators, or keep "
             f"to {MAX_STATIONS:,} stations"
         )
-    owned, own = game.owner[:, None] == free, np.searchsorted(free, game.owner) % free.size
-
-    def next_round(balanced: Balanced, alternatives: Floats) -> Round:
-        tick()
-        return logit.round(balanced, owned, alternatives)
-
-    first = logit.draw_at(start[:, None], owned * (start - game.unit_cost)[:, None])
-    last, reached = _iterate(logit, next_round, own, start, *first, 100 * TIGHT)
+    owned = game.owned_by(free)
+    first = logit.sums.draws(start[:, None], owned * (start - game.unit_cost)[:, None])
+    next_round = partial(logit.round, owned)
+    last, reached = _iterate(logit, next_round, owned.argmax(axis=1), start, *first, 100 * TIGHT)
     return last.tolls[:, 0], reached
 
 
-def _with_many_operators(
-    logit: Logit, start: Floats, tick: Callable[[], Any]
-) -> tuple[Floats, bool]:
+def _with_many_operators(logit: Logit, start: Floats) -> tuple[Floats, bool]:
     """The small part of each alternative that runs through rivals' queues is held for a while."""
     game, everyone = logit.game, np.arange(len(logit.game.operators))
     held, own = np.zeros((game.size, 1)), np.zeros(game.size, dtype=int)
 
     def next_round(balanced: Balanced, alternatives: Floats) -> Round:
-        tick()
-        now = logit.own_round(
-            balanced, balanced.tolls - game.unit_cost[:, None], alternatives, everyone
-        )
+        margins = balanced.tolls - game.unit_cost[:, None]
+        now = logit.own_round(balanced, margins, alternatives, everyone, balanced.costs[:, 0])
         return now._replace(alternatives=now.alternatives + held)
 
     state, change = (start, logit.draw(start), held.copy()), 1.0
     for _ in range(_MOST_UPDATES):
+        # Each turn need only be a little tighter than the last change in what is held.
         last, reached = _iterate(logit, next_round, own, *state, max(0.003 * change, _HELD / 100))
         if change < _HELD:
             return last.tolls[:, 0], reached
-        step = (
-            through_rivals(logit, last.costs[:, 0], last.rates[:, 0], last.values[:, 0])[:, None]
-            - held
-        )
-        held += step
+        exact = through_rivals(logit, last.costs[:, 0], last.rates[:, 0], last.values[:, 0])
+        held += (step := exact[:, None] - held)
         change = float(np.abs(step).max()) / game.dispersion
         state = (last.tolls[:, 0], last.draw, last.alternatives + step)
     return last.tolls[:, 0], False
@@ -105,34 +98,32 @@ def _iterate(
     Column `own[j]` of the alternatives is that of station j's operator.
     """
     game, size, scale = logit.game, logit.game.size, logit.game.dispersion
-    shared, odds = game.shares_price, np.zeros((size, 1))
-    ends = size + alternatives.size
+    shared, log_odds, ends = game.shares_price, np.zeros((size, 1)), size + alternatives.size
 
     def packed(draw: Floats, alternatives: Floats, tolls: Floats) -> Floats:
-        return np.concatenate([draw[:, 0], alternatives.ravel() / scale, tolls[shared] / scale])[
-            None
-        ]
+        return np.hstack([draw.T, alternatives.reshape(1, -1) / scale, tolls[None, shared] / scale])
+
+    def uncongested(alternatives: Floats) -> Floats:
+        return game.unit_cost + scale + alternatives[np.arange(size), own]
 
     def step(state: Floats) -> tuple[Floats, Round]:
-        alternatives = state[0, size:ends].reshape(size, -1) * scale
-        # The toll that each station would ask if it had no queue.
-        asked = game.unit_cost + scale + alternatives[np.arange(size), own]
+        bar.update()
+        draw, alternatives = state[0, :size, None], scale * state[0, size:ends].reshape(size, -1)
         tolls = game.low.copy()
-        tolls[shared] = state[0, ends:] * scale
+        tolls[shared] = scale * state[0, ends:]
         tolls = game.bounded(tolls)
+        # A station that has its own price sets it while its queue settles. A shared one is held.
         low, high = (np.where(shared, tolls, bound)[:, None] for bound in (game.low, game.high))
-        balanced = balance(
-            game.queues, scale, state[0, :size, None].copy(), asked[:, None], low, high, odds
-        )
+        wanted = uncongested(alternatives)[:, None]
+        balanced = balance(game.queues, scale, draw.copy(), wanted, low, high, log_odds)
         now = next_round(balanced, alternatives)
         if game.has_tariffs:
-            asked = game.unit_cost + scale + now.alternatives[np.arange(size), own]
-            tolls = for_tariffs(game, tolls, tolls, now.rates[:, 0], asked)
+            tolls = with_tariffs(game, tolls, tolls, now.rates[:, 0], uncongested(now.alternatives))
         return packed(now.draw, now.alternatives, tolls), now
 
-    start = packed(draw, alternatives, tolls)
-    state, last, reached = fixed_point_with(step, start, error, MOST_STEPS)
+    with progress_bar("prices", None) as bar:
+        last, reached = fixed_point(step, packed(draw, alternatives, tolls), error, MOST_STEPS)
     if not np.isfinite(last.draw).all():
         raise UnsettledError
-    logit.last_draw = state[0, :size, None].copy()
+    logit.last_draw = last.draw
     return last, reached

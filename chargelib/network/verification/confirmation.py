@@ -9,9 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from chargelib.model.queueing import Floats
+from chargelib.model.queueing import Floats, Ints
 from chargelib.model.regret import PURE_REGRET
-from chargelib.network.game import Ints, NetworkGame, Replies, replies_of
+from chargelib.network.game import NetworkGame
+from chargelib.network.verification.replies import Replies
 
 RatesAt = Callable[[Floats], Floats]  # from a row of tolls per trial to a row of rates per trial
 
@@ -23,13 +24,11 @@ _WORTH_TRYING = PURE_REGRET / 10  # the gain that a slope promises, as a share o
 _STRIDES = np.array([4, 1, 1 / 2, 1 / 4, 1 / 16])  # of the step, whose length is only a guess
 
 
-def confirming_replies(
-    game: NetworkGame, rates_at: RatesAt, tolls: Floats, operators: Ints
-) -> Replies:
-    """What the `operators` gain by a step up their measured slopes, each with its rivals fixed."""
+def confirm(replies: Replies, rates_at: RatesAt, operators: Ints) -> None:
+    """Add what the `operators` gain by a step up their measured slopes, each alone."""
+    game, tolls = replies.game, replies.tolls
     rates, margins = rates_at(tolls[None])[0], tolls - game.unit_cost
     earned = game.sum_by_operator(margins * rates)
-    best, better = earned.copy(), tolls.copy()
     operators = _covered(operators, game.sum_by_operator(rates))
     slopes = _profit_slopes(game, rates_at, tolls, rates, operators)
 
@@ -43,9 +42,7 @@ def confirming_replies(
         owned = game.owner == operator
         trials = np.where(owned, game.bounded(tolls + _STRIDES[:, None] * steps), tolls)
         found = ((trials - game.unit_cost) * rates_at(trials)) @ owned
-        if found.max() > best[operator]:
-            best[operator], better[owned] = found.max(), trials[found.argmax(), owned]
-    return replies_of(game, tolls, earned, best, better)
+        replies.offer(operator, found.max() - earned[operator], trials[found.argmax()])
 
 
 def _covered(operators: Ints, sold: Floats) -> Ints:
@@ -65,7 +62,7 @@ def _profit_slopes(
     ∂rateₖ/∂tollⱼ = ∂rateⱼ/∂tollₖ. The sum is therefore the change in rateⱼ when each of the
     operator's tolls moves in proportion to its margin: one trial gives all its stations' slopes.
     """
-    owned = game.owner == operators[:, None]  # a row per operator, a column per station
+    owned = game.owned_by(operators).T  # a row per operator, a column per station
     margins = owned * (tolls - game.unit_cost)
     largest = np.abs(margins).max(axis=1, keepdims=True) + 1e-300
     nudges = _NUDGE * np.maximum(game.dispersion, largest / 100)  # some drivers have no dispersion

@@ -3,32 +3,37 @@
 import numpy as np
 import scipy
 
-from chargelib.model.queueing import Floats
-from chargelib.network.game import Exact, Ints, NetworkGame, Replies, replies_of
-from chargelib.runtime.progress import progress_bar
+from chargelib.model.queueing import Floats, Ints
+from chargelib.network.game import Exact, NetworkGame
+from chargelib.network.verification.replies import Replies
+from chargelib.runtime.progress import progress_over
 
 _PROVEN = 2e-3  # the share of its margin to which a lone station's best price is proven
+_CLEAR_GAIN = 1e-4  # a share of the margin that is far above what "pure" allows
+_FIRST_LOOK, _QUICK, _AGAIN, _FULL = 17, 33, 65, 129  # levels of price in a scan
+_MOST_HALVINGS = 50  # of an interval of price, after which only rounding is left
+_MOST_RESCANS = 4  # around a better point; one is usual
 _EVOLUTION_WORK = 6e8  # operations for one operator: about a second
 _COSTLY = 3e7  # stations × the work of one Stage II
+_BREEDING = {"tol": 1e-7, "mutation": (0.3, 0.9), "recombination": 0.9}  # keen to follow a ridge
+_AT_ONCE = {"vectorized": True, "updating": "deferred", "polish": False}  # a generation per call
 
 
-def scan_for_replies(
-    game: NetworkGame, exact: Exact, tolls: Floats, operators: Ints, quick: bool
-) -> Replies:
+def scan_for_replies(replies: Replies, exact: Exact, operators: Ints, quick: bool) -> None:
     """A `quick` search only scans; it serves to find candidates, never to certify one."""
+    game, tolls = replies.game, replies.tolls
     earned = game.sum_by_operator((tolls - game.unit_cost) * exact.rates(tolls[None])[0])
-    best, better = earned.copy(), tolls.copy()
-    with progress_bar("searching operators' prices", operators.size) as bar:
-        for operator in operators:
-            search = _Search(game, exact, tolls, operator, earned[operator])
-            search.run(quick)
-            best[operator], better[search.free] = search.best, search.best_tolls
-            bar.update()
-    return replies_of(game, tolls, earned, best, game.aligned(better))
+    for operator in progress_over("searching operators' prices", operators):
+        search = _Search(game, exact, tolls, operator, earned[operator])
+        search.run(quick)
+        replies.offer(operator, search.best - search.earned, search.with_free(search.best_tolls))
 
 
 class _Search:
-    """One operator's search, which remembers the best tolls that it has tried."""
+    """One operator's search, which remembers the best tolls that it has tried.
+
+    It moves only the `free` tolls: one for each price that the operator may set.
+    """
 
     def __init__(
         self, game: NetworkGame, exact: Exact, tolls: Floats, operator: int, earned: float
@@ -44,19 +49,19 @@ class _Search:
         last = game.highest_by_tariff(np.full(game.size, game.outside + 40 * game.dispersion))
         self.high = np.clip(last[self.free], self.best_tolls, self.high)
         for k in np.flatnonzero(self.high > 4 * np.abs(tolls).max()):
-            ladder = np.repeat(self.high[None], 50, axis=0)
+            ladder = np.repeat(self.high[None], _MOST_HALVINGS, axis=0)
             start = tolls[self.free[k]]
-            ladder[:, k] = start + (self.high[k] - start) / 2.0 ** np.arange(50)
+            ladder[:, k] = start + (self.high[k] - start) / 2.0 ** np.arange(_MOST_HALVINGS)
             is_empty = ~self._measure(ladder)[1][:, game.leader == self.free[k]].any(axis=1)
             self.high[k] = ladder[is_empty, k].min(initial=self.high[k])
 
     def run(self, quick: bool) -> None:
         if self.is_costly and not quick:
             # A gain already rules out an equilibrium; only finding none calls for the full search.
-            self._scan_all(17, quick=self.owned.sum() > 1)
-            if self.best - self.earned > 1e-4 * abs(self.best):
+            self._scan_all(_FIRST_LOOK, quick=self.owned.sum() > 1)
+            if self.best - self.earned > _CLEAR_GAIN * abs(self.best):
                 return
-        self._scan_all(33 if quick else 129, quick)
+        self._scan_all(_QUICK if quick else _FULL, quick)
         if quick or self.free.size == 1:
             return
         rng = np.random.default_rng(0)
@@ -66,20 +71,25 @@ class _Search:
             self._ascend(start)
         if not self.exact.smooth:
             self._evolve(rng)
-        for _ in range(4):
+        for _ in range(_MOST_RESCANS):
             if np.allclose(self.best_tolls, self.tolls[self.free], rtol=1e-6):
                 break
             before = self.best
-            self._scan_all(65, quick)
+            self._scan_all(_AGAIN, quick)
             self._ascend(self.best_tolls)
             if self.best - before <= 1e-9 * abs(before):
                 break
 
+    def with_free(self, free: Floats) -> Floats:
+        """All stations' tolls, for one row of the free ones or for several."""
+        tolls = np.tile(self.tolls, (*free.shape[:-1], 1))
+        tolls[..., self.free] = free
+        return self.game.aligned(tolls)
+
     def _measure(self, trials: Floats) -> tuple[Floats, Floats]:
-        """Margins and rates, for a row of the free tolls per trial."""
-        tolls = np.repeat(self.tolls[None], len(trials), axis=0)
-        tolls[:, self.free] = trials = np.clip(trials, self.low, self.high)
-        rates = self.exact.rates(tolls := self.game.aligned(tolls))
+        """Gross margins and rates, for a row of the free tolls per trial."""
+        trials = np.clip(trials, self.low, self.high)
+        rates = self.exact.rates(tolls := self.with_free(trials))
         margins = ((tolls - self.game.unit_cost) * rates) @ self.owned
         if margins.max() > self.best:
             self.best, self.best_tolls = margins.max(), trials[margins.argmax()]
@@ -95,6 +105,8 @@ class _Search:
             self._scan(self.best_tolls if quick else centre, direction, points, quick)
 
     def _scan(self, centre: Floats, direction: Floats, points: int, quick: bool) -> None:
+        """Even levels along one direction, and then ever closer ones around the highest peaks."""
+
         def margins_at(shifts: Floats) -> Floats:
             return self._measure(centre + shifts[:, None] * direction)[0]
 
@@ -116,9 +128,9 @@ class _Search:
                 k = 2 if heights[2] == heights.max() else int(heights.argmax())
                 left, top, right, height = *near[k : k + 3], heights[k]
                 if height + 2 * np.ptp(heights) < self.best - 10 * _PROVEN * abs(self.best):
-                    break
+                    break  # this peak cannot be the highest
                 if self.is_costly and np.ptp(heights) < 0.01 * (self.best - self.earned):
-                    break
+                    break  # the gain is known to 1%
             self.peaks.append(np.clip(centre + top * direction, self.low, self.high))
 
     def _refined(self, tolls: Floats) -> Floats:
@@ -129,7 +141,7 @@ class _Search:
         """
         station = self.free[0]
         rates = self._measure(tolls[:, None])[1][:, station]
-        for _ in range(30):
+        for _ in range(_MOST_HALVINGS):
             bounds = (tolls[1:] - self.game.unit_cost[station]) * rates[:-1]
             loose = np.flatnonzero(bounds > max(self.best, 0) + _PROVEN * abs(self.best))
             if not loose.size:
@@ -140,12 +152,13 @@ class _Search:
         return tolls
 
     def _ascend(self, start: Floats) -> None:
+        """Up the gradient, with each toll as a share of its range."""
         width, unit = np.maximum(self.high - self.low, 1e-300), abs(self.best) or 1.0
 
         def loss(shares: Floats) -> tuple[float, Floats]:
-            tolls = self.tolls.copy()
-            tolls[self.free] = self.low + width * shares
-            rates, response = self.exact.response(tolls := self.game.aligned(tolls))
+            rates, response = self.exact.response(
+                tolls := self.with_free(self.low + width * shares)
+            )
             margins = (tolls - self.game.unit_cost) * self.owned
             slopes = self.game.sum_by_tariff(response @ margins - rates)
             return -margins @ rates / unit, slopes[self.free] * width / unit
@@ -159,7 +172,7 @@ class _Search:
         self._measure(self.peaks[-1][None])
 
     def _evolve(self, rng: np.random.Generator) -> None:
-        """Kinks stop a gradient, and ridges of them need not follow an axis."""
+        """Differential evolution, since kinks stop a gradient and need not follow an axis."""
         size = min(10 + 10 * self.free.size, 80)
         known = [self.best_tolls, *rng.permutation(self.peaks)][: size // 2]
         generations = max(int(_EVOLUTION_WORK / (size * self.exact.work)), 3)
@@ -176,14 +189,10 @@ class _Search:
                 list(zip(self.low, self.high, strict=True)),
                 strategy=strategy,
                 maxiter=min(generations, 40 * self.free.size, 200),
-                tol=1e-7,
-                mutation=(0.3, 0.9),
-                recombination=0.9,
                 seed=rng,
-                polish=False,
                 init=first,
-                updating="deferred",
-                vectorized=True,
+                **_BREEDING,
+                **_AT_ONCE,
             ).nit
             if generations <= 0:
                 return

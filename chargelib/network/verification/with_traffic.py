@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from chargelib.model.queueing import Floats
-from chargelib.network.game import Ints, Replies, replies_of
-from chargelib.network.traffic.drivers import TIGHT, TrafficDrivers
-from chargelib.network.verification.deviations import Trials
-from chargelib.network.verification.local_search import keep_gains, starting_points
+from chargelib.model.queueing import Floats, Ints
+from chargelib.network.choice.traffic_drivers import TIGHT, TrafficDrivers
+from chargelib.network.verification.climbing import COARSE, keep_gains
+from chargelib.network.verification.deviations import ROUGH, Trials
+from chargelib.network.verification.local_search import starting_points
+from chargelib.network.verification.replies import Replies
 from chargelib.runtime.progress import progress_over
+
+_NEAR, _CAREFUL = 0.3, 3e-3  # dispersions from the peak, and an error, below which rerouting counts
 
 
 class _TrafficTrials:
@@ -21,30 +24,24 @@ class _TrafficTrials:
         owned = game.owner == operator
         tolls, error = np.where(owned, trial, self._tolls), float(errors[operator])
         now = self._drivers.settle(tolls, max(0.1 * error**2, TIGHT))
-        targets = Trials(now.logit, tolls, movers).run(tolls, movers, np.minimum(errors, 1e-4))[1]
-        margins = (tolls - game.unit_cost) * owned
-        if np.abs(targets - tolls)[owned].max() < 0.3 * game.dispersion and error < 3e-3:
-            held = now.logit.response(tolls)[1]
-            rise = game.sum_by_tariff(now.rates - self._drivers.fall(tolls, margins))
-            bend = np.diagonal(held) * (1 + np.diagonal(held) * game.queues.costs(now.rates)[2])
-            steps = rise / (game.sum_by_tariff(bend) + 1e-9 * bend.max())
-            targets = game.bounded(
-                tolls + owned * np.clip(steps, -game.dispersion, game.dispersion)
-            )
+        held = Trials(now.logit, tolls, movers)
+        targets = held.run(tolls, movers, np.minimum(errors, COARSE))[1]
+        margins, scale = (tolls - game.unit_cost) * owned, game.dispersion
+        if np.abs(targets - tolls)[owned].max() < _NEAR * scale and error < _CAREFUL:
+            # The true slope of step 1, over a curvature from held times.
+            slope = game.sum_by_tariff(now.rates - self._drivers.fall(tolls, margins))
+            own = np.diagonal(now.logit.response(tolls)[1])
+            bend = own * (1 + own * game.queues.congestion(now.rates).bend)
+            steps = slope / (game.sum_by_tariff(bend) + 1e-9 * bend.max())
+            targets = game.bounded(tolls + owned * np.clip(steps, -scale, scale))
         return game.sum_by_operator(margins * now.rates), targets
 
 
-def replies_with_traffic(drivers: TrafficDrivers, tolls: Floats, operators: Ints) -> Replies:
-    game, now = drivers.game, drivers.settle(tolls)
-    earned = game.sum_by_operator((tolls - game.unit_cost) * now.rates)
-    best, better, starts = earned.copy(), tolls.copy(), [tolls]
-    if operators.size:
-        held = Trials(now.logit, tolls, operators)
-        held.run(tolls, operators, np.full(earned.size, 1e-3))
-        starts += starting_points(now.logit, held, tolls, now.costs, now.rates)
+def climb_with_traffic(replies: Replies, drivers: TrafficDrivers, operators: Ints) -> None:
+    now = drivers.settle(tolls := replies.tolls)
+    held = Trials(now.logit, tolls, operators)
+    held.run(tolls, operators, np.full(replies.earned.size, ROUGH))
+    starts = [tolls, *starting_points(now.logit, held, tolls, now.costs, now.rates)]
     for mover in progress_over("verifying operators", list(operators[:, None])):
-        own = [(start, mover) for start in starts]
-        better = keep_gains(
-            game, _TrafficTrials(drivers, tolls), own, tolls, earned, best, better, 1e-4
-        )
-    return replies_of(game, tolls, earned, best, better)
+        for start in starts:
+            keep_gains(replies, _TrafficTrials(drivers, tolls), start, mover, COARSE)

@@ -79,7 +79,7 @@ def set_price(base: Base, prices: PricesLike, respond: bool = True) -> Compariso
     Example:
         >>> market = chargelib.paper.market()
         >>> chargelib.what_if.set_price(market, {"S1": 0.25}).after.stations.price.round(3).tolist()
-        [0.25, 0.273]
+        [0.25, 0.272]
     """
     base, market = loaded(base)
     asked = known_prices(market, prices)

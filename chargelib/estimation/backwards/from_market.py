@@ -6,15 +6,16 @@ Arguments and results are in the market's own units and station order.
 import numpy as np
 import scipy
 
+from chargelib.estimation.backwards.implied_margins import logit_margins, margins_from_response
+from chargelib.estimation.backwards.inversion import demand_factor_for, tolls_for
 from chargelib.model.errors import MarketError
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
-from chargelib.network.choice.inversion import demand_factor_for, tolls_for
+from chargelib.network.choice.logit_drivers import Logit
 from chargelib.network.choice.logit_sums import BEYOND_REACH
 from chargelib.network.game import UnsettledError, game_of
 from chargelib.network.kinks import one_sided_responses
-from chargelib.network.method_choice import methods_for
-from chargelib.network.pricing.implied_margins import logit_margins, margins_from_response
+from chargelib.network.method_choice import Methods
 from chargelib.network.travel import Travel
 from chargelib.runtime.threads import heavy_work
 
@@ -27,9 +28,9 @@ def cost_bounds(market: Market, prices: Floats) -> tuple[Floats, Floats]:
     """
     game = game_of(market)
     tolls = game.tolls_of(prices)
-    methods, sides = methods_for(game, tolls, tolls), []
+    methods, sides = Methods(game, tolls, tolls), []
     with methods.giving_up_logit_if_unsettled():
-        if methods.logit and not (market.roads and market.roads.traffic):
+        if isinstance(methods.logit, Logit):
             sides = [logit_margins(methods.logit, tolls)]
     if not sides:
         rates, response = methods.response(tolls)
@@ -50,10 +51,11 @@ def appeal_for_use(
     """
     game = game_of(market)
     tolls, targets, factor = game.tolls_of(prices), rates[game.order], 1.0
-    methods = methods_for(game, tolls, tolls)
-    if (logit := methods.logit_at(tolls)) is None:
+    methods = Methods(game, tolls, tolls)
+    if (logit := methods.logit) is None:
         raise MarketError("use: matching it needs drivers who differ; raise drivers.dispersion")
     try:
+        logit = logit if isinstance(logit, Logit) else logit.settle(tolls).logit
         if scales_demand:
             factor = demand_factor_for(logit, methods.travel.rates, tolls, targets)
         rises = tolls - tolls_for(logit, tolls, targets)

@@ -8,16 +8,17 @@ from chargelib.model.errors import MarketError
 from chargelib.model.geography.places import nodes_of
 from chargelib.model.outcome import Links
 from chargelib.model.queueing import Floats
-from chargelib.network.choice.fixed_point import fixed_point_with
+from chargelib.network.choice.fixed_point import fixed_point
 from chargelib.network.choice.logit_drivers import Logit
 from chargelib.network.game import Choice, NetworkGame, UnsettledError
-from chargelib.network.traffic.assignment import Assignment, refuse_size
 from chargelib.network.travel import Travel
-from chargelib.runtime.progress import progress_bar
+from chargelib.runtime.progress import progress_bar, progress_over
+from chargelib.traffic.assignment import Assignment, refuse_size
 
 MAX_STATIONS = 500
 TIGHT = 1e-9  # dispersions, by which any trip's cost may still be off
 _NUDGE = 2e-3  # dispersions, for a finite difference
+_MOST_STEPS, _MOST_ROUTINGS = 60, 200  # at each pace; and rounds of the routes, in each step
 
 
 class Settled(NamedTuple):
@@ -39,29 +40,25 @@ class TrafficDrivers:
             )
         self.game, self._travel, self._lowest, market = game, travel, lowest, game.market
         refuse_size((travel.origins.size + travel.targets.size) * game.size)
-        sites, origins, targets = (
-            nodes_of([market.stations[i] for i in game.order]),
-            travel.origins.tolist(),
-            travel.targets.tolist(),
-        )
+        sites = nodes_of([market.stations[i] for i in game.order])
+        origins, targets = travel.origins.tolist(), travel.targets.tolist()
+        # Three kinds of legs, each as its starts and its ends: direct, to a station, and onwards.
         direct = (nodes_of(market.demand.starts) if targets else [], nodes_of(market.demand.ends))
         there = [name for name in origins for _ in sites], sites * len(origins)
         onwards = sites * len(targets), [name for name in targets for _ in sites]
         assert market.roads is not None
         self._roads = Assignment(market.roads, [there, onwards, direct])
         self._roads.require_routes(3, direct, np.ones(len(direct[0])), "demand.trips")
-        self._there, self._onwards = (
-            pairs.reshape(-1, game.size) for pairs in self._roads.pairs[1:3]
-        )
-        self._direct = self._roads.pairs[3]
+        # From here on, a leg is its number among the pairs of nodes.
+        _, to, on, self._direct = self._roads.pairs
+        self._there, self._onwards = to.reshape(-1, game.size), on.reshape(-1, game.size)
         self._draw: Floats | None = None
-        self._counts = np.isfinite(self._roads.times)
-        self._counts[np.setdiff1d(self._roads.pairs[0], np.concatenate(self._roads.pairs[1:]))] = (
-            False
-        )
+        legs = np.unique(np.concatenate([to, on, self._direct]))
+        self._counts = legs[np.isfinite(self._roads.times[legs])]  # those that drivers may take
         self._roads.solve(self._roads.background, 1e-4)
 
     def _held(self, times: Floats) -> Logit:
+        """Stage II with these times, by pair of nodes."""
         self._travel.set_lengths(times[self._there], times[self._onwards], times[self._direct])
         logit = Logit(self.game, self._travel, self._lowest)
         logit.last_draw = self._draw
@@ -74,14 +71,10 @@ class TrafficDrivers:
             drivers = shares.T * tile.demand[:, None]
             np.add.at(demand, self._there[travel.origin[tile.rows]][:, tile.stations], drivers)
             if self._direct.size:
-                np.add.at(
-                    demand, self._onwards[travel.target[tile.rows]][:, tile.stations], drivers
-                )
-                np.add.at(
-                    demand,
-                    self._direct[tile.rows],
-                    np.maximum(tile.demand - drivers.sum(axis=1), 0),
-                )
+                onwards = self._onwards[travel.target[tile.rows]][:, tile.stations]
+                passing = np.maximum(tile.demand - drivers.sum(axis=1), 0)
+                np.add.at(demand, onwards, drivers)
+                np.add.at(demand, self._direct[tile.rows], passing)
         return demand
 
     def settle(self, tolls: Floats, error: float = TIGHT) -> Settled:
@@ -98,7 +91,7 @@ class TrafficDrivers:
             self._draw, demand = logit.last_draw, self._legs(logit, costs)
             is_close = miss < 1e3 * error
             wanted_gap = max(1e-4 * error, 1e-13) if is_close else 1e-7 * min(miss, 1)
-            gap = roads.solve(demand, wanted_gap, 200)
+            gap = roads.solve(demand, wanted_gap, _MOST_ROUTINGS)
             residual = unit * roads.times[self._counts] - state
             miss = float(np.abs(residual).max(initial=0))
             bar.update()
@@ -107,22 +100,29 @@ class TrafficDrivers:
         with progress_bar("routes and stations", None) as bar:
             for pace in (1.0, 0.3, 0.05):  # where those who charge make the jams, full steps swing
                 start = unit * roads.times[self._counts][None]
-                _, found, settled = fixed_point_with(step, start, pace * error, 60)
+                found, settled = fixed_point(step, start, pace * error, _MOST_STEPS)
                 only_routes_noise_is_left = miss < 1000 * error and error <= TIGHT
                 if settled or only_routes_noise_is_left:
                     return found
         raise UnsettledError
 
-    def choice(self, tolls: Floats) -> tuple[Choice, Links]:
+    def rates(self, tolls: Floats) -> Floats:
+        return np.array([self.settle(row).rates for row in tolls])
+
+    def response(self, tolls: Floats) -> tuple[Floats, Floats]:
+        columns = [self.fall(tolls, one) for one in progress_over("slopes", np.eye(tolls.size))]
+        return self.settle(tolls).rates, np.column_stack(columns)
+
+    def choice(self, tolls: Floats) -> Choice:
         """The drivers' gap comes from a fresh pass, at the answer's own times and waits."""
         game, roads, now = self.game, self._roads, self.settle(tolls)
         traffic_gap = roads.solve(now.demand, 1e-12)
-        logit, costs = self._held(roads.times), tolls + game.queues.costs(now.rates)[0]
+        logit, costs = self._held(roads.times), tolls + game.queues.congestion(now.rates).cost
         missed = np.abs(self._legs(logit, costs) - now.demand).sum() / game.total_rate
         direct = np.nan_to_num(roads.times, posinf=0) @ roads.background
         direct += roads.times[self._direct] @ self._travel.rates if self._direct.size else 0
-        choice = Choice(now.rates, logit.sums.drivers_cost(costs), game.dispersion * float(missed))
-        return choice, Links(*roads.links(), traffic_gap, float(direct))
+        links, gap = Links(*roads.links(), traffic_gap, float(direct)), game.dispersion * missed
+        return Choice(now.rates, logit.sums.drivers_cost(costs), float(gap), links)
 
     def fall(self, tolls: Floats, direction: Floats) -> Floats:
         """G times the direction, by a central difference in which everybody reroutes.

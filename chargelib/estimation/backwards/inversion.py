@@ -6,10 +6,9 @@
 import numpy as np
 
 from chargelib.model.queueing import Floats
-from chargelib.network.choice.fixed_point import fixed_point
+from chargelib.network.choice.fixed_point import settled
 from chargelib.network.choice.logit_drivers import MOST_STEPS, TIGHT, Logit
-from chargelib.network.choice.queue_balance import balance
-from chargelib.network.game import UnsettledError
+from chargelib.network.choice.queue_balance import balance_at
 
 _LOOSE, _FEW_STEPS = 1e-9, 100  # for one unknown, each of whose trials solves Stage II
 
@@ -21,15 +20,12 @@ def demand_factor_for(logit: Logit, demand: Floats, tolls: Floats, targets: Floa
     """
     is_observed = np.isfinite(targets)
 
-    def step(log_factor: Floats) -> Floats:
-        logit.sums.set_demand(demand * np.exp(log_factor.item()))
+    def step(log_factor: Floats) -> tuple[Floats, float]:
+        logit.sums.set_demand(demand * (factor := float(np.exp(log_factor.item()))))
         served = logit.settle(tolls)[0][is_observed].sum()
-        return np.asarray(log_factor + np.log(np.nansum(targets) / served))
+        return np.asarray(log_factor + np.log(np.nansum(targets) / served)), factor
 
-    log_factor, settled = fixed_point(step, np.zeros((1, 1)), _LOOSE, _FEW_STEPS)
-    if not settled:
-        raise UnsettledError
-    return float(np.exp(log_factor.item()))
+    return settled(step, np.zeros((1, 1)), _LOOSE, _FEW_STEPS)
 
 
 def tolls_for(logit: Logit, tolls: Floats, targets: Floats) -> Floats:
@@ -40,20 +36,14 @@ def tolls_for(logit: Logit, tolls: Floats, targets: Floats) -> Floats:
     from its target, so only the other stations' queues have to settle on the way.
     """
     game, is_observed = logit.game, np.isfinite(targets)
-    column, odds = np.ascontiguousarray(tolls[:, None]), np.zeros((game.size, 1))
+    log_odds = np.zeros((game.size, 1))
 
-    def costs_at(draws: Floats) -> Floats:
+    def step(draws: Floats) -> tuple[Floats, Floats]:
         others = tolls
         if game.queues.weight:
-            draw = draws.reshape(-1, 1)
-            others = balance(game.queues, game.dispersion, draw, column, column, column, odds).costs
-        return np.where(is_observed, game.dispersion * (draws[0] - np.log(targets)), others.ravel())
+            others = balance_at(game, draws.T, tolls[:, None], log_odds).costs[:, 0]
+        costs = np.where(is_observed, game.dispersion * (draws[0] - np.log(targets)), others)
+        return logit.sums.draws(costs[:, None])[0].T, costs
 
-    def step(draws: Floats) -> Floats:
-        return logit.draw_at(costs_at(draws)[:, None], np.empty((game.size, 0)))[0].T
-
-    draws, settled = fixed_point(step, logit.draw(tolls).T, TIGHT, MOST_STEPS)
-    if not settled:
-        raise UnsettledError
-    waiting = game.queues.costs(np.nan_to_num(targets))[0]
-    return np.where(is_observed, costs_at(draws) - waiting, tolls)
+    costs = settled(step, logit.draw(tolls).T, TIGHT, MOST_STEPS)
+    return np.where(is_observed, costs - game.queues.congestion(np.nan_to_num(targets)).cost, tolls)

@@ -10,14 +10,14 @@ from chargelib.model.demand import Trip
 from chargelib.model.errors import MarketError, listed
 from chargelib.model.geography.places import Place, nodes_of
 from chargelib.model.geography.roads import Roads
-from chargelib.model.queueing import Floats
-from chargelib.network.game import Ints
-from chargelib.network.traffic.routes import Graph, Routes, equalise, load_links, with_quickest
+from chargelib.model.queueing import Floats, Ints
+from chargelib.traffic.routes import Graph, Routes, equalise, load_links, with_quickest
 
 MAX_PAIRS = 2_000_000
 MAX_SEARCH = 500_000_000  # origins × links
 _PASSES = 60  # over the known routes, between two searches for new ones
 _SLOW_ROUNDS = 40  # after so many, progress has stalled, and each round leaps too
+_HALVINGS = 30
 
 Legs = tuple[Sequence[str], Sequence[str]]  # the nodes where they start, and where they end
 
@@ -45,21 +45,19 @@ class Assignment:
         self._graph = Graph(first, tail[self._order], head[self._order], curves, state)
 
         legs = [legs_of(roads.traffic.trips), *more]
-        if unknown := [
-            repr(n) for n in dict.fromkeys([*legs[0][0], *legs[0][1]]) if n not in arrive
-        ]:
+        background = legs[0]
+        named = dict.fromkeys(node for nodes in background for node in nodes)
+        if unknown := [repr(node) for node in named if node not in arrive]:
             raise MarketError(
                 f"roads.traffic.trips: unknown node {listed(unknown)}; "
                 f"the roads have {listed(arrive)}"
             )
-        # A trip that ends where it starts needs no road, even at a node that may not be passed.
-        codes = [
-            [
-                leave[a] * size + (leave[a] if a == z else arrive[z])
-                for a, z in zip(*leg, strict=True)
-            ]
-            for leg in legs
-        ]
+
+        def code(start: str, end: str) -> int:
+            """A trip that ends where it starts needs no road, even where none may pass through."""
+            return leave[start] * size + (leave[start] if start == end else arrive[end])
+
+        codes = [list(map(code, *leg)) for leg in legs]
         distinct, pairs = np.unique(np.concatenate(codes).astype(np.intp), return_inverse=True)
         self._origins, self._ends = np.divmod(distinct, size)
         self.pairs: list[Ints] = np.split(pairs, np.cumsum([len(part) for part in codes])[:-1])
@@ -67,14 +65,10 @@ class Assignment:
         rates = roads.traffic.scale * roads.traffic.trips.column("rate")
         self.background = np.bincount(self.pairs[0], rates, distinct.size).astype(float)
         self.times = np.zeros(distinct.size)
-        self._routes = Routes(
-            np.zeros(distinct.size + 1, np.intp),
-            np.zeros(1, np.intp),
-            np.empty(0, np.int32),
-            np.empty(0),
-        )
+        no_routes, no_links = np.zeros(distinct.size + 1, np.intp), np.zeros(1, np.intp)
+        self._routes = Routes(no_routes, no_links, np.empty(0, np.int32), np.empty(0))
         self._search(np.zeros(distinct.size))
-        self.require_routes(0, legs[0], rates, "roads.traffic.trips")
+        self.require_routes(0, background, rates, "roads.traffic.trips")
 
     def require_routes(self, group: int, legs: Legs, rates: Floats, field: str) -> None:
         if (rows := np.flatnonzero(np.isinf(self.times[self.pairs[group]]) & (rates > 0))).size:
@@ -84,16 +78,11 @@ class Assignment:
             )
 
     def _search(self, demand: Floats) -> None:
-        self._routes = Routes(
-            *with_quickest(self._graph, self._origins, self._ends, demand, self._routes, self.times)
-        )
+        pairs = (self._origins, self._ends, demand)
+        self._routes = with_quickest(self._graph, *pairs, self._routes, self.times)
 
     def solve(
-        self,
-        demand: Floats,
-        wanted: float,
-        rounds: int = 1000,
-        tick: Callable[[], Any] = int,
+        self, demand: Floats, wanted: float, rounds: int = 1000, tick: Callable[[], Any] = int
     ) -> float:
         """The relative gap reached: the share of all travel time that quicker routes would save."""
         used, (flow, time, _) = demand > 0, self._graph.state.T
@@ -124,7 +113,7 @@ class Assignment:
         steps = np.repeat(drift, np.diff(self._routes.starts))
         on_links = np.bincount(self._routes.links, steps, flow.size)
         low, high = 0.0, min(float((start[falling] / -drift[falling]).min()), 1e9)
-        for step in range(30):
+        for step in range(_HALVINGS):  # for the furthest leap that still saves time
             trial = (low + high) / 2 if step else high
             flows[:] = np.maximum(start + trial * drift, 0.0)
             load_links(self._graph, self._routes, demand)
@@ -140,10 +129,8 @@ class Assignment:
 
 
 def refuse_size(pairs: int, search: int = 0) -> None:
-    for count, most, what in (
-        (pairs, MAX_PAIRS, "pairs of nodes"),
-        (search, MAX_SEARCH, "origins × links"),
-    ):
+    sizes = (pairs, MAX_PAIRS, "pairs of nodes"), (search, MAX_SEARCH, "origins × links")
+    for count, most, what in sizes:
         if count > most:
             raise MarketError(
                 f"roads.traffic: {count:,} {what} are over the limit of {most:,}; "

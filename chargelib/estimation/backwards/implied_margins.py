@@ -8,7 +8,7 @@ counts with its stated cost, and its own margin is returned as NaN.
 import numpy as np
 
 from chargelib.model.queueing import Floats
-from chargelib.network.choice.fixed_point import fixed_point
+from chargelib.network.choice.fixed_point import settled
 from chargelib.network.choice.logit_drivers import MOST_STEPS, TIGHT, Logit
 from chargelib.network.choice.rival_queues import has_many_operators, through_rivals
 from chargelib.network.game import NetworkGame, UnsettledError
@@ -45,7 +45,7 @@ def logit_margins(logit: Logit, tolls: Floats) -> Floats:
     """
     game, scale, everyone = logit.game, logit.game.dispersion, np.arange(len(logit.game.operators))
     rates, costs = logit.settle(tolls)
-    crowding, stated = rates * game.queues.costs(rates)[1], tolls - game.unit_cost
+    crowding, stated = rates * game.queues.congestion(rates).slope, tolls - game.unit_cost
     stiffness, is_telling = crowding / scale, _is_telling(game, rates)
     importance = rates / (1 + stiffness) + 1e-300  # of a station, in its tariff's condition
     importance /= game.sum_by_tariff(importance)
@@ -59,38 +59,33 @@ def logit_margins(logit: Logit, tolls: Floats) -> Floats:
 
     def with_all_queues() -> Floats:
         """Each operator values every station, since a rival's longer queue sends it drivers."""
-        owned = game.owner[:, None] == np.unique(game.owner[is_telling])
+        owned = game.owned_by(np.unique(game.owner[is_telling]))
 
-        def step(state: Floats) -> Floats:
+        def step(state: Floats) -> tuple[Floats, Floats]:
             alternatives = scale * state.T
-            margins = owned * margins_at((owned * alternatives).sum(axis=1))[:, None]
+            own = (owned * alternatives).sum(axis=1)
+            margins = owned * margins_at(own)[:, None]
             values = (margins + stiffness[:, None] * alternatives) / (1 + stiffness[:, None])
-            return logit.draw_at(costs[:, None], values)[1].T / scale
+            return logit.sums.draws(costs[:, None], values)[1].T / scale, own
 
-        state, settled = fixed_point(step, np.zeros(owned.T.shape), 10 * TIGHT, MOST_STEPS)
-        if not settled:
-            raise UnsettledError
-        return np.asarray(scale * (owned * state.T).sum(axis=1))
+        return settled(step, np.zeros(owned.T.shape), 10 * TIGHT, MOST_STEPS)
 
     def with_rivals_queues_held() -> Floats:
         """One pass serves all operators. What runs through rivals' queues is updated in turns."""
-        weights = logit.sums.weights(costs, logit.sums.level(costs))
-        state, held = np.zeros((1, game.size)), np.zeros(game.size)
+        alternatives, held = np.zeros(game.size), np.zeros(game.size)
 
-        def step(state: Floats) -> Floats:
-            own = logit.sums.own_pull(weights, weights, values_at(scale * state[0]), everyone)[1]
-            return (own + held)[None] / scale
+        def step(state: Floats) -> tuple[Floats, Floats]:
+            own = logit.sums.own_draws(costs, costs, values_at(scale * state[0]), everyone)[1]
+            return (own.T + held) / scale, scale * state[0]
 
         for _ in range(_MOST_UPDATES):
-            state, settled = fixed_point(step, state, 10 * TIGHT, MOST_STEPS)
-            if not settled:
-                break
+            alternatives = settled(step, alternatives[None] / scale, 10 * TIGHT, MOST_STEPS)
             if not game.queues.weight:
-                return scale * state[0]
-            change = through_rivals(logit, costs, rates, values_at(scale * state[0])) - held
+                return alternatives
+            change = through_rivals(logit, costs, rates, values_at(alternatives)) - held
             held += change
             if np.abs(change).max() < _HELD * scale:
-                return scale * state[0] + change
+                return alternatives + change
         raise UnsettledError
 
     if not is_telling.any():

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from chargelib.model.queueing import Floats
-from chargelib.network.game import Ints
+from chargelib.model.queueing import Floats, Ints
 from chargelib.runtime.compiled import compiled
 
 # A link's numbers lie side by side in one row, which is quicker to read than an array for each.
@@ -40,12 +39,8 @@ def _set_flow(curves: Floats, state: Floats, link: int, flow: float) -> None:
         load, power = max(flow * curves[link, PER_CAPACITY], 1e-100), curves[link, POWER]
         lower = load * load * load if power == 4.0 else load ** (power - 1.0)
         state[link, TIME] = curves[link, LEAST] + curves[link, RISE] * lower * load
-        state[link, SLOPE] = (
-            curves[link, RISE]
-            * power
-            * min(lower, 1e6 if power < 1 else lower)
-            * curves[link, PER_CAPACITY]
-        )
+        capped = min(lower, 1e6) if power < 1 else lower
+        state[link, SLOPE] = curves[link, RISE] * power * capped * curves[link, PER_CAPACITY]
 
 
 @compiled
@@ -103,7 +98,7 @@ def _quickest(
 @compiled
 def with_quickest(
     graph: Graph, origins: Ints, ends: Ints, demand: Floats, old: Routes, least: Floats
-) -> tuple[Ints, Ints, NDArray[np.int32], Floats]:
+) -> Routes:
     """The routes in use, and each pair's quickest if that is new. `least` gets its time."""
     times, via = np.empty(graph.first.size - 1), np.empty(graph.first.size - 1, np.intp)
     keys, nodes = np.empty(graph.tail.size + 1), np.empty(graph.tail.size + 1, np.intp)
@@ -132,7 +127,7 @@ def with_quickest(
             flows[count], starts[count + 1] = demand[pair] if count == first[pair] else 0.0, size
             count += 1
         first[pair + 1] = count
-    return first, starts[: count + 1], links[:size], flows[:count]
+    return Routes(first, starts[: count + 1], links[:size], flows[:count])
 
 
 @compiled

@@ -6,7 +6,7 @@ import pytest
 
 from chargelib import ApproximateWarning, MarketError, assign
 from chargelib.files.markets import load_roads
-from chargelib.network.traffic import assignment
+from chargelib.traffic import assignment
 from tests import reference_traffic as reference
 
 

@@ -1,0 +1,39 @@
+"""The best replies that the searches have found so far."""
+
+import numpy as np
+
+from chargelib.model.queueing import Floats
+from chargelib.model.regret import share_forgone
+from chargelib.network.game import NetworkGame
+
+_COARSER = 100  # times the rounding error: Stage II is not solved to the last digit
+
+
+class Replies:
+    """The most that each operator has been found to gain by leaving `tolls`, and by which tolls.
+
+    A gain is one in the *gross margin*: the sum of margin × rate over its stations.
+    """
+
+    def __init__(self, game: NetworkGame, tolls: Floats, rates: Floats) -> None:
+        self.game, self.tolls = game, tolls
+        self.earned = game.sum_by_operator((tolls - game.unit_cost) * rates)
+        self.gains, self.best_tolls = np.zeros(self.earned.size), tolls.copy()
+
+    def offer(self, operator: int, gain: float, tolls: Floats) -> None:
+        """Of the `tolls`, only the operator's own count."""
+        if gain > self.gains[operator]:
+            self.gains[operator] = gain
+            np.copyto(self.best_tolls, tolls, where=self.game.owner == operator)
+
+    @property
+    def regrets(self) -> Floats:
+        game = self.game
+        price = np.abs(np.array([self.tolls, game.unit_cost]) + game.appeal).min(axis=1).max()
+        turnover = _COARSER * game.total_rate * float(price)
+        pairs = zip(self.earned, self.earned + self.gains, strict=True)
+        return np.array([share_forgone(earned, best, turnover) for earned, best in pairs])
+
+    @property
+    def regret(self) -> float:
+        return float(self.regrets.max())
