@@ -44,10 +44,11 @@ def select(market: MarketLike, prices: PricesLike) -> Selection:
     Args:
         market: The market: a path, a mapping or the result of `load_market`.
         prices: Money per unit of energy: a list in station order, or a mapping by station name.
+            With a day, also a DataFrame of stations by periods.
 
     Returns:
-        `.stations`, with each one's arrival rate, wait and profit, and `.gap`, the mean cost by
-        which drivers miss their equilibrium.
+        `.stations`, with each one's arrival rate, wait, profit and share of time `full`; the same
+        `.by_period`; and `.gap`, the mean cost by which drivers miss their equilibrium.
 
     Example:
         >>> market = chargelib.paper.market()
@@ -57,7 +58,7 @@ def select(market: MarketLike, prices: PricesLike) -> Selection:
     market = load_market(market)
     vector, split = price_vector(market, prices), None
     if has_papers_drivers(market):
-        flows, split = select_duopoly(market, vector)
+        flows, split = select_duopoly(market, vector.ravel())
     else:
         from chargelib.network.solver import select_network
 
@@ -70,13 +71,12 @@ def held(result: Result, market: Market, instead: Floats | None = None) -> Selec
 
     Where `instead` is not NaN, the station asks that.
     """
-    prices = result.stations["price"].to_numpy()
-    instead = np.full(prices.size, np.nan) if instead is None else instead
+    instead = np.full(len(market.stations), np.nan) if instead is None else instead
     if isinstance(result, Equilibrium) and (mixtures := result._outcome.mixtures):
         pairs = zip(mixtures, instead, strict=True)
         flows = flows_under(market, [old if np.isnan(new) else certain(new) for old, new in pairs])
         return Selection(market, _stations(market, flows), flows, None)
-    return select(market, np.where(np.isnan(instead), prices, instead))
+    return select(market, np.where(np.isnan(instead)[:, None], result._prices, instead[:, None]))
 
 
 def find_outcome(market: Market, verify: bool = True, mixed: bool = True) -> Outcome | None:

@@ -5,12 +5,13 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from chargelib.duopoly.selection import Split
 from chargelib.model.geography.roads import Roads
 from chargelib.model.market import Market
-from chargelib.model.outcome import Deviation, Flows, Kind, Outcome, certain
+from chargelib.model.outcome import PERIOD_COLUMNS, Deviation, Flows, Kind, Outcome, certain
 from chargelib.model.queueing import Floats
 
 
@@ -71,6 +72,29 @@ class Result(Displayed):
     _flows: Flows
 
     @property
+    def by_period(self) -> pd.DataFrame:
+        """By station and period: `price`, `arrival_rate`, `wait`, `utilisation` and `full`."""
+        levels = (self.stations.index, [period.name for period in self.market.periods])
+        index = pd.MultiIndex.from_product(levels, names=["station", "period"])
+        columns, found = list(PERIOD_COLUMNS), self._flows.by_period
+        values = self.stations[columns].to_numpy() if found is None else found
+        return pd.DataFrame(values.reshape(len(index), -1), index, columns, copy=True)
+
+    @property
+    def _prices(self) -> Floats:
+        """A row per station and a column per period."""
+        return self.market.in_each_period(self.by_period["price"].to_numpy())
+
+    @property
+    def _kept(self) -> Floats:
+        """By station, its drivers' mean price without VAT, less their mean `cost_change`."""
+        market = self.market
+        drivers = market.in_each_period(self.by_period["arrival_rate"].to_numpy()) + 1e-300
+        changes = market.in_each_period(market.costs_by_period - market.unit_costs[:, None])
+        change = np.average(changes, axis=1, weights=drivers * market.hour_shares)
+        return np.asarray(self.stations["price"] / market.prices.with_vat - change)
+
+    @property
     def drivers_cost(self) -> float:
         """What all drivers bear per unit of time, in money: payments, waiting and travel."""
         return self._flows.drivers_cost
@@ -80,13 +104,13 @@ class Result(Displayed):
         """The drivers per unit of time who charge elsewhere or not at all."""
         if self.market.drivers.outside_cost is None:
             return 0.0
-        return max(self.market.demand.total_rate - float(self.stations["arrival_rate"].sum()), 0.0)
+        return max(self.market.total_rate - float(self.stations["arrival_rate"].sum()), 0.0)
 
     @property
     def unreachable(self) -> pd.Series:
         """The rates of the points or trips that reach no station, by row, counted from 1."""
         demand, rows = self.market.demand, self._flows.unreachable
-        rates = demand.scale * demand.rates[list(rows)]
+        rates = self.market.mean_demand * demand.scale * demand.rates[list(rows)]
         index = pd.Index([row + 1 for row in rows], name="row", dtype=int)
         return pd.Series(rates, index=index, name="rate", dtype=float)
 
@@ -129,7 +153,7 @@ class Result(Displayed):
         """With each driver's surplus measured against `worth`."""
         whole = by_operator(self._served, [""] * len(self.stations))
         totals = whole.iloc[0][["price", "wait", "arrival_rate", "profit"]].rename("total")
-        totals["drivers_surplus"] = worth * self.market.demand.total_rate - self.drivers_cost
+        totals["drivers_surplus"] = worth * self.market.total_rate - self.drivers_cost
         totals["welfare"] = totals["profit"] + totals["drivers_surplus"]
         drivers, prices = self.market.drivers, self.market.prices
         if prices.vat:
@@ -144,7 +168,9 @@ class Result(Displayed):
         return totals
 
     def _demand_lines(self) -> list[str]:
-        lines, total = [], self.market.demand.total_rate
+        lines, total = [], self.market.total_rate
+        if len(self.market.periods) > 1:
+            lines.append(f"Means over a day of {len(self.market.periods)} periods; see .by_period")
         if self.market.drivers.outside_cost is not None:
             lines.append(f"{self.outside_rate / total:.1%} of drivers take the outside option")
         if self._flows.links:

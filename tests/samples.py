@@ -80,6 +80,20 @@ def city(stations=1000, points=4000, operators=50, area_each=2.0, load=0.5, seed
     }
 
 
+DAY = [
+    {"name": "night", "hours": 8, "demand": 0.25, "cost_change": -0.04},
+    {"name": "noon", "hours": 12, "demand": 1.1},
+    {"name": "peak", "hours": 4, "demand": 2.0, "cost_change": 0.03},
+]
+
+
+def with_day(market, day=DAY, **drivers):
+    """A `city` with a day, in which every second operator prices by period."""
+    stations = market["stations"]
+    stations = stations.assign(time_of_use=stations.operator.str[1:].astype(int) % 2 == 0)
+    return market | {"day": day, "stations": stations, "drivers": market["drivers"] | drivers}
+
+
 def corridor(seed, stations, operators=None, **drivers):
     """Random stations on Fig. 11's road; some share a spot, and some lie beyond the demand."""
     rng = np.random.default_rng(seed)

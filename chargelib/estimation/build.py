@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,15 @@ _NO_OPERATOR = "non-networked"  # the AFDC's label for stations that belong to n
 _MANY_STATIONS = 2_000
 
 
+class Setting(NamedTuple):
+    """The arguments that `build_market` and `fit` share, and that are no numbers to assume."""
+
+    uniform_prices: bool = False
+    day: Any = None
+    flexible: float = 0.0
+    when_full: str = "wait"
+
+
 def build_market(
     stations: StationsLike,
     demand: Any = None,
@@ -36,6 +45,9 @@ def build_market(
     *,
     roads: Any = None,
     uniform_prices: bool = False,
+    day: Any = None,
+    flexible: float = 0.0,
+    when_full: str = "wait",
     **changes: float | None,
 ) -> Market:
     """A market from a list of stations and stated assumptions.
@@ -49,6 +61,9 @@ def build_market(
         sessions: The result of `read_sessions`, which sets the stay and the energy.
         roads: A market file's `roads` section, or a network's file.
         uniform_prices: Whether each operator asks one price at all its stations.
+        day: The periods of a day, as in a market file or from `read_sessions(...).day()`.
+        flexible: The share of drivers who also choose their period.
+        when_full: Whether drivers "wait" at a full station, or "leave".
         **changes: Any of the names that `assumptions` lists, with your value in its unit.
 
     Returns:
@@ -70,7 +85,9 @@ def build_market(
         demand["estimate"]["steps"] = grid_steps(len(stations), value)
     elif unused := sorted(changes.keys() & {"utilisation", "radius"}):
         raise MarketError(f"{unused[0]} only shapes estimated demand; leave out it or demand")
-    market = plain_market(stations, value, demand, roads, uniform_prices)
+    market = plain_market(
+        stations, value, demand, roads, Setting(uniform_prices, day, flexible, when_full)
+    )
     if market.roads and market.roads.traffic and "travel_weight" not in changes:
         per_hour = value["travel_weight"] * value["usual_speed"]
         market = changed(market, {"drivers.travel_weight": per_hour})
@@ -141,7 +158,7 @@ def plain_market(
     value: Mapping[str, float],
     demand: Any,
     roads: Any,
-    uniform_prices: bool,
+    setting: Setting,
 ) -> Market:
     """The market before any appeal is assumed."""
     stations, speed = stations.copy(), np.full(len(stations), value["service_rate"])
@@ -164,7 +181,9 @@ def plain_market(
     if "operator" in stations:
         is_alone = stations["operator"].astype(str).str.casefold() == _NO_OPERATOR
         stations["operator"] = stations["operator"].mask(is_alone)
-    drivers = {key: value[key] for key in ("energy", "wait_weight", "travel_weight", "dispersion")}
+    weights = ("energy", "wait_weight", "travel_weight", "dispersion")
+    drivers: dict[str, Any] = {key: value[key] for key in weights}
+    drivers |= {"flexible": setting.flexible, "when_full": setting.when_full}
     if not math.isnan(value["outside_price"]):
         drivers["outside_cost"] = value["outside_price"] * value["energy"]
     market = load_market(
@@ -174,9 +193,10 @@ def plain_market(
             "demand": demand if isinstance(demand, Mapping) else {"points": demand},
             "stations": stations,
             "roads": roads,
+            "day": setting.day,
         }
     )
-    if not uniform_prices:
+    if not setting.uniform_prices:
         return market
     tariffs = [s.tariff or (s.owner if s.fixed_price is None else None) for s in market.stations]
     rows = [

@@ -27,8 +27,10 @@ from chargelib.model.errors import (
 )
 from chargelib.model.market import Market
 from chargelib.model.prices import (
+    POSTED,
     PricesLike,
     known_prices,
+    period_columns,
     require_in_range,
     require_one_price_per_tariff,
     with_gaps_guessed,
@@ -43,7 +45,8 @@ _LIKE_CENTS = 25  # prices over so many times the stated costs
 class Evidence(NamedTuple):
     """What is known of today, by station."""
 
-    prices: pd.DataFrame  # with `price` and `basis`
+    prices: Floats  # with a column per period
+    basis: pd.Series  # of each price: posted, fixed, or which guess it is
     rates: Floats  # NaN where the use is not observed
     known_costs: dict[str, float]
 
@@ -58,7 +61,7 @@ class Calibrated(Equilibrium):
     @property
     def prices(self) -> pd.DataFrame:
         """By station, the `price` and its `basis`: posted, fixed, or which guess it is."""
-        return self._evidence.prices.copy()
+        return self.stations[["price"]].assign(basis=self._evidence.basis)
 
     @property
     def costs(self) -> pd.DataFrame:
@@ -72,7 +75,9 @@ class Calibrated(Equilibrium):
         stated.update(self._evidence.known_costs)
         is_low = implied < np.minimum(_PLAUSIBLE[0] * stated, stated) - 1e-6 * table["price"].abs()
         is_high = (stated > 0) & (implied > _PLAUSIBLE[1] * stated)
-        margin = table["price"] / market.prices.with_vat - implied
+        margin = (
+            by_operator(self.stations.assign(price=self._kept), market.owners)["price"] - implied
+        )
         return table.assign(unit_cost=implied, margin=margin, plausible=~(is_low | is_high))
 
     def _headline(self) -> list[str]:
@@ -104,7 +109,7 @@ class Calibrated(Equilibrium):
 
 def calibrate(
     source: MarketLike,
-    prices: PricesLike | pd.DataFrame | str | os.PathLike[str],
+    prices: PricesLike | str | os.PathLike[str],
     use: Any = None,
     *,
     known_costs: Mapping[str, float] | None = None,
@@ -115,8 +120,10 @@ def calibrate(
         source: A market, or the result of `fit`.
         prices: Money per unit of energy, with VAT: in station order, or by the names of stations
             or operators, or as a table or file with `name` and `price`. An unknown one takes its
-            tariff's, or else its operator's median, or else the market's.
-        use: As for `fit`, for one period. The observed stations then have exactly that use.
+            tariff's, or else its operator's median, or else the market's. With a day, also a
+            DataFrame of stations or operators by periods.
+        use: As for `fit`, for one period. The observed stations then have exactly that use, as
+            a mean over any day.
         known_costs: By operator, a true cost per unit of energy, without VAT. The response to
             price is set so that their implied costs meet it, on average over their sales.
 
@@ -130,9 +137,7 @@ def calibrate(
         ('pure', [0.153, 0.146])
     """
     market = load_market(source)
-    if isinstance(prices, pd.DataFrame | str | os.PathLike):
-        prices = read_prices(prices)
-    evidence = Evidence(_posted(market, prices), _rates(market, use), _known(market, known_costs))
+    evidence = Evidence(*_posted(market, prices), _rates(market, use), _known(market, known_costs))
     today = calibrated(source if isinstance(source, Fit) else market, evidence)
     if today.kind == "approximate":
         message = (
@@ -152,7 +157,7 @@ def calibrate(
 
 def calibrated(source: Market | Fit, evidence: Evidence) -> Calibrated:
     """`calibrate` for evidence that is already checked, and without its warnings."""
-    market, prices = load_market(source), evidence.prices["price"].to_numpy()
+    market, prices = load_market(source), evidence.prices
     if np.isfinite(evidence.rates).any():
         market = with_use(market, prices, evidence.rates)
     if evidence.known_costs:
@@ -163,7 +168,28 @@ def calibrated(source: Market | Fit, evidence: Evidence) -> Calibrated:
     return Calibrated(market, found.stations, found._flows, found._outcome, source, evidence)
 
 
-def _posted(market: Market, prices: PricesLike) -> pd.DataFrame:
+def _posted(market: Market, prices: Any) -> tuple[Floats, pd.Series]:
+    """Prices with a column per period, and each station's basis: a guess, if any period's is."""
+    periods = {period.name for period in market.day or ()}
+    is_by_period = isinstance(prices, pd.DataFrame) and periods & set(map(str, prices.columns))
+    if isinstance(prices, pd.DataFrame | str | os.PathLike) and not is_by_period:
+        prices = read_prices(prices)
+    tables = [_filled(market, column) for column in period_columns(market, prices) or [prices]]
+    found = market.in_each_period(np.column_stack([table["price"] for table in tables]))
+    require_one_price_per_tariff(market, found)
+    if 0 < _LIKE_CENTS * (cost := np.median(market.unit_costs)) < (usual := np.median(found)):
+        message = (
+            f"prices of about {usual:g} look like cents, beside a unit_cost of {cost:g}; give both "
+            "in the same money"
+        )
+        warnings.warn(message, DataWarning, stacklevel=3)
+    basis = tables[0]["basis"]
+    for table in tables[1:]:
+        basis = basis.mask(basis == POSTED, table["basis"])
+    return found, basis
+
+
+def _filled(market: Market, prices: PricesLike) -> pd.DataFrame:
     given, fixed = known_prices(market, prices), market.fixed_prices
     if (differs := np.abs(given - fixed) > 1e-12 * np.abs(fixed)).any():
         row = int(differs.argmax())
@@ -179,12 +205,6 @@ def _posted(market: Market, prices: PricesLike) -> pd.DataFrame:
         raise MarketError(
             "prices: none is known that an operator is free to set; give at least one"
         )
-    if 0 < _LIKE_CENTS * (cost := np.median(market.unit_costs)) < table["price"].median():
-        message = (
-            f"prices of about {table['price'].median():g} look like cents, beside a unit_cost of "
-            f"{cost:g}; give both in the same money"
-        )
-        warnings.warn(message, DataWarning, stacklevel=3)
     return table
 
 

@@ -51,7 +51,8 @@ def fit(
             and `price` in money per kWh.
         people: A table or file of places with their `population`.
         seed: It decides which stations are left out together for `.validation`.
-        **assumptions: Any of the names that `assumptions` lists, or `uniform_prices`.
+        **assumptions: Any of the names that `assumptions` lists; or `uniform_prices`, `day`,
+            `flexible` and `when_full`, as for `build_market`. Use is then the day's mean.
 
     Returns:
         The fitted `.market`, the latest `.prices`, the `.estimates` with 95% intervals, and the

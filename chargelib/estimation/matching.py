@@ -19,13 +19,13 @@ _COST_MET = 1e-7  # as a share of the margin
 _MOST_ROUNDS = 30
 
 
-def with_use(market: Market, prices: Floats, rates: Floats) -> Market:
+def with_use(market: Market, prices: Floats, rates: Floats, scales_demand: bool = True) -> Market:
     """Each observed station gets its rate; NaN marks one that is not observed.
 
     Demand is scaled until their total is right, and each one's appeal then does the rest.
     """
     least = _NEXT_TO_NONE * np.array([station.capacity for station in market.stations])
-    targets, scales_demand = np.maximum(rates, least), bool((rates > 0).any())
+    targets, scales_demand = np.maximum(rates, least), scales_demand and bool((rates > 0).any())
     # A round is exact, unless it moves traffic or draws drivers from beyond the sums' reach.
     for _ in range(_MOST_ROUNDS):
         appeal, factor = appeal_for_use(market, prices, targets, scales_demand)
@@ -67,7 +67,10 @@ def with_response(today: Result, factor: float) -> Market:
         effects = {"ports": rule.ports / factor, "power": rule.power / factor, "terms": terms}
         changes["appeal_rule"] = dict(rule) | effects
     appeal = market.appeals / factor + (1 - 1 / factor) * (paid - usual)
-    return with_columns(changed(market, changes), appeal=appeal)
+    market = with_columns(changed(market, changes), appeal=appeal)
+    if market.day:  # one appeal cannot make up for each period's price and wait, only for the mean
+        return with_use(market, today._prices, table["arrival_rate"].to_numpy(), False)
+    return market
 
 
 def with_known_costs(market: Market, prices: Floats, known: Mapping[str, float]) -> Market:
@@ -75,12 +78,12 @@ def with_known_costs(market: Market, prices: Floats, known: Mapping[str, float])
     today, who = select(market, prices), listed(known, 4)
     true = np.array([known.get(owner, np.nan) for owner in market.owners])
     counts = np.isfinite(true) & np.isnan(market.fixed_prices)
-    sold, kept = today.stations["arrival_rate"].to_numpy()[counts], prices / market.prices.with_vat
+    sold = today.stations["arrival_rate"].to_numpy()[counts]
     if not sold.any():
         raise MarketError(f"known_costs: no price of {who} is free and has drivers; name another")
 
     def mean_margin(costs: Floats) -> float:
-        return float(np.average((kept - costs)[counts], weights=sold))
+        return float(np.average((today._kept - costs)[counts], weights=sold))
 
     if (wanted := mean_margin(true)) <= 0:
         raise MarketError(

@@ -23,8 +23,11 @@ _REACH = 10  # dispersions, which leaves out shares below 5e-5
 
 
 class Prediction(NamedTuple):
+    """By station, as means over its drivers; `costs` and `when` have a row for each period too."""
+
     rates: Floats
     costs: Floats
+    when: Floats  # the share of a station's drivers who come in the period
     waiting: Floats  # in dispersions
     stiffness: Floats  # the rise in that for one more log of drivers
     demand: Floats
@@ -36,8 +39,8 @@ def _in_dispersions(market: Market) -> NetworkGame:
     unit |= {key: getattr(drivers, key) / scale for key in ("wait_weight", "travel_weight")}
     game = game_of(market.model_copy(update={"drivers": drivers.model_copy(update=unit)}))
     # Nobody sets prices here, so the stations may keep the market's order.
-    queues = game.queues.of(np.argsort(game.order))
-    return dataclasses.replace(game, order=np.arange(game.size), queues=queues)
+    queues, sites = game.queues.of(np.argsort(game.order)), np.arange(game.sites.size)
+    return dataclasses.replace(game, sites=sites, order=np.arange(game.size), queues=queues)
 
 
 def refuse_too_large(market: Market) -> None:
@@ -57,13 +60,20 @@ class Predictor:
 
     def __init__(self, market: Market) -> None:
         game = _in_dispersions(market)
-        self.capacity, self.places = game.queues.capacity, Table.of(Place, market.stations)
+        self._timing, self.places = game.timing, Table.of(Place, market.stations)
+        self.capacity = self._over_day(game.queues.capacity)
         self._logit = Logit(game, Travel(game), np.zeros(game.size), _REACH)
+
+    def _over_day(self, by_period: Floats) -> Floats:
+        return np.asarray(self._timing.split(by_period).sum(axis=1))
+
+    def _all_day(self, by_station: Floats) -> Floats:
+        return np.repeat(by_station, self._timing.periods, axis=0)
 
     def predict(self, utility: Floats, demand: Floats) -> Prediction:
         self._logit.sums.set_demand(demand)
         try:
-            rates, costs = self._logit.settle(-utility, 1e-4)
+            rates, costs = self._logit.settle(-self._all_day(utility), 1e-4)
         except UnsettledError:
             raise MarketError(
                 "the fit did not settle, as the use given nearly fills the stations; check its "
@@ -71,13 +81,17 @@ class Predictor:
             ) from None
         rates = np.maximum(rates, 1e-12)
         waiting, slopes, _ = self._logit.game.queues.congestion(rates)
-        return Prediction(rates, costs, waiting, rates * slopes, demand)
+        when = rates / self._all_day(total := self._over_day(rates))
+        damping = self._over_day(when / (1 + rates * slopes))  # of a change in the day's drivers
+        return Prediction(
+            total, costs, when, self._over_day(when * waiting), 1 / damping - 1, demand
+        )
 
     def drawn_from(self, now: Prediction, demand: Floats) -> Floats:
         """By station, the share of its drivers that comes from this part of the demand."""
         self._logit.sums.set_demand(demand)
         draw = self._logit.sums.draws(now.costs[:, None])[0][:, 0]
-        return np.exp(draw - now.costs) / now.rates
+        return self._over_day(np.exp(draw - now.costs)) / now.rates
 
     def slopes(
         self, now: Prediction, utilities: Floats, pushes: Floats | float = 0.0, passes: int = 1
@@ -90,7 +104,10 @@ class Predictor:
         stiffness, found = now.stiffness[:, None], np.zeros_like(utilities)
         for _ in range(passes):
             net = utilities - stiffness * found
-            rivals = self._logit.sums.draws(now.costs[:, None], net)[1] if net.any() else 0
+            rivals = np.zeros_like(net)
+            if net.any():
+                by_period = self._logit.sums.draws(now.costs[:, None], self._all_day(net))[1]
+                rivals = self._over_day(now.when[:, None] * by_period)
             before, found = found, (pushes + utilities - rivals) / (1 + stiffness)
             if np.abs(stiffness * (found - before)).max(initial=0) < 0.02:
                 break
@@ -99,6 +116,7 @@ class Predictor:
     def around_points(self, now: Prediction, values: Floats) -> Floats:
         """By demand point, the sum of each column of `values` times its shares of the stations."""
         sums = np.zeros((now.demand.size, values.shape[1]))
-        for tile, shares in self._logit.sums.shares(now.costs):
-            sums[tile.rows] = shares.T @ values[tile.stations]
+        for group, size in enumerate(self._timing.sizes / self._timing.sizes.sum()):
+            for tile, shares in self._logit.sums.shares(now.costs, group):
+                sums[tile.rows] += size * (shares.T @ values[tile.stations])
         return sums

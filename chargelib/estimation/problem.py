@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from chargelib.estimation.assumptions import assumptions, sets_share
-from chargelib.estimation.build import plain_market, power_of
+from chargelib.estimation.build import Setting, plain_market, power_of
 from chargelib.estimation.price_response import Panel
 from chargelib.estimation.residuals import FULLEST
 from chargelib.files.atomic import as_path
@@ -57,14 +57,14 @@ def problem_of(
     stations: pd.DataFrame, use: Any, people: Any, changes: Mapping[str, Any]
 ) -> Problem:
     changes = dict(changes)
-    uniform = bool(changes.pop("uniform_prices", False))
+    setting = Setting(**{key: changes.pop(key) for key in Setting._fields if key in changes})
     if "utilisation" in changes:
         raise MarketError("utilisation is what fit estimates; leave it out")
 
     def market_of(value: Mapping[str, float]) -> Market:
         stand_in = {"estimate": {"utilisation": 0.01, "radius": 0}}
         return plain_market(
-            stations.drop(columns="appeal", errors="ignore"), value, stand_in, None, uniform
+            stations.drop(columns="appeal", errors="ignore"), value, stand_in, None, setting
         )
 
     market = market_of(assumptions(**changes)["value"].to_dict())

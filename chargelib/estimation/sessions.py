@@ -12,7 +12,7 @@ from chargelib.files.atomic import as_path
 from chargelib.files.session_logs import read_log
 from chargelib.files.tables.roles import Where
 from chargelib.model.checking.fields import number_argument
-from chargelib.model.errors import DataWarning, MarketError, shown
+from chargelib.model.errors import DataWarning, MarketError, listed, shown
 from chargelib.results import Displayed
 
 _LEAST_KWH, _MOST_KWH = 0.1, 2000  # below any real visit, and above any battery
@@ -61,6 +61,24 @@ class Calibration(Displayed):
                 raise MarketError(f"the hours of {name} are {shown(given)}; list some from 0 to 23")
             found[name] = {"hours": len(chosen), "demand": float(by_hour[sorted(chosen)].mean())}
         return found
+
+    def day(self, hours: Mapping[str, Iterable[int]] | None = None) -> pd.DataFrame:
+        """A market's `day`: the 24 hours, or else these named sets of them, which must cover it.
+
+        A period without any session gets half of one, since none in a log is not none for ever.
+        """
+        hours = {f"{hour:02}:00": [hour] for hour in range(24)} if hours is None else hours
+        if not isinstance(hours, Mapping):
+            raise MarketError(f"hours is {shown(hours)}; give such as {{'night': range(6), ...}}")
+        hours = {
+            name: list(given) if np.iterable(given) else given for name, given in hours.items()
+        }
+        table = pd.DataFrame(self.periods(hours)).T
+        counts = np.bincount([int(h) for given in hours.values() for h in set(given)], minlength=24)
+        if (faulty := np.flatnonzero(counts != 1)).size:
+            raise MarketError(f"hours: put the hour {listed(faulty)} in exactly one period")
+        least = 0.5 * 24 / self.sessions["start"].count() / table["hours"]
+        return table.assign(demand=table["demand"].clip(least)).rename_axis("name").reset_index()
 
     def _headline(self) -> list[str]:
         counts = self.set_aside.value_counts().sort_index()

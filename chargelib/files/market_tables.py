@@ -11,6 +11,7 @@ from chargelib.files import roads, tntp
 from chargelib.files.tables.rows import read_rows
 from chargelib.model.appeal.rule import Residents
 from chargelib.model.checking.fields import Section, plain_key
+from chargelib.model.day import MAX_PERIODS, Period
 from chargelib.model.demand import MAX_POINTS, Point, Trip
 from chargelib.model.errors import MarketError
 from chargelib.model.geography.roads import MAX_LINKS, TRAFFIC_KEYS, Link, Node
@@ -18,6 +19,7 @@ from chargelib.model.market import MAX_STATIONS, Station
 
 _TABLES: dict[str, tuple[type[Section], int]] = {
     "stations": (Station, MAX_STATIONS),
+    "day": (Period, MAX_PERIODS),
     "demand.points": (Point, MAX_POINTS),
     "demand.trips": (Trip, MAX_POINTS),
     "appeal_rule.people": (Residents, MAX_POINTS),

@@ -37,6 +37,7 @@ class HasMarket(Protocol):
 MarketLike = Market | HasMarket | Mapping[str, Any] | str | os.PathLike[str]
 
 VERSION = 3
+_DEFAULTS_OF_VERSION_3 = {"vat": 0, "flexible": 0, "when_full": "wait", "time_of_use": False}
 MAX_YAML_MEGABYTES = 16  # parsing YAML is a hundred times slower than parsing JSON
 _ROW_KEYS = {"ports": MAX_STATIONS, "rate": MAX_POINTS, "length": MAX_LINKS}  # one in each row
 
@@ -97,9 +98,14 @@ def save_market(market: MarketLike, path: str | os.PathLike[str]) -> None:
     market = load_market(market)
     content = market.model_dump(exclude_none=True)
     # The oldest version that holds the market, so that earlier releases still read it.
-    version = 3 if market.prices.vat else 2 if _needs_version_2(market) else 1
-    if version < 3:
-        del content["prices"]["vat"]
+    uses_new_keys = bool(market.day)
+    for part in (content["prices"], content["drivers"], *content["stations"]):
+        for key in part.keys() & _DEFAULTS_OF_VERSION_3.keys():
+            if part[key] == _DEFAULTS_OF_VERSION_3[key]:
+                del part[key]
+            else:
+                uses_new_keys = True
+    version = 3 if uses_new_keys else 2 if _needs_version_2(market) else 1
     if version < 2:
         for station in content["stations"]:
             del station["appeal"]
@@ -134,7 +140,8 @@ def _one_line(value: Any) -> str:
 
 
 def _market(content: Mapping[str, Any], folder: Path, source: str) -> Market:
-    entries, version = {}, 1 if source else VERSION
+    # A file that states no version is read as the first, unless a day shows that it is newer.
+    entries, version = {}, 1 if source and "day" not in map(plain_key, content) else VERSION
     for key, value in content.items():
         if plain_key(key) != "version":
             entries[key] = value

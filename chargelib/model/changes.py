@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from chargelib.model.checking.fields import Section, checked
+from chargelib.model.day import Period
 from chargelib.model.errors import MarketError, require_known, shown, suggestion
 from chargelib.model.geography.spread_demand import with_estimate_spread
 from chargelib.model.market import Market, Station
@@ -11,17 +12,21 @@ from chargelib.model.queueing import Floats
 
 Steps = tuple[str | int, ...]
 
+_NAMED_ROWS: dict[str, type[Section]] = {"stations": Station, "day": Period}
+
 
 def resolve(market: Market, path: str) -> list[Steps]:
     """The places in the market that a path names. `stations.*.x` names every station's."""
     steps = str(path).split(".")
-    if steps[0] == "stations" and len(steps) > 2:
-        name, key, names = ".".join(steps[1:-1]), steps[-1], market.names
+    if steps[0] in _NAMED_ROWS and len(steps) > 2:
+        name, key, kind = ".".join(steps[1:-1]), steps[-1], _NAMED_ROWS[steps[0]]
+        if not (names := [row.name for row in getattr(market, steps[0]) or ()]):
+            raise MarketError(f"{path}: this market has no such section; change another field")
         if name != "*":
-            require_known([name], names, "station", path)
-        _require(path, key, Station)
+            require_known([name], names, kind.__name__.lower(), path)
+        _require(path, key, kind)
         rows = [names.index(name)] if name in names else range(len(names))
-        return [("stations", row, key) for row in rows]
+        return [(steps[0], row, key) for row in rows]
     part: Any = market
     for step in steps:
         if part is None:

@@ -1,10 +1,10 @@
 """What a market is, and what makes one valid."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from chargelib.model.appeal.rule import AppealRule
 from chargelib.model.checking.fields import (
@@ -15,7 +15,9 @@ from chargelib.model.checking.fields import (
     Section,
     Whole,
     at_most,
+    plain_key,
 )
+from chargelib.model.day import ALL_DAY, MAX_STATIONS_BY_PERIODS, Day, Period
 from chargelib.model.demand import Demand
 from chargelib.model.errors import listed, repeated
 from chargelib.model.geography.joining import Joiner, with_traffic_joined
@@ -35,6 +37,8 @@ class Drivers(Section):
     travel_weight: NonNegative
     dispersion: NonNegative = 0.0
     outside_cost: Number | None = None
+    flexible: Annotated[NonNegative, Field(le=1)] = 0.0  # the share who choose their period too
+    when_full: Annotated[Literal["wait", "leave"], BeforeValidator(plain_key)] = "wait"
 
 
 class Prices(Section):
@@ -74,6 +78,7 @@ class Station(Place):
     fixed_price: Number | None = None
     appeal: Number = 0.0  # what a visit is worth beyond price, wait and distance
     tariff: Name | None = None  # stations with the same one share a price
+    time_of_use: bool = False  # whether its price may differ between the periods of a day
 
     @property
     def capacity(self) -> float:
@@ -94,6 +99,43 @@ class Market(Section):
     stations: Annotated[tuple[Station, ...], at_most(MAX_STATIONS)]
     roads: Roads | None = None
     appeal_rule: AppealRule | None = None  # for stations that a what-if opens or changes
+    day: Day | None = None
+
+    @property
+    def periods(self) -> tuple[Period, ...]:
+        return self.day or ALL_DAY
+
+    @property
+    def hour_shares(self) -> Floats:
+        """Each period's share of the day."""
+        hours = np.array([period.hours for period in self.periods])
+        return np.asarray(hours / hours.sum())
+
+    @property
+    def mean_demand(self) -> float:
+        """The day's mean demand, as a multiple of the rates in `demand`."""
+        return float(self.hour_shares @ [period.demand for period in self.day]) if self.day else 1.0
+
+    @property
+    def peak_demand(self) -> float:
+        """That multiple in the busiest period, if flexible drivers avoid it as far as they can."""
+        staying = (1 - self.drivers.flexible) * max(period.demand for period in self.periods)
+        return max(staying, self.mean_demand)
+
+    @property
+    def total_rate(self) -> float:
+        """Drivers per unit of time, as a mean over the day."""
+        return self.demand.total_rate * self.mean_demand
+
+    def average_hour(self) -> "Market":
+        """The same market with its mean demand all day."""
+        demand = self.demand.model_copy(update={"scale": self.demand.scale * self.mean_demand})
+        return self.model_copy(update={"day": None, "demand": demand})
+
+    def in_each_period(self, values: Floats) -> Floats:
+        """A row per station and a column per period, from that or from a value per station."""
+        rows = len(self.stations)
+        return np.broadcast_to(np.reshape(values, (rows, -1)), (rows, len(self.periods)))
 
     @property
     def names(self) -> list[str]:
@@ -106,6 +148,11 @@ class Market(Section):
     @property
     def unit_costs(self) -> Floats:
         return np.array([station.unit_cost for station in self.stations])
+
+    @property
+    def costs_by_period(self) -> Floats:
+        """Unit costs, with a row per station and a column per period."""
+        return self.unit_costs[:, None] + [period.cost_change for period in self.periods]
 
     @property
     def appeals(self) -> Floats:
@@ -129,11 +176,12 @@ class Market(Section):
 
     def __repr__(self) -> str:
         joined = self.roads and self.roads.joined_within
+        day = f"\nday: {listed(period.name for period in self.day)}" if self.day else ""
         return (
             f"Market of {len(self.stations):,} stations and {len(set(self.owners)):,} operators, "
-            f"with a demand of {self.demand.total_rate:.5g} and a capacity of "
+            f"with a demand of {self.total_rate:.5g} and a capacity of "
             f"{sum(station.capacity for station in self.stations):.5g}\n"
-            f"drivers: {self.drivers}\nprices: {self.prices}"
+            f"drivers: {self.drivers}\nprices: {self.prices}{day}"
         ) + ("" if joined is None else f"\nplaces joined the roads at most {joined:.3f} km away")
 
     __str__ = __repr__
@@ -150,11 +198,13 @@ class Market(Section):
         self._check_tariffs()
         if self.roads or self.stations[0].node:
             self._check_nodes()
-        demand, capacity = self.demand.total_rate, sum(s.capacity for s in self.stations)
+        self._check_day()
+        demand = self.demand.total_rate * self.peak_demand
+        capacity, when = sum(s.capacity for s in self.stations), " at its peak" if self.day else ""
         if self.drivers.outside_cost is None and demand >= capacity * (1 - 1e-12):
             raise ValueError(
-                f"demand ({demand:g} arrivals per unit of time) is at or over the total capacity "
-                f"({capacity:g}) of {listed(names)}, so queues would grow without end; "
+                f"demand{when} ({demand:g} arrivals per unit of time) is at or over the total "
+                f"capacity ({capacity:g}) of {listed(names)}, so queues would grow without end; "
                 "add ports, raise service_rate, lower the demand or give drivers.outside_cost"
             )
         return self
@@ -173,17 +223,30 @@ class Market(Section):
 
     def _check_tariffs(self) -> None:
         firsts: dict[str, Station] = {}
-        for station in self.stations:
-            first = firsts.setdefault(station.tariff, station) if station.tariff else station
-            if first is not station and (first.owner, first.fixed_price) != (
-                station.owner,
-                station.fixed_price,
-            ):
-                key = "operator" if first.owner != station.owner else "fixed_price"
-                raise ValueError(
-                    f"{first.name} and {station.name} share the tariff {station.tariff!r}, but not "
-                    f"their {key}; give both the same {key}, or each its own tariff"
-                )
+        for station in (station for station in self.stations if station.tariff):
+            first = firsts.setdefault(str(station.tariff), station)
+            for key in ("owner", "fixed_price", "time_of_use"):
+                if getattr(first, key) != getattr(station, key):
+                    key = key.replace("owner", "operator")
+                    raise ValueError(
+                        f"{first.name} and {station.name} share the tariff {station.tariff!r}, but "
+                        f"not their {key}; give both the same {key}, or each its own tariff"
+                    )
+
+    def _check_day(self) -> None:
+        if not self.drivers.dispersion and (self.day or self.drivers.when_full == "leave"):
+            what = "a day" if self.day else "drivers.when_full: leave"
+            raise ValueError(f"{what} needs logit drivers; give a drivers.dispersion above 0")
+        if self.day and self.roads and self.roads.traffic:
+            raise ValueError(
+                "a day cannot be combined with roads.traffic, which is that of one hour; leave "
+                "either out, or use what_if.periods"
+            )
+        if len(self.stations) * len(self.periods) > MAX_STATIONS_BY_PERIODS:
+            raise ValueError(
+                f"day: {len(self.stations):,} stations times {len(self.periods)} periods are over "
+                f"the limit of {MAX_STATIONS_BY_PERIODS:,}; join similar hours into one period"
+            )
 
     def _places(self) -> Iterator[tuple[Callable[[int], str], Sequence[Place]]]:
         """Each list of places, with what a message calls one of its rows."""

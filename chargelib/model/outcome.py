@@ -12,7 +12,8 @@ from chargelib.model.regret import MIXED_REGRET, PURE_REGRET
 
 Kind = Literal["pure", "mixed", "approximate", "unverified"]
 
-COLUMNS = ("price", "arrival_rate", "wait", "utilisation", "profit")
+COLUMNS = ("price", "arrival_rate", "wait", "utilisation", "profit", "full")
+PERIOD_COLUMNS = ("price", "arrival_rate", "wait", "utilisation", "full")
 
 
 class Strategy(NamedTuple):
@@ -59,6 +60,7 @@ class Flows(NamedTuple):
     settled: bool = True
     per_driver: Floats | None = None  # under mixed prices: the mean price and wait of those served
     links: Links | None = None
+    by_period: Floats | None = None  # with a day: stations × periods × PERIOD_COLUMNS
 
 
 class Outcome(NamedTuple):

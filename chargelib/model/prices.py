@@ -11,18 +11,43 @@ from chargelib.model.errors import MarketError, listed, repeated, require_known,
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
 
-PricesLike: TypeAlias = Sequence[float] | Floats | Mapping[str, float] | pd.Series
+PricesLike: TypeAlias = Sequence[float] | Floats | Mapping[str, float] | pd.Series | pd.DataFrame
 
 POSTED = "posted"
 
 
 def price_vector(market: Market, prices: PricesLike) -> Floats:
-    """One finite price per station. Prices outside the market's range are allowed."""
+    """One finite price per station, or a row of them from a table of stations by periods.
+
+    Prices outside the market's range are allowed.
+    """
+    if columns := period_columns(market, prices):
+        return np.column_stack([price_vector(market, column) for column in columns])
     by_name = _by_name(market, prices)
     require_known(sorted(by_name), market.names, "station", "prices")
     if missing := [name for name in market.names if name not in by_name]:
         raise MarketError(f"prices: no price for {listed(missing)}; give one for each station")
     return np.array([_price(name, by_name[name]) for name in market.names])
+
+
+def period_columns(market: Market, prices: Any) -> list[Any]:
+    """The prices of each period, if they come as a table of stations by periods."""
+    if isinstance(prices, pd.Series) and prices.index.nlevels == 2:  # as in `.by_period`
+        if prices.index.has_duplicates:
+            raise MarketError("prices: a station has a period twice; give one price each")
+        prices = prices.unstack()
+    names = [period.name for period in market.periods]
+    if isinstance(prices, np.ndarray) and prices.shape == (len(market.stations), len(names)):
+        return list(prices.T)
+    if not isinstance(prices, pd.DataFrame):
+        return []
+    given = [str(label).strip() for label in prices.columns]
+    if not market.day and given != names:
+        raise MarketError("prices: a table needs a market with a day; give one of its columns")
+    require_known(given, names, "period", "prices")
+    if faulty := [name for name in names if given.count(name) != 1]:
+        raise MarketError(f"prices: give exactly one column for the period {listed(faulty)}")
+    return [prices.iloc[:, given.index(name)] for name in names]
 
 
 def known_prices(market: Market, prices: PricesLike) -> Floats:
@@ -57,6 +82,8 @@ def with_gaps_guessed(market: Market, prices: Floats) -> pd.DataFrame:
 def require_in_range(market: Market, prices: Floats) -> None:
     """NaN passes."""
     low, high = market.prices.min, market.prices.max
+    lowest, highest = (pick.reduce(market.in_each_period(prices), 1) for pick in (np.fmin, np.fmax))
+    prices = np.where(lowest < low, lowest, highest)
     if (rows := np.flatnonzero((prices < low) | (prices > high))).size:
         remedy = "correct it, or widen prices.min or prices.max"
         if high < prices[rows[0]] and max(low, high / 10) <= prices[rows[0]] / 100 <= high:
@@ -69,14 +96,23 @@ def require_in_range(market: Market, prices: Floats) -> None:
 
 
 def require_one_price_per_tariff(market: Market, prices: Floats) -> None:
-    """NaN passes."""
-    firsts = pd.Series(prices).groupby(market.leaders).transform("first").to_numpy()
-    if (apart := np.abs(prices - firsts) > 1e-12 * np.abs(firsts)).any():
-        station = market.stations[row := int(apart.argmax())]
+    """And one all day, unless the station has `time_of_use`. NaN passes."""
+    table = pd.DataFrame(market.in_each_period(prices))
+    prices, firsts = table.to_numpy(), table.groupby(market.leaders).transform("first").to_numpy()
+    for row, period in np.argwhere(np.abs(prices - firsts) > 1e-12 * np.abs(firsts)):
+        station, pair = market.stations[row], (prices[row, period], firsts[row, period])
         raise MarketError(
             f"{station.name} has the tariff {station.tariff!r}, but another price than the rest of "
-            f"it ({prices[row]:g} and {firsts[row]:g}); give them one price, or each its own tariff"
+            f"it ({pair[0]:g} and {pair[1]:g}); give them one price, or each its own tariff"
         )
+    for row in np.flatnonzero(
+        table.max(axis=1) - table.min(axis=1) > 1e-12 * table.abs().max(axis=1)
+    ):
+        if not market.stations[row].time_of_use:
+            raise MarketError(
+                f"the price of {market.names[row]} changes over the day; give it one price, or "
+                "time_of_use: true"
+            )
 
 
 def _by_name(market: Market, prices: PricesLike) -> dict[str, Any]:

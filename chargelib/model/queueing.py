@@ -1,4 +1,4 @@
-"""Eq. (1): the mean wait at a station with several ports, and its derivatives."""
+"""A station with several ports: the mean wait of eq. (1), and how often it is full."""
 
 import math
 from typing import Any
@@ -60,6 +60,16 @@ def wait_terms(
     log_bend = growth_slope - second + first * first + 1.0 / (idle * idle)
     bend = wait * load * (log_slope * log_slope + log_bend) / service_rate
     return wait, wait * log_slope / service_rate, bend
+
+
+@compiled
+def all_busy(rate: float, ports: float, service_rate: float) -> float:
+    """Erlang's C: the share of time that every port is busy, where drivers wait."""
+    load = rate / service_rate
+    if load >= ports or load < 1e-100:
+        return 1.0 if load >= ports else 0.0
+    blocked = _erlang_b(load, ports)
+    return ports * blocked / (ports - load + load * blocked)
 
 
 @compiled

@@ -4,6 +4,7 @@ May import `traffic`, `model` and `runtime`. Read it in this order, with docs/ne
 beside it, whose table of terms defines *toll*, *draw*, *stiffness*, *value* and *alternative*:
 
 queues             what a busy station costs a driver
+timing             how the periods of a day share their drivers
 game               the market as arrays
 travel, reach      what it costs each point to reach each station
 choice/            Stage II: where drivers go at given tolls

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from chargelib.model.errors import MarketError
 from chargelib.model.geography.places import coordinates
 from chargelib.model.market import Market
 from chargelib.model.prices import require_in_range, require_one_price_per_tariff
@@ -19,6 +20,8 @@ from chargelib.network.solver import prices_of
 from chargelib.network.travel import Travel
 from chargelib.runtime.threads import heavy_work
 
+MAX_DAY_SLOPES = 10_000_000  # stations² × periods; the iteration keeps some thirty such arrays
+
 
 class Slopes(NamedTuple):
     """Arrival rates, and ∂rateⱼ/∂priceₖ once the queues have adjusted."""
@@ -29,11 +32,23 @@ class Slopes(NamedTuple):
 
 
 @heavy_work()
-def demand_slopes(market: Market, prices: Floats) -> Slopes:
+def demand_slopes(market: Market, prices: Floats, in_percent: bool = False) -> Slopes:
+    """With a day, a station's price changes in all periods alike: in money, or `in_percent`."""
     game = game_of(market)
-    tolls, back = game.tolls_of(prices), np.argsort(game.order)
-    rates, response = (methods := Methods(game, tolls, tolls)).response(tolls)
-    sides = one_sided_responses(methods, tolls, response)
+    tolls, back, periods = game.tolls_of(prices), np.argsort(game.sites), game.timing.periods
+    methods, rises = Methods(game, tolls, tolls), game.in_own_order(prices) ** in_percent
+    if periods == 1:
+        rates, response = methods.response(tolls)
+        sides = [side * rises for side in one_sided_responses(methods, tolls, response)]
+    else:
+        if game.size * back.size > MAX_DAY_SLOPES:
+            raise MarketError(
+                f"stations² × periods are over the limit of {MAX_DAY_SLOPES:,} for a table of "
+                "stations by stations; use fewer periods, or a part of the market"
+            )
+        found = methods.falls(tolls, np.repeat(np.eye(back.size), periods, 0) * rises[:, None])
+        rates, falls = (game.timing.split(part).sum(axis=1) for part in found)
+        sides = [falls, falls]
     return Slopes(rates[back], *(-game.per_price * side[np.ix_(back, back)] for side in sides))
 
 
@@ -42,7 +57,7 @@ def best_replies(
     market: Market, prices: Floats, operators: Collection[str]
 ) -> tuple[Floats, dict[str, tuple[float, float]]]:
     """Each of these operators' best prices against `prices`; and by operator, gain and regret."""
-    game = game_of(market)
+    game, prices = game_of(market), market.in_each_period(prices)
     tolls, is_fixed = game.tolls_of(prices), game.low == game.high
     numbers = np.flatnonzero([name in operators for name in game.operators])
     stays = is_fixed | ~np.isin(game.owner, numbers)
@@ -59,11 +74,13 @@ def best_replies(
     return np.where(moved, prices_of(game, replies.best_tolls), prices), found
 
 
-def option_costs(market: Market, prices: Floats, waits: Floats) -> Floats:
+def option_costs(market: Market, prices: Floats, waits: Floats, full: Floats) -> Floats:
     """What each station costs a driver, before travel."""
     drivers = market.drivers
-    waiting = drivers.wait_weight * waits if drivers.wait_weight else 0.0
-    return drivers.price_weight * drivers.energy * prices + waiting - market.appeals
+    congestion = drivers.wait_weight * waits if drivers.wait_weight else 0.0
+    if drivers.when_full == "leave":
+        congestion = -drivers.dispersion * np.log1p(-full)
+    return drivers.price_weight * drivers.energy * prices + congestion - market.appeals
 
 
 def favourites(
@@ -71,7 +88,7 @@ def favourites(
 ) -> tuple[Floats, np.ndarray, Floats]:
     """For each demand point with drivers: its rate, its cheapest station or −1 for the outside
     option, and by how much that beats the next best."""
-    game = game_of(market)
+    game = game_of(market.average_hour())
     travel, ordered = Travel(game, times), costs[game.order]
     best, lead = np.empty(travel.rates.size, dtype=int), np.empty(travel.rates.size)
     for rows in travel.blocks():
@@ -88,7 +105,7 @@ def line_shares(market: Market, prices: Floats, x: Floats) -> Floats:
 
     Where a stretch is indifferent, every driver on it mixes in the same way, as in the paper.
     """
-    game = game_of(market)
+    game = game_of(market.average_hour())
     drivers, tolls = AnyDrivers(game, Travel(game)), game.tolls_of(prices)
     distances = np.abs(x[:, None] - coordinates(market.stations)[game.order].T)
     rates = drivers.rates(tolls[None])[0]

@@ -3,6 +3,9 @@
 A station's *toll* is what its price costs a driver, less its appeal: k_p·d·p − appeal. It has
 nothing to do with roads. Unit costs and price bounds are converted alike, so a toll minus a unit
 cost is a margin. τ is the dispersion.
+
+With a day, each station in each period counts as a station of its own, whose rate is its drivers
+over the length of the whole day. Where the difference matters, the real station is called a *site*.
 """
 
 import math
@@ -18,6 +21,7 @@ from chargelib.model.market import Market
 from chargelib.model.outcome import Links
 from chargelib.model.queueing import Floats, Ints
 from chargelib.network.queues import Queues
+from chargelib.network.timing import Timing, timing_of
 
 
 class UnsettledError(Exception):
@@ -62,7 +66,9 @@ class NetworkGame:
     """Stations are sorted by operator and name, so that their order in a file changes nothing."""
 
     market: Market
-    order: Ints  # each station's position in the market's list
+    timing: Timing
+    sites: Ints  # each site's position in the market's list
+    order: Ints  # each station's position in the market's table of sites by periods, row by row
     operators: list[str]
     owner: Ints  # each station's position in `operators`
     first: Ints  # each operator's first station
@@ -102,9 +108,12 @@ class NetworkGame:
         """What operators keep of margins that are in the drivers' unit of cost, and hold VAT."""
         return margins / self.market.drivers.price_weight / self.market.prices.with_vat
 
+    def in_own_order(self, values: Floats) -> Floats:
+        """From the market's order, with a value per site or a column per period."""
+        return self.market.in_each_period(values).ravel()[self.order]
+
     def tolls_of(self, prices: Floats) -> Floats:
-        """From prices in the market's order."""
-        return self.per_price * prices[self.order] - self.appeal
+        return self.per_price * self.in_own_order(prices) - self.appeal
 
     def aligned(self, tolls: Floats) -> Floats:
         """Each station asks its leader's price. The last axis runs over the stations."""
@@ -143,39 +152,46 @@ class NetworkGame:
         return np.maximum.reduceat(values, self.first)
 
     def in_market_order(self, values: Floats) -> Floats:
-        return values[np.argsort(self.order)]
+        """A row per site and a column per period."""
+        return self.timing.split(values[np.argsort(self.order)])
 
 
 def game_of(market: Market) -> NetworkGame:
-    keys = list(zip(market.owners, market.names, strict=True))
-    order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
-    stations, drivers = [market.stations[i] for i in order], market.drivers
-    operators = sorted(set(market.owners))
-    number = {name: i for i, name in enumerate(operators)}
-    owner = np.array([number[station.owner] for station in stations])
-    per_price = drivers.price_weight * drivers.energy
+    keys, drivers = list(zip(market.owners, market.names, strict=True)), market.drivers
+    sites, timing = np.array(sorted(range(len(keys)), key=keys.__getitem__)), timing_of(market)
+    order = (timing.periods * sites[:, None] + np.arange(timing.periods)).ravel()
+    site, period = np.divmod(order, timing.periods)
 
     def column(key: str) -> Floats:
-        return np.array([getattr(station, key) for station in stations], dtype=float)
+        return np.array([getattr(station, key) for station in market.stations], dtype=float)[site]
 
+    operators = sorted(set(market.owners))
+    number = {name: i for i, name in enumerate(operators)}
+    owner = np.array([number[name] for name in market.owners])[site]
+    # A price that holds all day is one more kind of tariff.
+    tariffs = np.array(market.leaders)[site] * timing.periods + period * column("time_of_use")
+    _, leaders, tariff = np.unique(tariffs, return_index=True, return_inverse=True)
+    ports, speed, hours = column("ports"), column("service_rate"), market.hour_shares[period]
+    leave = drivers.when_full == "leave"
+    weight, spread = drivers.dispersion if leave else drivers.wait_weight, column("service_std")
     fixed, appeal = column("fixed_price"), column("appeal")
-    _, leaders, tariff = np.unique(
-        np.array(market.leaders)[order], return_index=True, return_inverse=True
-    )
+    per_price, costs = drivers.price_weight * drivers.energy, market.costs_by_period.ravel()[order]
     return NetworkGame(
-        market,
-        order,
-        operators,
-        owner,
-        np.searchsorted(owner, np.arange(len(operators))),
-        leaders[tariff],
-        Queues(column("ports"), column("service_rate"), column("service_std"), drivers.wait_weight),
-        per_price,
-        appeal,
-        per_price * market.prices.with_vat * column("unit_cost") - appeal,
-        per_price * np.where(np.isnan(fixed), market.prices.min, fixed) - appeal,
-        per_price * np.where(np.isnan(fixed), market.prices.max, fixed) - appeal,
-        drivers.dispersion,
-        math.inf if drivers.outside_cost is None else drivers.outside_cost,
-        market.demand.total_rate,
+        market=market,
+        timing=timing,
+        sites=sites,
+        order=order,
+        operators=operators,
+        owner=owner,
+        first=np.searchsorted(owner, np.arange(len(operators))),
+        leader=leaders[tariff],
+        queues=Queues(ports, speed, spread, hours, ports * speed * hours, weight, leave),
+        per_price=per_price,
+        appeal=appeal,
+        unit_cost=per_price * market.prices.with_vat * costs - appeal,
+        low=per_price * np.where(np.isnan(fixed), market.prices.min, fixed) - appeal,
+        high=per_price * np.where(np.isnan(fixed), market.prices.max, fixed) - appeal,
+        dispersion=drivers.dispersion,
+        outside=math.inf if drivers.outside_cost is None else drivers.outside_cost,
+        total_rate=market.total_rate,
     )

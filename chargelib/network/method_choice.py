@@ -51,7 +51,7 @@ class Methods:
     def __init__(self, game: NetworkGame, low: Floats, high: Floats) -> None:
         self.game, self.travel, self._low, market = game, Travel(game), low, game.market
         self.unreachable = unreachable_rows(game, self.travel)
-        self._pairs = self.travel.rates.size * game.size
+        self._pairs = self.travel.rates.size * game.timing.sizes.size * game.size
         self._suits_logit = suits_logit(game, low, high) and not has_sharp_line(game)
         self._has_traffic = bool(market.roads and market.roads.traffic)
         has_papers_drivers = not game.dispersion and np.isinf(game.outside)
@@ -77,6 +77,8 @@ class Methods:
                 if self._suits_logit
                 else f"roads.traffic needs drivers who differ more; {_REMEDY}"
             )
+        if self.game.timing.periods > 1 and has_sharp_line(self.game):
+            raise MarketError("a day on a line needs drivers who differ more; raise the dispersion")
         unsettled = "the faster method did not settle; give or lower drivers.outside_cost"
         remedy = unsettled if self._suits_logit else _REMEDY
         if self.game.size > stations:
@@ -125,6 +127,14 @@ class Methods:
                 f"{MAX_EXACT_STATIONS:,}; use a part of the market"
             )
         return self._ask(lambda drivers: drivers.response(tolls))
+
+    def falls(self, tolls: Floats, rises: Floats) -> tuple[Floats, Floats]:
+        """The rates, and G times `rises`; for logit drivers without the whole of G."""
+        with self.giving_up_logit_if_unsettled():
+            if isinstance(self.logit, Logit):
+                return self.logit.falls(tolls, rises)
+        rates, response = self.response(tolls)
+        return rates, response @ rises
 
     def stationary(self, start: Floats) -> tuple[Floats, bool]:
         """Tolls that meet the first-order conditions, and whether they were reached."""

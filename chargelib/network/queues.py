@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargelib.model.queueing import Floats, Ints, wait_terms
+from chargelib.model.leaving import loss_terms
+from chargelib.model.queueing import Floats, Ints, all_busy, wait_terms, waits
 from chargelib.runtime.compiled import compiled
 
 
@@ -20,34 +21,54 @@ class Congestion(NamedTuple):
 
 
 class Queues(NamedTuple):
-    """By station."""
+    """By station. Rates are means over the whole day, so a period's own rate is rate / hours."""
 
     ports: Floats
     service_rate: Floats
     service_std: Floats
-    weight: float  # k_q; 0 if drivers do not mind queues
-
-    @property
-    def capacity(self) -> Floats:
-        return self.ports * self.service_rate
+    hours: Floats  # its period's share of the day
+    capacity: Floats  # ports × service rate × hours
+    weight: float  # k_q, or τ if drivers leave; 0 if they do not mind queues
+    drivers_leave: bool
 
     def of(self, stations: Ints) -> "Queues":
-        ports, speed, spread = self.ports, self.service_rate, self.service_std
-        return Queues(ports[stations], speed[stations], spread[stations], self.weight)
+        return self._make(part[stations] if isinstance(part, np.ndarray) else part for part in self)
 
     def congestion(self, rates: Floats) -> Congestion:
         return Congestion(*_congestion_of_each(self, np.ascontiguousarray(rates)))
 
+    def wait_and_full(self, rates: Floats) -> tuple[Floats, Floats]:
+        """The mean wait, and the share of time that every port is busy."""
+        if self.drivers_leave:
+            return np.zeros(rates.size), -np.expm1(-self.congestion(rates).cost / self.weight)
+        own = (rates / self.hours, self.ports, self.service_rate)
+        return waits(*own, self.service_std), np.array(list(map(all_busy, *own)))
+
 
 @compiled
 def congestion_at(queues: Queues, j: int, rate: float) -> tuple[float, float, float]:
-    """v, v′ and r·v″ at station j, where v is k_q times the wait of eq. (1)."""
-    if queues.weight == 0.0:
+    """v, v′ and r·v″ at station j.
+
+    v is k_q times the wait of eq. (1). If drivers leave a full station, it is −τ·log(1 − B), which
+    multiplies the station's weight by the chance 1 − B of finding a free port.
+    """
+    ports, speed, spread = queues.ports[j], queues.service_rate[j], queues.service_std[j]
+    weight, hours = queues.weight, queues.hours[j]
+    return _congestion(rate, ports, speed, spread, hours, weight, queues.drivers_leave)
+
+
+@compiled
+def _congestion(
+    rate: float, ports: float, speed: float, spread: float, hours: float, weight: float, leave: bool
+) -> tuple[float, float, float]:
+    """Apart from `congestion_at`, which is then small enough for Numba to inline."""
+    if weight == 0.0:
         return 0.0, 0.0, 0.0
-    wait, slope, bend = wait_terms(
-        rate, queues.ports[j], queues.service_rate[j], queues.service_std[j]
-    )
-    return queues.weight * wait, queues.weight * slope, queues.weight * bend
+    if leave:
+        cost, slope, bend = loss_terms(rate / hours, ports, speed)
+    else:
+        cost, slope, bend = wait_terms(rate / hours, ports, speed, spread)
+    return weight * cost, weight / hours * slope, weight / hours * bend
 
 
 @compiled

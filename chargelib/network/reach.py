@@ -29,14 +29,15 @@ def unreachable_rows(game: NetworkGame, travel: Travel) -> Ints:
         )
     # Rows that reach the same stations form a group.
     patterns, group = np.unique(packed, axis=0, return_inverse=True)
-    reach = np.unpackbits(patterns, axis=1, count=game.size)
-    demand, capacity = np.bincount(group.ravel(), travel.rates), game.queues.capacity
+    reach = np.unpackbits(patterns, axis=1, count=game.sites.size)
+    demand = game.market.peak_demand * np.bincount(group.ravel(), travel.rates)
+    capacity = game.timing.split(game.queues.capacity).sum(axis=1)
     groups, stations = _bottleneck(reach, demand / game.total_rate, capacity / game.total_rate)
     if groups.size and demand[groups].sum() >= capacity[stations].sum() * (1 - 1e-12):
         names = game.market.names
         raise MarketError(
             f"{field}: row {listed(travel.rows[np.isin(group.ravel(), groups)] + 1)} can reach "
-            f"only {listed(names[i] for i in game.order[stations])}, whose capacity "
+            f"only {listed(names[i] for i in game.sites[stations])}, whose capacity "
             f"({capacity[stations].sum():g}) is not above that demand ({demand[groups].sum():g}); "
             "add ports or roads, or give drivers.outside_cost"
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 from chargelib.model.market import Market
 from chargelib.model.outcome import Deviation, Flows, Outcome
-from chargelib.model.queueing import Floats, waits
+from chargelib.model.queueing import Floats
 from chargelib.model.regret import PURE_REGRET
 from chargelib.network.best_reply_rounds import verified_replies
 from chargelib.network.game import NetworkGame, game_of
@@ -17,26 +17,46 @@ _SETTLED = 1e-6  # the largest gap, as a share of a driver's mean cost
 
 
 def prices_of(game: NetworkGame, tolls: Floats) -> Floats:
-    """In the market's order. A price at a bound is that bound to the last digit."""
+    """In the market's order, with a column per period. A price at a bound is exactly that bound."""
     market = game.market
     prices = np.clip((tolls + game.appeal) / game.per_price, market.prices.min, market.prices.max)
     prices[tolls <= game.low], prices[tolls >= game.high] = market.prices.min, market.prices.max
-    fixed = market.fixed_prices
+    fixed = market.fixed_prices[:, None]
     return np.where(np.isnan(fixed), game.in_market_order(prices[game.leader]), fixed)
+
+
+def _tables(game: NetworkGame, prices: Floats, rates: Floats) -> tuple[Floats, Floats]:
+    """By station the day's `COLUMNS`, and by station and period the `PERIOD_COLUMNS`."""
+    market, hours, prices = game.market, game.market.hour_shares, game.market.in_each_period(prices)
+    columns = (rates, *game.queues.wait_and_full(rates), rates / game.queues.capacity)
+    rates, wait, full, use = map(game.in_market_order, columns)
+    margins = prices / market.prices.with_vat - market.costs_by_period
+    profit = (margins * market.drivers.energy * rates).sum(axis=1)
+    profit -= [station.fixed_cost for station in market.stations]
+    drivers = rates + 1e-300 * hours
+    drivers /= drivers.sum(axis=1, keepdims=True)
+    # Counted from the first period's, so that a flat price keeps its last digit.
+    price = prices[:, 0] + ((prices - prices[:, :1]) * drivers).sum(axis=1)
+    day = [
+        price,
+        rates.sum(axis=1),
+        (wait * drivers).sum(axis=1),
+        use @ hours,
+        profit,
+        full @ hours,
+    ]
+    return np.column_stack(day), np.stack([prices, rates / hours, wait, use, full], axis=2)
 
 
 def _flows(methods: Methods, prices: Floats) -> Flows:
     game, market = methods.game, methods.game.market
     rates, drivers_cost, gap, links = methods.choice(game.tolls_of(prices))
-    rates, queues = game.in_market_order(rates), game.queues.of(np.argsort(game.order))
-    wait = waits(rates, queues.ports, queues.service_rate, queues.service_std)
-    margins = prices / market.prices.with_vat - market.unit_costs
-    profit = margins * market.drivers.energy * rates - [s.fixed_cost for s in market.stations]
-    table = np.column_stack([prices, rates, wait, rates / queues.capacity, profit])
+    table, by_period = _tables(game, prices, rates)
     typical = abs(drivers_cost) / game.total_rate + game.dispersion
     money, settled = drivers_cost / market.drivers.price_weight, bool(gap <= _SETTLED * typical)
     settled &= links is None or links.gap <= _SETTLED / 100
-    return Flows(table, money, tuple(methods.unreachable.tolist()), gap, settled, None, links)
+    unreachable = tuple(methods.unreachable.tolist())
+    return Flows(table, money, unreachable, gap, settled, None, links, by_period)
 
 
 @heavy_work()
@@ -52,9 +72,13 @@ def _deviation(replies: Replies) -> Deviation:
     game, operator = replies.game, int(replies.regrets.argmax())
     moves = np.abs(replies.best_tolls - replies.tolls) * (game.owner == operator)
     moved = game.order[np.argsort(-moves, kind="stable")[: np.count_nonzero(moves)]]
-    names, prices = game.market.names, prices_of(game, replies.best_tolls)
+    market, prices, changed = game.market, prices_of(game, replies.best_tolls), {}
+    for row, period in zip(*np.divmod(moved, game.timing.periods), strict=True):
+        station = market.stations[row]
+        when = f" in {market.day[period].name}" if market.day and station.time_of_use else ""
+        changed[station.name + when] = float(prices[row, period])
     gain = float(game.in_money(replies.gains)[operator])
-    return Deviation(game.operators[operator], {names[i]: float(prices[i]) for i in moved}, gain)
+    return Deviation(game.operators[operator], changed, gain)
 
 
 @heavy_work()
@@ -86,5 +110,5 @@ def _outcome(methods: Methods, prices: Floats, replies: Replies) -> Outcome:
     kinked = [j for j in kinked_stations(methods, tolls) if is_inside[j]] if is_pure else []
     is_shared = len(set(game.owner[kinked])) > 1  # a lone operator simply has a best price
     others = equilibria_along(methods, tolls, game.leader[kinked[0]]) if is_shared else []
-    other_pure = tuple(prices_of(game, other) for other in others)
+    other_pure = tuple(prices_of(game, other)[:, 0] for other in others)
     return Outcome(flows, replies.regret, _deviation(replies), None, other_pure, is_shared)

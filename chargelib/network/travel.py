@@ -38,7 +38,7 @@ def _panels_needed(game: NetworkGame, line: Line) -> float:
 
 def _most_panels(game: NetworkGame) -> int:
     """Beyond so many, it is cheaper to gather points where two options nearly tie."""
-    return 40 * (game.size + 1)
+    return 40 * (game.sites.size + 1)
 
 
 def has_sharp_line(game: NetworkGame) -> bool:
@@ -58,12 +58,12 @@ def refuse_pairs(pairs: int, most: int, remedy: str) -> None:
 
 
 class Travel:
-    """Rows are demand points, or trips; those with no drivers are left out."""
+    """Rows are demand points, or trips; those with no drivers are left out. Columns are sites."""
 
     def __init__(self, game: NetworkGame, times: Floats | None = None) -> None:
         """With traffic, the links take these `times`, or else those of empty roads."""
         market, demand = game.market, game.market.demand
-        stations = [market.stations[i] for i in game.order]
+        stations = [market.stations[i] for i in game.sites]
         self._weight, self._on_globe = market.drivers.travel_weight, stations[0].kind == GLOBE
         self._ends: Floats | None = None  # of trips: their places, or on roads the lengths onwards
         self._by_road: Floats | None = None  # lengths, by origin and station

@@ -23,7 +23,7 @@ def standing(result: Result) -> str:
 
 
 def same_drivers(one: Result, other: Result) -> bool:
-    return math.isclose(one.market.demand.total_rate, other.market.demand.total_rate)
+    return math.isclose(one.market.total_rate, other.market.total_rate)
 
 
 def _change(old: pd.Series, new: pd.Series) -> pd.Series:
@@ -41,7 +41,7 @@ def side_by_side(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     """Each column as before, after and change. A missing row sells nothing."""
     rows, parts = before.index.union(after.index, sort=False), dict[str, pd.Series]()
     for name in before:
-        absent = np.nan if name in ("price", "wait", "utilisation", "time") else 0
+        absent = np.nan if name in ("price", "wait", "utilisation", "full", "time") else 0
         old, new = (table[name].reindex(rows, fill_value=absent) for table in (before, after))
         parts |= {f"{name}_before": old, f"{name}_after": new, f"{name}_change": _change(old, new)}
     return pd.DataFrame(parts)
@@ -89,6 +89,10 @@ class Comparison(Displayed):
         return side_by_side(self.before.stations, self.after.stations)
 
     @property
+    def by_period(self) -> pd.DataFrame:
+        return side_by_side(self.before.by_period, self.after.by_period)
+
+    @property
     def links(self) -> pd.DataFrame | None:
         """With traffic on both sides, by start and end. Parallel links count as one."""
         tables = [side.links for side in (self.before, self.after) if side.links is not None]
@@ -121,7 +125,7 @@ class Periods(Displayed):
 
     def _day(self, side: str) -> pd.DataFrame:
         """By station, means over the hours; price and wait are means over the drivers."""
-        sums = ["arrival_rate", "utilisation", "profit"]
+        sums = ["arrival_rate", "utilisation", "profit", "full"]
         tables = [result._served for result in self._results(side)]
         tables = [
             t.assign(**(share * t[sums])) for t, share in zip(tables, self._shares, strict=True)

@@ -54,6 +54,7 @@ def _sites(market: Market) -> pd.DataFrame:
     rows = [
         {"operator": station.owner, "ports": station.ports}
         | ({"appeal": station.appeal, "tariff": station.tariff} if is_new else {})
+        | ({"time_of_use": station.time_of_use} if market.day else {})
         | {key: getattr(place, key) for place in (station, spot or station) for key in place.kind}
         for station, spot in zip(market.stations, places, strict=True)
     ]
@@ -104,8 +105,12 @@ def _tables(result: Savable) -> dict[str, pd.DataFrame]:
     if isinstance(result, Calibrated):
         sites = sites.assign(unit_cost=result.market.unit_costs, price_basis=result.prices["basis"])
         operators = operators.join(result.costs[["unit_cost", "margin", "plausible"]])
+    more = {} if links is None else {"links": links}
+    shown_side = result.after if isinstance(result, Comparison) else result
+    if isinstance(shown_side, Result) and shown_side.market.day:
+        more["by_period"] = result.by_period
     return {
         "stations": sites.loc[result.stations.index].join(result.stations).assign(**standing),
         "operators": operators,
         "summary": summary.rename_axis("measure"),
-    } | ({} if links is None else {"links": links})
+    } | more

@@ -1,4 +1,7 @@
-"""What can be learnt from prices as they are. `prices` is a list, or a mapping by station name."""
+"""What can be learnt from prices as they are.
+
+`prices` is a list or a mapping by station name, or with a day a table of stations by periods.
+"""
 
 import warnings
 
@@ -43,8 +46,8 @@ def _warn_of(market: Market, stations: np.ndarray, message: str) -> None:
         warnings.warn(message.replace("{}", names), DataWarning, stacklevel=3)
 
 
-def _slopes_of_a_rise(market: Market, prices: Floats) -> tuple[Floats, Floats]:
-    rates, up, down = demand_slopes(market, prices)
+def _slopes_of_a_rise(market: Market, prices: Floats, in_percent: bool) -> tuple[Floats, Floats]:
+    rates, up, down = demand_slopes(market, prices, in_percent)
     message = "demand has a kink at the price of {}; this holds for a rise, and not for a cut"
     _warn_of(market, np.asarray(~np.isclose(up, down, rtol=0.01).all(axis=0)), message)
     return rates, up
@@ -95,8 +98,8 @@ def elasticities(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
         A table of stations by stations, without unit.
     """
     market, prices = _checked(market, prices)
-    rates, slopes = _slopes_of_a_rise(market, prices)
-    return _square(pd.Index(market.names, name="station"), slopes * prices, rates)
+    rates, slopes = _slopes_of_a_rise(market, prices, in_percent=True)
+    return _square(pd.Index(market.names, name="station"), slopes, rates)
 
 
 def diversion(market: MarketLike, prices: PricesLike, by: str = "station") -> pd.DataFrame:
@@ -115,7 +118,7 @@ def diversion(market: MarketLike, prices: PricesLike, by: str = "station") -> pd
     market, prices = _checked(market, prices)
     require_known([by], ["station", "operator"], "grouping", "by")
     groups = pd.Index(market.names if by == "station" else market.owners, name=by)
-    gained = _slopes_of_a_rise(market, prices)[1].T
+    gained = _slopes_of_a_rise(market, prices, in_percent=False)[1].T
     if by == "operator":
         for _ in ("rows", "columns"):
             gained = pd.DataFrame(gained).groupby(groups, sort=False).sum().to_numpy(copy=True).T
@@ -151,25 +154,30 @@ def implied_costs(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
     low, high = cost_bounds(market, prices)
     owners, is_free = np.array(market.owners), np.isnan(market.fixed_prices)
     costs = (low + high) / 2
-    margins = prices / market.prices.with_vat - costs
-    at_bound = is_free & ((prices <= market.prices.min) | (prices >= market.prices.max))
+    margins, table = _mean_margins(market, prices, costs), market.in_each_period(prices)
+    at_bound = is_free & ((table <= market.prices.min) | (table >= market.prices.max)).any(axis=1)
     is_loose = at_bound | (high - low > 1e-3 * np.abs(margins))
     is_loose |= np.bincount(market.leaders)[market.leaders] > 1
     unique = np.isfinite(costs) & ~np.isin(owners, owners[is_loose])
     causes = "a bound binds, demand has a kink there or is fixed, or a tariff shows only their mean"
     _warn_of(market, is_free & ~unique, f"the prices do not pin down the costs of {{}}: {causes}")
     doubt = "the price is hardly a best reply in this market; check it and the drivers' values"
-    _warn_of(
-        market, high < -1e-9 * np.abs(prices), f"the implied cost of {{}} is negative: {doubt}"
-    )
+    is_negative = high < -1e-9 * np.abs(table[:, 0])
+    _warn_of(market, is_negative, f"the implied cost of {{}} is negative: {doubt}")
     low[np.isin(owners, owners[at_bound])] = high[np.isin(owners, owners[at_bound])] = np.nan
     explained = with_columns(market, unit_cost=np.where(np.isnan(costs), market.unit_costs, costs))
     _, found = best_replies(explained, prices, set(market.owners))
     columns = {"unit_cost": costs, "margin": margins, "unique": unique}
-    table = pd.DataFrame(columns, pd.Index(market.names, name="station"))
-    return table.assign(
+    return pd.DataFrame(columns, pd.Index(market.names, name="station")).assign(
         regret=[found[owner][1] for owner in market.owners], cost_low=low, cost_high=high
     )
+
+
+def _mean_margins(market: Market, prices: Floats, costs: Floats) -> Floats:
+    """Over a day, as means over each station's drivers."""
+    if not market.day:
+        return prices.ravel() / market.prices.with_vat - costs
+    return select(market, prices)._kept - costs
 
 
 def hhi(market: MarketLike, prices: PricesLike) -> float:

@@ -144,7 +144,7 @@ def _of_fit(fit: Fit) -> _Family:
 
 def _of_calibrated(today: Calibrated) -> _Family:
     """Each run's costs are implied anew, so that it starts from today's prices and use."""
-    source, prices = today._source, today.stations["price"].to_numpy()
+    source, prices = today._source, today._prices
     if isinstance(source, Fit):
         usual = dict(_of_fit(source).usual)
     else:

@@ -1,4 +1,4 @@
-"""Drivers one by one, to check the formula for the wait."""
+"""Drivers one by one, to check the formulas for the wait and for the time full."""
 
 import math
 import warnings
@@ -14,25 +14,30 @@ from numpy.typing import ArrayLike
 from chargelib.equilibrium import select
 from chargelib.files.markets import MarketLike
 from chargelib.model.errors import ApproximateWarning, MarketError, listed, require_known, shown
-from chargelib.model.market import Market
+from chargelib.model.market import Market, Station
 from chargelib.model.prices import PricesLike
-from chargelib.model.queueing import Floats
+from chargelib.model.queueing import Floats, Ints
 from chargelib.results import Displayed
 from chargelib.runtime.compiled import compiled
 
 MAX_ARRIVALS = 50_000_000
 _BATCHES = 20
+_LEAST_DAYS = 5 * _BATCHES  # so that batches differ by chance, and not by their hours
 
 
 @compiled
-def queue_waits(intervals: Floats, durations: Floats, ports: int) -> Floats:
-    """Each driver's wait, first come, first served, from an empty station."""
+def queue_waits(times: Floats, durations: Floats, ports: int, leave: bool = False) -> Floats:
+    """Each driver's wait, first come, first served, from an empty station.
+
+    If drivers `leave` a full station, those who would have to wait take no port.
+    """
     free_at = np.zeros(ports)  # a heap: the port that is free soonest comes first
-    waits, now = np.empty(intervals.size), 0.0
-    for i in range(intervals.size):
-        now += intervals[i]
-        start = max(now, free_at[0])
-        waits[i] = start - now
+    waits = np.empty(times.size)
+    for i in range(times.size):
+        start = max(times[i], free_at[0])
+        waits[i] = start - times[i]
+        if leave and waits[i] > 0:
+            continue
         end, node = start + durations[i], 0
         while 2 * node + 1 < ports:
             child = 2 * node + 1
@@ -43,6 +48,17 @@ def queue_waits(intervals: Floats, durations: Floats, ports: int) -> Floats:
             free_at[node], node = free_at[child], child
         free_at[node] = end
     return waits
+
+
+def arrival_times(
+    rng: np.random.Generator, count: int, rates: Floats, hours: Floats
+) -> tuple[Floats, Ints]:
+    """Poisson arrivals at each period's rate, day after day; and the period of each."""
+    expected = np.cumsum([0, *rates * hours])  # arrivals since midnight, as each period starts
+    days, rest = np.divmod(np.cumsum(rng.exponential(1.0, count)), expected[-1])
+    periods = np.searchsorted(expected, rest, side="right") - 1
+    starts = days * hours.sum() + (np.cumsum(hours) - hours)[periods]
+    return starts + (rest - expected[periods]) / rates[periods], periods
 
 
 class Estimate(NamedTuple):
@@ -64,7 +80,13 @@ def estimate_wait(
     rng: np.random.Generator, rate: float, ports: int, durations: Floats, warm_up: float = 0.1
 ) -> Estimate:
     """Simulate one queue with Poisson arrivals, and estimate its long-run wait by batch means."""
-    waits = queue_waits(rng.exponential(1 / rate, durations.size), durations, ports)
+    waits = queue_waits(np.cumsum(rng.exponential(1 / rate, durations.size)), durations, ports)
+    return _batch_means(waits, rate, ports, durations, warm_up)
+
+
+def _batch_means(
+    waits: Floats, rate: float, ports: int, durations: Floats, warm_up: float
+) -> Estimate:
     size = int(waits.size * (1 - warm_up)) // _BATCHES
     if size == 0:
         return Estimate(math.nan, 0.0, math.inf, math.nan, False)
@@ -91,10 +113,11 @@ def estimate_wait(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation(Displayed):
-    """Simulated waits, with 95% intervals, beside eq. (1)."""
+    """Simulated waits, with 95% intervals, and the time full, beside the formulas."""
 
     market: Market
     stations: pd.DataFrame
+    by_period: pd.DataFrame
 
     def _headline(self) -> list[str]:
         return [f"Simulated waits of {self.stations['arrivals'].sum():,} drivers, 95% intervals"]
@@ -112,11 +135,15 @@ def simulate(
     durations: ArrayLike | Mapping[str, ArrayLike] | None = None,
     warm_up: float = 0.1,
 ) -> Simulation:
-    """Let drivers choose as Stage II says, and queue first come, first served.
+    """Let drivers choose as Stage II says, and queue first come, first served, or leave.
+
+    With a day, queues carry over from each period into the next, which the formulas ignore. Each
+    station is played alone: those who leave another one reach it at random, not in bursts.
 
     Args:
         market: The market: a path, a mapping or the result of `load_market`.
         prices: Money per unit of energy: a list in station order, or a mapping by station name.
+            With a day, also a DataFrame of stations by periods.
         arrivals: The number of drivers, over all stations.
         seed: The same seed gives the same random numbers.
         durations: Charging times to draw from, in units of time: one list, or a list by station
@@ -126,7 +153,8 @@ def simulate(
 
     Returns:
         `.stations`, with the simulated `wait` in units of time, its 95% interval, and the
-        `formula_wait` of eq. (1).
+        `formula_wait` of eq. (1); and the share of time `full`, beside the `formula_full`.
+        `.by_period` has those means for each period.
     """
     if not (_is_number(arrivals) and 1 <= arrivals <= MAX_ARRIVALS and arrivals % 1 == 0):
         raise MarketError(
@@ -139,31 +167,66 @@ def simulate(
     except (TypeError, ValueError):
         raise MarketError(f"seed is {shown(seed)}; give a whole number of 0 or more") from None
     selection = select(market, prices)
-    market, table = selection.market, selection.stations
-    samples, rates = _samples(market, durations), table["arrival_rate"].to_numpy()
+    market, table, by_period = selection.market, selection.stations, selection.by_period
+    samples, shares = _samples(market, durations), market.hour_shares
+    coming = by_period["arrival_rate"]
+    if market.drivers.when_full == "leave":
+        coming = coming / (1 - by_period["full"])
+    rates = market.in_each_period(coming.to_numpy())
 
     # Independent choices split Poisson arrivals into independent Poisson streams, one a station.
-    counts = rng.multinomial(int(arrivals), rates / rates.sum()) if rates.any() else 0 * rates
-    estimates = []
-    streams = rng.spawn(len(rates))
-    for station, rate, count, stream in zip(market.stations, rates, counts, streams, strict=True):
-        sample = samples.get(station.name)
-        mean = 1 / station.service_rate if sample is None else sample.mean()
-        if rate == 0 or rate * mean >= station.ports:  # unused, or with a queue that never settles
-            wait = math.inf if rate else 0.0
-            estimates.append(Estimate(wait, wait, wait, wait, True))
-            continue
-        if sample is None:
-            times = gamma_durations(stream, count, mean, station.service_std)
-        else:
-            times = stream.choice(sample, count)
-        estimates.append(estimate_wait(stream, rate, station.ports, times, warm_up))
+    means = rates @ shares
+    counts = rng.multinomial(int(arrivals), means / means.sum()) if means.any() else 0 * means
+    stations = zip(market.stations, rates, counts, rng.spawn(len(rates)), strict=True)
+    played = [_play(market, *one, samples.get(one[0].name), warm_up) for one in stations]
 
-    simulated = pd.DataFrame(estimates, index=table.index).assign(arrivals=counts)
+    periods = pd.DataFrame(np.vstack([p for _, p in played]), by_period.index, ["wait", "full"])
+    simulated = pd.DataFrame([estimate for estimate, _ in played], index=table.index)
+    full = market.in_each_period(periods["full"].to_numpy())
+    simulated = simulated.assign(arrivals=counts, full=np.nan_to_num(full) @ shares)
     if len(short := table.index[~simulated["reliable"]]):
         message = f"too few arrivals for a reliable interval at {listed(short)}; raise arrivals"
         warnings.warn(message, ApproximateWarning, stacklevel=2)
-    return Simulation(market, table.rename(columns={"wait": "formula_wait"}).join(simulated))
+    formulas = {"wait": "formula_wait", "full": "formula_full"}
+    table, by_period = table.rename(columns=formulas), by_period.rename(columns=formulas)
+    return Simulation(market, table.join(simulated), by_period.join(periods))
+
+
+def _play(
+    market: Market,
+    station: Station,
+    rates: Floats,
+    count: int,
+    rng: np.random.Generator,
+    sample: Floats | None,
+    warm_up: float,
+) -> tuple[Estimate, Floats]:
+    """One station's mean wait; and a row per period, with the mean wait and the time full."""
+    stay = 1 / station.service_rate if sample is None else sample.mean()
+    rate, leave = float(rates @ market.hour_shares), market.drivers.when_full == "leave"
+    if rate == 0 or (rate * stay >= station.ports and not leave):  # unused, or never settling
+        wait = math.inf if rate else 0.0
+        return Estimate(wait, wait, wait, wait, True), np.tile([wait, rate > 0], (rates.size, 1))
+    if sample is None:
+        stays = gamma_durations(rng, count, stay, station.service_std)
+    else:
+        stays = rng.choice(sample, count)
+    hours = np.array([period.hours for period in market.periods])
+    times, periods = arrival_times(rng, count, rates, hours)
+    waits, counted = (
+        queue_waits(times, stays, station.ports, leave),
+        slice(int(warm_up * count), None),
+    )
+
+    # Poisson arrivals see a station as it is on average, so the share who find it full is the time.
+    seen = [np.ones(count), waits * (not leave), waits > 0]
+    sums = np.array([np.bincount(periods[counted], x[counted], rates.size) for x in seen])
+    by_period = (sums[1:] / np.where(sums[0] > 0, sums[0], np.nan)).T
+    if leave:
+        return Estimate(0.0, 0.0, 0.0, 0.0, bool(sums[0].all())), by_period
+    estimate = _batch_means(waits, rate, station.ports, stays, warm_up)
+    spans_days = not market.day or count >= _LEAST_DAYS * (rates @ hours)
+    return estimate._replace(reliable=bool(estimate.reliable and spans_days)), by_period
 
 
 def _is_number(value: Any) -> bool:

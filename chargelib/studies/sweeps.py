@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from chargelib.duopoly.game import is_papers_game
 from chargelib.equilibrium import find_outcome
 from chargelib.files.markets import MarketLike, load_market
 from chargelib.model.changes import Steps, changed_at, resolve
 from chargelib.model.errors import MarketError, shown
 from chargelib.model.market import Market
 from chargelib.model.outcome import COLUMNS
+from chargelib.model.queueing import all_busy
 from chargelib.runtime.progress import progress_bar
 from chargelib.studies.checkpoint import Checkpoint, Row
 
@@ -63,7 +65,7 @@ def sweep(
     if checkpoint is not None:
         identity = [market.model_dump(exclude_defaults=True), list(values.items()), mixed]
         saved = Checkpoint(checkpoint, identity)
-        rows = {row.number: row for row in saved.finished()}
+        rows = {r.number: _with_full(r, market, places, combinations) for r in saved.finished()}
     jobs = [job for job in enumerate(combinations) if job[0] not in rows]
     with (
         progress_bar("sweep", len(combinations), len(rows), progress) as bar,
@@ -97,11 +99,29 @@ def _checked_values(vary: Mapping[str, Iterable[Any]], stations: int) -> dict[st
     return values
 
 
+def _varied(market: Market, places: list[list[Steps]], values: tuple[Any, ...]) -> Market:
+    pairs = zip(places, values, strict=True)
+    return changed_at(market, [(steps, value) for path, value in pairs for steps in path])
+
+
+def _with_full(
+    row: Row, market: Market, places: list[list[Steps]], combinations: list[tuple[Any, ...]]
+) -> Row:
+    """An earlier release's checkpoint lacks the last column. Rates give it, unless prices mix."""
+    if not row.table or len(row.table[0]) == len(COLUMNS):
+        return row
+    varied, rate = _varied(market, places, combinations[row.number]), COLUMNS.index("arrival_rate")
+    is_mixed = row.kind != "pure" and is_papers_game(varied)
+    for cells, site in zip(row.table, varied.stations, strict=True):
+        full = all_busy(cells[rate], float(site.ports), site.service_rate)
+        cells.append(math.nan if is_mixed else full)
+    return row
+
+
 def _solve_job(market: Market, places: list[list[Steps]], job: _Job, mixed: bool) -> Row:
     number, values = job
-    changes = [(steps, value) for path, value in zip(places, values, strict=True) for steps in path]
     try:
-        outcome = find_outcome(changed_at(market, changes), mixed=mixed)
+        outcome = find_outcome(_varied(market, places, values), mixed=mixed)
     except MarketError as error:
         return Row(number, "invalid", math.nan, str(error), [])
     if outcome is None:

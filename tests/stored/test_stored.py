@@ -20,7 +20,8 @@ SOLVED = json.loads((HERE / "solved.json").read_text())
 @pytest.mark.parametrize("name", SOLVED)
 def test_a_stored_market_gives_the_same_numbers_and_the_same_file(name, tmp_path):
     result = solve(HERE / f"{name}.yaml")
-    np.testing.assert_allclose(result.stations, pd.DataFrame(SOLVED[name]), rtol=1e-7)
+    stored = pd.DataFrame(SOLVED[name])
+    np.testing.assert_allclose(result.stations.drop(columns="full"), stored, rtol=1e-7)
     save_market(result.market, tmp_path / "again.yaml")
     assert (tmp_path / "again.yaml").read_bytes() == (HERE / f"{name}.yaml").read_bytes()
 

@@ -23,7 +23,7 @@ def one_queue(ports, utilisation, std):
 
 
 def test_waits_by_hand():
-    waits = queue_waits(np.ones(5), np.array([5.0, 3, 1, 4, 1]), 2)
+    waits = queue_waits(np.arange(1.0, 6), np.array([5.0, 3, 1, 4, 1]), 2)
     assert waits.tolist() == [0, 0, 2, 2, 1]
 
 

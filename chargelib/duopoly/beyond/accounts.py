@@ -5,7 +5,7 @@ import numpy as np
 from chargelib.duopoly.game import Game, total_rate
 from chargelib.duopoly.selection import edge_gaps, rate_given_edges
 from chargelib.model.outcome import Strategy
-from chargelib.model.queueing import Floats, wait_terms
+from chargelib.model.queueing import Floats, all_busy, wait_terms
 from chargelib.runtime.compiled import compiled
 
 
@@ -17,12 +17,12 @@ def _distance(start: float, end: float, place: float) -> float:
 
 @compiled
 def expected_flows(game: Game, first: Strategy, second: Strategy) -> tuple[Floats, float]:
-    """A row per station of price, rate, wait, utilisation, margin, and its drivers' payments and
-    waiting; and drivers' total cost.
+    """A row per station of price, rate, wait, utilisation, margin, time full, and its drivers'
+    payments and waiting; and drivers' total cost.
 
     Margins and the cost are per unit of d, and in money.
     """
-    table, cost, gaps = np.zeros((2, 7)), 0.0, edge_gaps(game)
+    table, cost, gaps = np.zeros((2, 8)), 0.0, edge_gaps(game)
     for i in range(first.prices.size):
         for j in range(second.prices.size):
             weight = first.probabilities[i] * second.probabilities[j]
@@ -38,8 +38,9 @@ def expected_flows(game: Game, first: Strategy, second: Strategy) -> tuple[Float
                 table[k, 2] += weight * wait
                 table[k, 3] += weight * rate / (site.ports * site.service_rate)
                 table[k, 4] += weight * rate * (prices[k] - site.unit_cost)
-                table[k, 5] += weight * rate * prices[k]
-                table[k, 6] += weight * rate * wait
+                table[k, 5] += weight * all_busy(rate, site.ports, site.service_rate)
+                table[k, 6] += weight * rate * prices[k]
+                table[k, 7] += weight * rate * wait
                 travel = game.travel * game.density * _distance(borders[k], borders[k + 1], site.x)
                 queue = game.delay * rate * wait if game.delay else 0.0
                 cost += weight * (rate * prices[k] + queue + travel)

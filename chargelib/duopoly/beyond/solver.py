@@ -20,12 +20,12 @@ def _flows(market: Market, game: Game, first: Strategy, second: Strategy) -> Flo
     table = table[left_to_right(market)]
     for row, station in zip(table, market.stations, strict=True):
         row[4] = row[4] * market.drivers.energy / market.prices.with_vat - station.fixed_cost
-    flows = Flows(table[:, :5], cost * market.drivers.energy)
+    flows = Flows(table[:, :6], cost * market.drivers.energy)
     if first.prices.size + second.prices.size == 2:
         return flows
     # Drivers flock to a station just when it is cheap and crowded, so their means are not its own.
     rates = table[:, [1]]
-    per_driver = np.divide(table[:, 5:], rates, out=table[:, [0, 2]], where=rates > 0)
+    per_driver = np.divide(table[:, 6:], rates, out=table[:, [0, 2]], where=rates > 0)
     return flows._replace(per_driver=per_driver)
 
 

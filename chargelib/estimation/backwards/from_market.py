@@ -26,7 +26,11 @@ def cost_bounds(market: Market, prices: Floats) -> tuple[Floats, Floats]:
 
     They differ only at a kink of demand, and are NaN where the price tells nothing.
     """
-    game = game_of(market)
+    # A station has one cost all day, so its periods' conditions are summed, as for a flat price.
+    flat = [
+        s.model_copy(update={"time_of_use": False}) if s.time_of_use else s for s in market.stations
+    ]
+    game = game_of(market.model_copy(update={"stations": tuple(flat)}))
     tolls = game.tolls_of(prices)
     methods, sides = Methods(game, tolls, tolls), []
     with methods.giving_up_logit_if_unsettled():
@@ -36,8 +40,9 @@ def cost_bounds(market: Market, prices: Floats) -> tuple[Floats, Floats]:
         rates, response = methods.response(tolls)
         responses = one_sided_responses(methods, tolls, response)
         sides = [margins_from_response(game, tolls, rates, side) for side in responses]
-    margins = game.in_market_order(np.transpose(sides)) / game.per_price
-    costs = np.sort((prices[:, None] - margins) / market.prices.with_vat)
+    margins = game.in_market_order(np.transpose(sides))[:, 0] / game.per_price
+    kept = (market.in_each_period(prices)[:, :1] - margins) / market.prices.with_vat
+    costs = np.sort(kept - market.periods[0].cost_change)
     return costs[:, 0], costs[:, -1]
 
 
@@ -50,7 +55,7 @@ def appeal_for_use(
     With traffic, the roads' times are held as they are in `market`.
     """
     game = game_of(market)
-    tolls, targets, factor = game.tolls_of(prices), rates[game.order], 1.0
+    tolls, targets, factor = game.tolls_of(prices), rates[game.sites], 1.0
     methods = Methods(game, tolls, tolls)
     if (logit := methods.logit) is None:
         raise MarketError("use: matching it needs drivers who differ; raise drivers.dispersion")
@@ -64,13 +69,14 @@ def appeal_for_use(
             "use: no appeal brings the stations this use, as too few drivers can reach them; "
             "check its unit and the demand, or give or lower drivers.outside_cost"
         ) from None
-    return game.in_market_order(game.appeal + rises), factor
+    return game.in_market_order(game.appeal + rises)[:, 0], factor
 
 
 def log_odds_of_coming(market: Market, prices: Floats) -> tuple[Floats, Floats]:
     """For each demand point that has drivers: their rate, and the log of the odds that one of them
     would choose a station and not the outside option, if nobody waited."""
-    game = game_of(market)
+    game = game_of(market.average_hour())
+    prices = market.in_each_period(prices) @ market.hour_shares
     travel, tolls = Travel(game), game.tolls_of(prices)
     found = np.empty(travel.rates.size)
     for rows, least in travel.tiles():
@@ -79,4 +85,4 @@ def log_odds_of_coming(market: Market, prices: Floats) -> tuple[Floats, Floats]:
         near = np.flatnonzero(least + tolls <= worst + BEYOND_REACH * game.dispersion)
         savings = game.outside - travel.costs(rows, near) - tolls[near]
         found[rows] = scipy.special.logsumexp(savings / game.dispersion, axis=1)
-    return travel.rates, found
+    return travel.rates / market.mean_demand, found

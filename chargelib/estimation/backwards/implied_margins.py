@@ -18,7 +18,7 @@ _HELD, _MOST_UPDATES = 1e-6, 40  # dispersions, near the rounding error of `thro
 
 
 def _is_telling(game: NetworkGame, rates: Floats) -> np.ndarray:
-    is_free = np.isnan(game.market.fixed_prices)[game.order]
+    is_free = np.isnan(game.in_own_order(game.market.fixed_prices))
     return np.asarray(is_free & (game.sum_by_tariff(rates) > _NO_DRIVERS))
 
 

@@ -1,6 +1,6 @@
 """Stage II backwards: the tolls, or the amount of demand, that give known arrival rates.
 
-`targets` holds a rate for each observed station, and NaN for the others.
+`targets` holds the day's mean rate for each observed site, and NaN for the others.
 """
 
 import numpy as np
@@ -9,8 +9,11 @@ from chargelib.model.queueing import Floats
 from chargelib.network.choice.fixed_point import settled
 from chargelib.network.choice.logit_drivers import MOST_STEPS, TIGHT, Logit
 from chargelib.network.choice.queue_balance import balance_at
+from chargelib.network.game import UnsettledError
 
 _LOOSE, _FEW_STEPS = 1e-9, 100  # for one unknown, each of whose trials solves Stage II
+_EXACT = 1e-13  # in log rates
+_FURTHEST = 30  # dispersions by which a toll may rise in one step, lest a full station empty
 
 
 def demand_factor_for(logit: Logit, demand: Floats, tolls: Floats, targets: Floats) -> float:
@@ -22,7 +25,7 @@ def demand_factor_for(logit: Logit, demand: Floats, tolls: Floats, targets: Floa
 
     def step(log_factor: Floats) -> tuple[Floats, float]:
         logit.sums.set_demand(demand * (factor := float(np.exp(log_factor.item()))))
-        served = logit.settle(tolls)[0][is_observed].sum()
+        served = logit.game.timing.split(logit.settle(tolls)[0])[is_observed].sum()
         return np.asarray(log_factor + np.log(np.nansum(targets) / served)), factor
 
     return settled(step, np.zeros((1, 1)), _LOOSE, _FEW_STEPS)
@@ -32,18 +35,26 @@ def tolls_for(logit: Logit, tolls: Floats, targets: Floats) -> Floats:
     """The observed stations' tolls are changed until each has its target; the others' stay.
 
     This is the contraction of Berry, Levinsohn and Pakes (1995): a station's cost follows from its
-    draw and its target, and the draws follow from all costs. An observed station's wait is known
-    from its target, so only the other stations' queues have to settle on the way.
+    draw and its target, and the draws follow from all costs. A site's tolls move alike all day.
     """
-    game, is_observed = logit.game, np.isfinite(targets)
-    log_odds = np.zeros((game.size, 1))
+    game, is_observed, by_site = logit.game, np.isfinite(targets), logit.game.timing.split
+    log_odds, tolls = np.zeros((game.size, 1)), tolls.copy()
+
+    def costs_at(draws: Floats) -> Floats:
+        """Moves `tolls` by Newton's method, until the targets are met at these draws."""
+        for _ in range(_FEW_STEPS):
+            now = balance_at(game, draws, tolls[:, None], log_odds)
+            rates = by_site(now.rates[:, 0]).sum(axis=1)
+            excess = np.where(is_observed, np.log(rates / targets), 0)
+            if np.abs(excess).max() < _EXACT:
+                return now.costs
+            falls = by_site((now.rates / (1 + now.stiffness))[:, 0]).sum(axis=1) / rates
+            steps = np.where(is_observed, np.minimum(excess / falls, _FURTHEST), 0)
+            by_site(tolls)[:] += game.dispersion * steps[:, None]
+        raise UnsettledError
 
     def step(draws: Floats) -> tuple[Floats, Floats]:
-        others = tolls
-        if game.queues.weight:
-            others = balance_at(game, draws.T, tolls[:, None], log_odds).costs[:, 0]
-        costs = np.where(is_observed, game.dispersion * (draws[0] - np.log(targets)), others)
-        return logit.sums.draws(costs[:, None])[0].T, costs
+        return logit.sums.draws(costs_at(draws.T))[0].T, tolls
 
-    costs = settled(step, logit.draw(tolls).T, TIGHT, MOST_STEPS)
-    return np.where(is_observed, costs - game.queues.congestion(np.nan_to_num(targets)).cost, tolls)
+    with np.errstate(all="ignore"):  # a target out of reach ends in the error
+        return settled(step, logit.draw(tolls).T, TIGHT, MOST_STEPS)

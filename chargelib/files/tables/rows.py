@@ -21,9 +21,9 @@ from chargelib.model.geography.places import GLOBE, Place
 
 _ALIASES = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "station": "name"}
 _ENDS = ("origin", "destination")
-_TEXT = {"name", "operator", "node", "start", "end", "one_way", "tariff", *_ENDS}
+_TEXT = {"name", "operator", "node", "start", "end", "one_way", "tariff", "time_of_use", *_ENDS}
 # Tables in stored markets may have other columns of these names, or of names like them.
-_SINCE_VERSION_2 = {"appeal", "tariff", "power_kw"}
+_SINCE_VERSION = {"appeal": 2, "tariff": 2, "power_kw": 2, "time_of_use": 3}
 
 
 def read_rows(
@@ -31,7 +31,7 @@ def read_rows(
     given: pd.DataFrame | Path,
     field: str,
     most: int,
-    version: int = 2,
+    version: int = 3,
     without: Collection[str] = (),
 ) -> Table[AnySection]:
     """An empty cell takes its default, and a column that means nothing here is left out."""
@@ -49,8 +49,9 @@ def read_rows(
         table = table.set_axis(range(1, len(table) + 1))
     refuse_rows(len(table), most, source)
     table = _known_columns(table, keys, source)
-    if version == 1 and (new := [key for key in table if key in _SINCE_VERSION_2]):
-        message = f"{source}: the column {listed(new)} counts only in a market with version: 2"
+    if new := [key for key in table if _SINCE_VERSION.get(key, 1) > version]:
+        needed = f"version: {max(_SINCE_VERSION[key] for key in new)}"
+        message = f"{source}: the column {listed(new)} counts only in a market with {needed}"
         warnings.warn(f"{message}, and is ignored", DataWarning, stacklevel=2)
         table = table.drop(columns=new)
     if isinstance(given, Path):
@@ -95,7 +96,7 @@ def _known_columns(table: pd.DataFrame, keys: list[str], source: str) -> pd.Data
     names = [(aliases | exact).get(folded(column)) for column in table]
     if twice := repeated([name for name in names if name]):
         raise MarketError(f"{source}: the column {twice} is repeated; keep one")
-    missing = [plain for plain, key in exact.items() if key not in {*names, *_SINCE_VERSION_2}]
+    missing = [plain for plain, key in exact.items() if key not in {*names, *_SINCE_VERSION}]
     for column, name in zip(table, names, strict=True):
         if not name and (close := difflib.get_close_matches(folded(column), missing, 1, 0.8)):
             raise MarketError(

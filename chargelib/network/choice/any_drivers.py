@@ -92,7 +92,7 @@ def _along(queues: Queues, tolls: Floats, expected: Floats, step: Floats, share:
     size = tolls.size
     at = Trial(np.empty(size), np.empty(size), np.empty(size), np.empty(size))
     for j in range(size):
-        idle = queues.ports[j] * queues.service_rate[j] - expected[j]
+        idle = queues.capacity[j] - expected[j]
         braking = 1.0 + share * step[j] / idle
         rate = max(expected[j] + share * step[j] / braking, 0.0)
         wait, slope, _ = congestion_at(queues, j, rate)
@@ -135,7 +135,7 @@ def _newton_step(
         settled &= is_small and abs(step[j]) * at.slopes[j] <= error * dispersion + rounding
         is_noise[j] = is_small and abs(step[j]) * at.slopes[j] <= rounding
         if step[j] < 0.0:  # a wait falls to a quarter at most
-            idle = queues.ports[j] * queues.service_rate[j] - expected[j]
+            idle = queues.capacity[j] - expected[j]
             share = min(share, -0.75 * idle / step[j])
     # In the line search, their noise would drown a large station at which hardly anyone waits.
     for j in range(size):

@@ -120,6 +120,18 @@ class Logit:
         held = (np.diag(again.sum(axis=1) + outside) - again) * rates[:, None] / game.dispersion
         return rates, np.linalg.solve(identity + held * game.queues.congestion(rates).slope, held)
 
+    def falls(self, tolls: Floats, rises: Floats) -> tuple[Floats, Floats]:
+        """The rates, and G times each column of `rises`, by steps 3 and 4 of Stage I."""
+        game, (rates, costs) = self.game, self.settle(tolls)
+        stiffness = (rates * game.queues.congestion(rates).slope / game.dispersion)[:, None]
+
+        def step(alternatives: Floats) -> tuple[Floats, Floats]:
+            values = (rises + stiffness * alternatives.T) / (1 + stiffness)
+            return self.sums.draws(costs[:, None], values)[1].T, values - alternatives.T
+
+        ahead = settled(step, np.zeros(rises.T.shape), TIGHT * np.abs(rises).max(), MOST_STEPS)
+        return rates, rates[:, None] * ahead / game.dispersion
+
     def round(self, owned: np.ndarray, balanced: Balanced, alternatives: Floats) -> Round:
         """Steps 3 and 4 of Stage I. Column f of `owned` marks the stations of operator f."""
         tolls, costs, rates, stiffness = balanced

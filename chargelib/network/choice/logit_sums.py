@@ -5,7 +5,7 @@ and D the point's total. So no exponential is taken per pair, and sums are matri
 kept in tiles of neighbouring points, each with only the stations within its reach.
 
 A station's *pull* is its rate per unit of weight, Σ demand·K/D over the points. Its log gives
-the draw.
+the draw. With a day, all groups of drivers share the tiles, whose stations are sites.
 """
 
 from collections.abc import Iterator
@@ -22,6 +22,7 @@ from chargelib.runtime.progress import progress_over
 BEYOND_REACH = 24  # dispersions above the outside cost, which is a share below 4e-11
 _FEW_PAIRS = 200_000  # up to which leaving out far stations saves nothing
 _LEAST_PULL = 1e-300  # so that its log is finite
+_COLUMNS_AT_ONCE = 128  # wider products no longer fit in the processor's cache
 
 
 class Tile(NamedTuple):
@@ -37,10 +38,11 @@ def stations_in_reach(
     game: NetworkGame, travel: Travel, lowest: Floats, reach: float
 ) -> list[tuple[Ints, Ints]]:
     """Each tile's points and stations. Raises as soon as their pairs are too many."""
-    is_small = travel.rates.size * game.size < _FEW_PAIRS
-    limit = np.inf if is_small else game.outside + reach * game.dispersion
+    is_small = travel.rates.size * game.sites.size < _FEW_PAIRS
+    scale = game.dispersion
+    limit = np.inf if is_small else game.outside + reach * scale
     # A station that hardly anyone chooses still sets its price by those who do.
-    lowest = np.minimum(lowest, game.outside + reach / 4 * game.dispersion)
+    lowest = np.minimum(game.timing.split(lowest).min(axis=1), game.outside + reach / 4 * scale)
     groups, pairs = [], 0
     for rows, least in travel.tiles():
         groups.append((rows, np.flatnonzero(least + lowest < limit)))
@@ -54,6 +56,7 @@ class LogitSums:
     def __init__(self, game: NetworkGame, travel: Travel, lowest: Floats, reach: float) -> None:
         """No toll will be below `lowest`."""
         self._game, self._floor = game, min(float(lowest.min()), game.outside)
+        self._timing, self._owner = game.timing, game.owner[:: game.timing.periods].copy()
         groups = stations_in_reach(game, travel, lowest, reach)
         self.tiles, headroom = [], game.outside - self._floor
         for rows, stations in progress_over("distances", groups):
@@ -75,12 +78,17 @@ class LogitSums:
         return np.exp((level - costs) / self._game.dispersion)
 
     def _draws_from(self, pull: Floats, brought: Floats, level: Floats) -> tuple[Floats, Floats]:
+        """From sums by group."""
+        pull, brought = self._timing.by_period(pull), self._timing.by_period(brought)
         pull = np.maximum(pull, _LEAST_PULL)
         return np.log(pull) + level / self._game.dispersion, brought / pull[:, : brought.shape[1]]
 
-    def shares(self, costs: Floats) -> Iterator[tuple[Tile, Floats]]:
-        """Each tile with its shares S = K·E/D: a row per station, a column per point."""
-        weights = self._weights(costs, self._level(costs))
+    def weights_at(self, costs: Floats) -> Floats:
+        return self._weights(costs, self._level(costs))
+
+    def shares(self, costs: Floats, group: int = 0) -> Iterator[tuple[Tile, Floats]]:
+        """Each tile with one group's shares S = K·E/D: a row per site, a column per point."""
+        weights = self._timing.by_group(self.weights_at(costs))[:, group]
         for tile in self.tiles:
             own = weights[tile.stations]
             yield tile, own[:, None] * tile.closeness / (own @ tile.closeness + tile.outside)
@@ -94,17 +102,28 @@ class LogitSums:
         weights = self._weights(costs, level := self._level(costs))
         cases, values = costs.shape[1], costs[:, :0] if values is None else values
         stacked = np.hstack([weights, weights[:, : values.shape[1]] * values])
-        sums = np.zeros_like(stacked)
+        stacked = self._timing.by_group(stacked)
+        sums, at_once = np.empty_like(stacked), max(_COLUMNS_AT_ONCE // stacked.shape[2], 1)
+        for first in range(0, stacked.shape[1], at_once):
+            groups = slice(first, first + at_once)
+            sums[:, groups] = self._sums(stacked[:, groups], cases)
+        return self._draws_from(sums[..., :cases], sums[..., cases:], level)
+
+    def _sums(self, stacked: Floats, cases: int) -> Floats:
+        """By group: pulls from the first `cases` columns E, and pull × a from the others, E·w."""
+        columns = stacked.reshape(len(stacked), -1).copy()
+        sums = np.zeros_like(columns)
         for stations, closeness, demand, outside, *_ in self.tiles:
             rows = slice(None) if stations.size == len(stacked) else stations
-            totals = stacked[rows].T @ closeness  # by point: Σ KE, and then Σ KEw
-            inverse = 1 / (totals[:cases] + outside)
-            totals[:cases] = per_weight = demand * inverse
-            if values.size:
-                totals[cases:] *= inverse  # in two steps, since the square could overflow
-                totals[cases:] *= per_weight
+            totals = columns[rows].T @ closeness  # by point: Σ KE, and Σ KEw
+            by_group = totals.reshape(*stacked.shape[1:], -1)
+            inverse = 1 / (by_group[:, :cases] + outside)
+            by_group[:, :cases] = per_weight = demand * inverse
+            if stacked.shape[2] > cases:
+                by_group[:, cases:] *= inverse  # in two steps, since the square could overflow
+                by_group[:, cases:] *= per_weight
             sums[rows] += closeness @ totals.T
-        return self._draws_from(sums[:, :cases], sums[:, cases:], level)
+        return sums.reshape(stacked.shape)
 
     @np.errstate(all="ignore")
     def own_draws(
@@ -118,18 +137,22 @@ class LogitSums:
         game, level = self._game, self._level(np.minimum(before, after))
         old, new = self._weights(before, level), self._weights(after, level)
         moving = np.isin(np.arange(len(game.operators)), movers)
-        pull, brought = np.zeros((2, before.size))
+        given = np.array([self._timing.by_group(column).T for column in (old, new, new * values)])
+        pull, brought = np.zeros((2, *given.shape[1:]))
+        groups = list(zip(*np.ascontiguousarray(given), pull, brought, strict=True))
         for tile in self.tiles:
-            _add_own_pull(*tile[:4], game.owner, moving, old, new, new * values, pull, brought)
-        return self._draws_from(pull[:, None], brought[:, None], level)
+            for group in groups:
+                _add_own_pull(*tile[:4], self._owner, moving, *group)
+        return self._draws_from(pull.T[..., None], brought.T[..., None], level)
 
     def drivers_cost(self, costs: Floats) -> float:
         """The sum over all drivers of −τ log D, which is what one expects to bear."""
-        weights, total = self._weights(costs, level := self._level(costs)), 0.0
+        weights, level = self._timing.by_group(self.weights_at(costs)), self._level(costs)
+        total = np.zeros(weights.shape[1])  # by group
         for stations, closeness, demand, outside, nearest, _ in self.tiles:
-            log_sums = np.log(weights[stations] @ closeness + outside)
-            total += float(demand @ (level + nearest - self._game.dispersion * log_sums))
-        return total
+            log_sums = np.log(weights[stations].T @ closeness + outside)
+            total += (level + nearest - self._game.dispersion * log_sums) @ demand
+        return float(self._timing.sizes @ total)
 
     def single_moves(
         self, costs: Floats, values: Floats, column: Ints, moved: Floats
@@ -138,16 +161,24 @@ class LogitSums:
         its operator loses at all other stations.
 
         `column` says which column of `values` counts for each station, or −1 to skip it. With a
-        flat array of `values`, each operator values only its own stations.
+        flat array of `values`, each operator values only its own stations. Flexible drivers are
+        taken to keep to their period.
         """
-        weights = self._weights(costs, level := self._level(costs))
-        own = values if values.ndim == 1 else values[np.arange(costs.size), column]
-        stations_now = (own, weights, self._weights(moved, level))
-        rates, lost = np.zeros((2, *moved.shape))
+        level, (rates, lost) = self._level(costs), np.zeros((2, *moved.shape))
+        for period, demand in enumerate(self._timing.demand):
+            now = slice(period, None, self._timing.periods)
+            old, new = self._weights(costs[now], level), self._weights(moved[now], level)
+            rates[now], lost[now] = demand * self._single_moves(old, values[now], column[now], new)
+        return rates, lost
+
+    def _single_moves(self, weights: Floats, values: Floats, column: Ints, moved: Floats) -> Floats:
+        """The same in one period, from weights instead of costs."""
+        own = values if values.ndim == 1 else values[np.arange(weights.size), column]
+        own, found = np.ascontiguousarray(own), np.zeros((2, *moved.shape))
         for stations, closeness, demand, outside, *_ in (t for t in self.tiles if t.stations.size):
             inverse = 1 / (weights[stations] @ closeness + outside)
             if values.ndim == 1:
-                is_first = np.diff(self._game.owner[stations], prepend=-1) > 0
+                is_first = np.diff(self._owner[stations], prepend=-1) > 0
                 worth = (weights * values)[stations, None] * closeness
                 means = np.add.reduceat(worth, np.flatnonzero(is_first)) * inverse
                 rows = np.where(column[stations] < 0, -1, np.cumsum(is_first) - 1)
@@ -155,8 +186,8 @@ class LogitSums:
                 means = (weights[stations, None] * values[stations]).T @ closeness * inverse
                 rows = column[stations]
             tile_now = (stations, closeness, demand, inverse, means, rows)
-            _add_single_moves(*tile_now, *stations_now, rates, lost)
-        return rates, lost
+            _add_single_moves(*tile_now, own, weights, moved, *found)
+        return found
 
 
 @compiled_sums

@@ -30,6 +30,8 @@ class Balanced(NamedTuple):
 
 def balance_at(game: NetworkGame, draw: Floats, tolls: Floats, log_odds: Floats) -> Balanced:
     """`balance` at given tolls."""
+    if not game.queues.weight:
+        return Balanced(tolls, tolls, np.exp(draw - tolls / game.dispersion), np.zeros(draw.shape))
     draw, tolls = np.ascontiguousarray(draw), np.ascontiguousarray(tolls)
     return balance(game.queues, game.dispersion, draw, tolls, tolls, tolls, log_odds)
 
@@ -54,7 +56,7 @@ def balance(
     shape = draw.shape
     found = Balanced(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape))
     for j in range(shape[0]):
-        capacity = queues.ports[j] * queues.service_rate[j]
+        capacity = queues.capacity[j]
         for case in range(shape[1]):
             target, floor, cap = draw[j, case], low[j, case], high[j, case]
             at, below, above = log_odds[j, case], -math.inf, _FULLEST

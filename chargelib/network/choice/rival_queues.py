@@ -4,6 +4,8 @@ That is the only part of an operator's alternative that involves the whole marke
 with distance. So it is summed over blocks of neighbouring stations, for the operators near each.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from chargelib.model.queueing import Floats, Ints
@@ -12,6 +14,7 @@ from chargelib.network.game import UnsettledError
 from chargelib.runtime.compiled import compiled
 
 MAX_STATIONS = 25_000  # if all share drivers, their second choices take 2.5 GB
+_MOST_ENTRIES = 1e9  # of those, over all groups of a day: 4 GB
 FEW_OPERATORS, LITTLE_WORK = 64, 2e7  # operators, and operators × pairs, that need no shortcut
 _BLOCK, _OPERATORS_AT_ONCE = 256, 512  # large enough for quick matrix products, and small in memory
 _MOST_WAVES = 2000  # they fade slowly only where nearly every station is full
@@ -23,7 +26,9 @@ def has_many_operators(logit: Logit) -> bool:
     game, pairs = logit.game, sum(tile.closeness.size for tile in logit.sums.tiles)
     count = game.free_operators.size
     is_costly = count > FEW_OPERATORS and count * pairs > LITTLE_WORK
-    return bool(game.queues.weight) and is_costly and game.size <= MAX_STATIONS
+    sites, groups = game.sites.size, game.timing.sizes.size
+    fits = sites <= MAX_STATIONS and sites**2 * groups <= _MOST_ENTRIES
+    return bool(game.queues.weight) and is_costly and fits
 
 
 @compiled
@@ -34,28 +39,34 @@ def _add_at(total: np.ndarray, rows: Ints, columns: Ints, part: np.ndarray) -> N
             total[rows[a], columns[b]] += part[a, b]
 
 
-def _second_choices(
-    logit: Logit, costs: Floats, rates: Floats
-) -> list[tuple[Ints, Ints, np.ndarray]]:
-    """Blocks of P, whose row j says where j's drivers would go if they chose again.
+Blocks = list[tuple[Ints, Ints, np.ndarray]]  # of a matrix: each one's rows, columns and entries
 
-    Each is its rows, its columns and its entries. Only stations that share drivers get an entry.
+
+def _second_choices(logit: Logit, costs: Floats, group: int) -> tuple[Blocks, Floats]:
+    """One group's P, whose row j says where j's drivers would go on choosing again; and its rates.
+
+    Only sites that share drivers get an entry.
     """
-    # A station's home is the tile that sends it most drivers. A block holds neighbouring homes.
-    home, most, tiles = np.zeros(costs.size, dtype=int), np.zeros(costs.size), []
-    for number, (tile, shares) in enumerate(logit.sums.shares(costs)):
+    size = logit.game.sites.size
+    # A site's home is the tile that sends it most drivers. A block holds neighbouring homes.
+    home, (most, rates), tiles = np.zeros(size, dtype=int), np.zeros((2, size)), []
+    for number, (tile, shares) in enumerate(logit.sums.shares(costs, group)):
         drawn = shares @ tile.demand
         home[tile.stations[drawn > most[tile.stations]]] = number  # tiles run in spatial order
         most[tile.stations] = np.maximum(most[tile.stations], drawn)
-        kept = (shares.max(axis=1) > _FAINT) | (drawn > _FAINT * rates[tile.stations])
+        rates[tile.stations] += drawn
+    for tile, shares in logit.sums.shares(costs, group):
+        kept = (shares.max(axis=1) > _FAINT) | (
+            shares @ tile.demand > _FAINT * rates[tile.stations]
+        )
         roots = shares[kept] * np.sqrt(tile.demand / rates.max())  # roots @ roots.T is Σ Λ·Sⱼ·Sₖ
         roots = np.where(roots > 1e-15, roots, 0).astype(np.float32)  # subnormals are slow
         tiles.append((tile.stations[kept], roots))
     blocks = []
-    for rows in np.array_split(np.argsort(home, kind="stable"), -(-costs.size // _BLOCK)):
-        row_of = np.full(costs.size, -1)
+    for rows in np.array_split(np.argsort(home, kind="stable"), -(-size // _BLOCK)):
+        row_of = np.full(size, -1)
         row_of[rows] = np.arange(rows.size)
-        overlap = np.zeros((rows.size, costs.size), dtype=np.float32)
+        overlap = np.zeros((rows.size, size), dtype=np.float32)
         for stations, roots in tiles:
             if (is_here := row_of[stations] >= 0).any():
                 _add_at(overlap, row_of[stations[is_here]], stations, roots[is_here] @ roots.T)
@@ -63,7 +74,39 @@ def _second_choices(
         block[block < 1e-3 * _FAINT] = 0
         columns = np.flatnonzero(block.max(axis=0) > _FAINT)
         blocks.append((rows, columns, np.ascontiguousarray(block[:, columns])))
-    return blocks
+    return blocks, rates
+
+
+def _times(blocks: Blocks, worth: np.ndarray, result: np.ndarray) -> None:
+    """Fills `result`, which holds zeros, with P times `worth`. Zeroes faint entries of `worth`."""
+    worth *= (counts := np.abs(worth) > _FAINT)
+    for rows, columns, block in blocks:
+        near = np.flatnonzero(counts[columns].any(axis=0))
+        part = worth[columns] if near.size == worth.shape[1] else worth[np.ix_(columns, near)]
+        result[np.ix_(rows, near)] = block @ part
+
+
+def _choosing_again(logit: Logit, costs: Floats, rates: Floats) -> Callable[[Floats], Floats]:
+    """A function that multiplies by the whole day's P, in single precision."""
+    timing = logit.game.timing
+    groups = [_second_choices(logit, costs, group) for group in range(timing.sizes.size)]
+    # Of a site's flexible drivers, the share in each period; and their share of its drivers then.
+    when = timing.split(logit.sums.weights_at(costs)) * timing.usual + 1e-300
+    when /= when.sum(axis=1, keepdims=True)
+    share = timing.sizes[-1] * groups[-1][1][:, None] * when / timing.split(rates + 1e-300)
+    timed, moving = (np.minimum(part, 1)[..., None].astype(np.float32) for part in (when, share))
+
+    def product(worth: Floats) -> Floats:
+        by_period, result = timing.split(worth), timing.split(np.zeros_like(worth))
+        for period in range(timing.periods):
+            _times(groups[period][0], by_period[:, period], result[:, period])
+        if timing.flexible:
+            flexible = np.zeros_like(result[:, 0])
+            _times(groups[-1][0], (timed * by_period).sum(axis=1), flexible)
+            result += moving * (flexible[:, None] - result)
+        return result.reshape(worth.shape)
+
+    return product
 
 
 def through_rivals(logit: Logit, costs: Floats, rates: Floats, values: Floats) -> Floats:
@@ -71,22 +114,11 @@ def through_rivals(logit: Logit, costs: Floats, rates: Floats, values: Floats) -
     game = logit.game
     stiffness = rates * game.queues.congestion(rates).slope / game.dispersion
     passed_on = (stiffness / (1 + stiffness)).astype(np.float32)[:, None]
-    blocks, found = _second_choices(logit, costs, rates), np.zeros(game.size)
-
-    def chosen_again(worth: np.ndarray) -> np.ndarray:
-        """P times `worth`, which has a column per operator. Faint entries are zeroed in place."""
-        result, counts = np.zeros_like(worth), np.abs(worth) > _FAINT
-        worth *= counts
-        for rows, columns, block in blocks:
-            near = np.flatnonzero(counts[columns].any(axis=0))
-            part = worth[columns] if near.size == worth.shape[1] else worth[np.ix_(columns, near)]
-            result[np.ix_(rows, near)] = block @ part
-        return result
-
+    chosen_again, found = _choosing_again(logit, costs, rates), np.zeros(game.size)
     for first in range(0, len(game.operators), _OPERATORS_AT_ONCE):
         owned = game.owned_by(np.arange(len(game.operators))[first:][:_OPERATORS_AT_ONCE])
         own, damping = np.nonzero(owned), passed_on * ~owned
-        wave = chosen_again((owned * values[:, None] / game.dispersion).astype(np.float32))
+        wave = chosen_again(owned * (values / game.dispersion).astype(np.float32)[:, None])
         for _ in range(_MOST_WAVES):  # each wave of displaced drivers displaces a smaller one
             wave = chosen_again(damping * wave)
             found[own[0]] += wave[own]

@@ -34,13 +34,17 @@ class Crowd(NamedTuple):
 
 def crowd_of(game: NetworkGame, travel: Travel) -> Crowd:
     costs, x, edges, density = np.ascontiguousarray(travel.costs()), np.empty(0), np.empty(0), 0.0
-    nearest = float(np.nan_to_num(costs.min(axis=1), posinf=0) @ travel.rates) / game.total_rate
+    nearest = float(np.nan_to_num(costs.min(axis=1), posinf=0) @ travel.rates / travel.rates.sum())
+    if (timing := game.timing).periods > 1:  # a copy of each point for each group
+        with np.errstate(divide="ignore"):
+            delays = -game.dispersion * np.log(timing.by_group(np.eye(timing.periods))[0])
+        costs = (costs[:, None, :, None] + delays[:, None]).reshape(-1, game.size)
     if (line := game.market.demand.line) and has_sharp_line(game):
-        x = np.ascontiguousarray(coordinates(game.market.stations)[game.order, 0])
+        x = np.ascontiguousarray(coordinates(game.market.stations)[game.sites, 0])
         edges = np.union1d([line.start, line.end], np.clip(x, line.start, line.end))
         density = game.total_rate / (line.end - line.start)
-    weight = game.market.drivers.travel_weight
-    return Crowd(costs, travel.rates, game.outside, x, edges, density, weight, nearest)
+    weight, rates = game.market.drivers.travel_weight, np.outer(travel.rates, timing.sizes).ravel()
+    return Crowd(costs, rates, game.outside, x, edges, density, weight, nearest)
 
 
 @compiled

@@ -50,9 +50,9 @@ def _with_few(logit: Logit, start: Floats) -> tuple[Floats, bool]:
     game, free = logit.game, logit.game.free_operators
     if game.size * free.size > MAX_STATIONS_BY_OPERATORS:
         raise MarketError(
-            f"{game.size:,} stations times {free.size:,} operators are over the limit of "
-            f"{MAX_STATIONS_BY_OPERATORS:,} with queues; group or fix the small operators, or keep "
-            f"to {MAX_STATIONS:,} stations"
+            f"{game.size:,} stations (in all periods) times {free.size:,} operators are over the "
+            f"limit of {MAX_STATIONS_BY_OPERATORS:,} with queues; group or fix the small "
+            f"operators, or keep to {MAX_STATIONS:,} stations and few periods"
         )
     owned = game.owned_by(free)
     first = logit.sums.draws(start[:, None], owned * (start - game.unit_cost)[:, None])

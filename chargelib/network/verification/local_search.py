@@ -104,7 +104,10 @@ def _single_moves(
     game, column = logit.game, trials.column[logit.game.owner]
     low, high = _useful_range(game, tolls)
     moved = np.linspace(low, high + costs - tolls, _LEVELS, axis=1)
-    new_rates, lost = logit.sums.single_moves(costs, trials.values, column, moved)
+    scanned = logit.sums.single_moves(costs, trials.values, column, np.column_stack([costs, moved]))
+    # The first column is the present cost, which corrects the scan for flexible drivers.
+    correction = rates / np.where(scanned[0][:, 0] > 0, scanned[0][:, 0], np.inf)
+    new_rates, lost = (part[:, 1:] * correction[:, None] for part in scanned)
     queues = game.queues.of(np.repeat(np.arange(game.size), _LEVELS))
     new_tolls = moved - queues.congestion(new_rates.ravel()).cost.reshape(moved.shape)
     allowed = (new_tolls >= game.low[:, None]) & ((column >= 0) & (low < high))[:, None]

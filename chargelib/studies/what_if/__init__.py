@@ -5,7 +5,7 @@
 
 from chargelib.studies.ranges import ranges
 from chargelib.studies.what_if.base import compare
-from chargelib.studies.what_if.day import periods
+from chargelib.studies.what_if.day import periods, time_of_use
 from chargelib.studies.what_if.links import close_link, link_capacity
 from chargelib.studies.what_if.prices import cost_change, price_cap, set_price, tax
 from chargelib.studies.what_if.stations import (
@@ -31,4 +31,5 @@ __all__ = [
     "rank_sites",
     "set_price",
     "tax",
+    "time_of_use",
 ]

@@ -101,5 +101,5 @@ def warn(message: str) -> None:
 
 
 def _below_cost(result: Result) -> dict[str, None]:
-    table, costs = result.stations, result.market.unit_costs * result.market.prices.with_vat
-    return dict.fromkeys(table.index[(table["price"] < costs) & (table["arrival_rate"] > 0)])
+    table, is_low = result.stations, result._kept < result.market.unit_costs - 1e-12
+    return dict.fromkeys(table.index[is_low & (table["arrival_rate"] > 0)])

@@ -1,6 +1,7 @@
 """What if prices followed the time of day?"""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from chargelib.equilibrium import held, solve
 from chargelib.model.changes import changed
@@ -10,18 +11,21 @@ from chargelib.model.checking.fields import (
     Section,
     checked,
 )
-from chargelib.model.errors import MarketError, shown
+from chargelib.model.errors import MarketError, listed, shown
 from chargelib.studies.comparison import Comparison, Periods
 from chargelib.studies.what_if.base import (
     CALIBRATE,
     GIVEN_PRICES,
     Base,
+    compare,
     is_off_equilibrium,
+    known_names,
     loaded,
     solved,
     warn,
     warn_of_losses,
     with_cost,
+    with_each,
 )
 
 
@@ -31,8 +35,32 @@ class _Period(Section):
     cost_change: Number = 0.0
 
 
+def time_of_use(base: Base, operators: str | Iterable[str] | None = None) -> Comparison:
+    """Some operators, or all, set a price for each period of the market's day.
+
+    Args:
+        base: A market with a `day`, or its equilibrium, which saves solving it again.
+        operators: An operator's name, or a list of them; by default, all.
+
+    Returns:
+        `.summary`, `.operators`, `.stations` and `.by_period`, each with before, after and change;
+        and the `.operator_gain` of those who switch.
+    """
+    base, market = loaded(base)
+    if not market.day:
+        raise MarketError("time_of_use needs a market with a day; give it one")
+    everyone = list(dict.fromkeys(market.owners))
+    if not (
+        names := everyone if operators is None else known_names(operators, everyone, "operator")
+    ):
+        raise MarketError("operators is empty; name some, or leave it out for all")
+    hourly = with_each(market, lambda s: {"time_of_use": True} if s.owner in names else {})
+    who = "all operators" if len(names) == len(everyone) else listed(names, 4)
+    return replace(compare(base, hourly, f"Prices by period at {who}"), actors=tuple(names))
+
+
 def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
-    """Prices follow the time of day.
+    """Prices follow the time of day, in a market that has no `day`.
 
     Each period is a steady state of its own: no driver moves to another. The comparison is with
     today's prices held through the same periods, so the peak itself counts on both sides.
@@ -49,6 +77,8 @@ def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
     if not isinstance(periods, Mapping) or not periods:
         raise MarketError(f"periods is {shown(periods)}; give such as {{'peak': {{'demand': 2}}}}")
     base, market = loaded(base)
+    if market.day:
+        raise MarketError("the market has a day already; ask what_if.time_of_use instead")
     markets = {}
     given = {name: checked(_Period, keys, f"period {name}") for name, keys in periods.items()}
     for name, period in given.items():

@@ -29,6 +29,7 @@ class Candidate(Station):
     unit_cost: Number | None = None  # type: ignore[assignment]
     fixed_cost: NonNegative | None = None  # type: ignore[assignment]
     appeal: Number | None = None  # type: ignore[assignment]
+    time_of_use: bool | None = None  # type: ignore[assignment]
 
 
 def with_stations(market: Market, stations: Sequence[Station | dict[str, Any]]) -> Market:
@@ -50,7 +51,9 @@ def with_new_station(market: Market, given: Any) -> Market:
         raise MarketError(f"new station: give a mapping, not {shown(given)}")
     new = checked(Candidate, given, "new station")
     stated = new.model_dump(exclude_none=True, exclude={"power_kw"})
-    keys = _tariff_keys(market, new) | stated
+    own = [s.time_of_use for s in market.stations if s.owner == new.owner]
+    keys: dict[str, Any] = {"time_of_use": bool(own) and all(own)}
+    keys |= _tariff_keys(market, new) | stated
     usual = _usual_values(market, keys.get("operator", new.owner), new)
     after = with_stations(market, [*market.stations, _with_size(usual, new) | keys])
     site = _Site(after)
@@ -137,4 +140,5 @@ def _tariff_keys(market: Market, new: Candidate) -> dict[str, Any]:
         return {}
     if len({s.tariff for s in peers}) != 1 or not (first := peers[0]).tariff:
         return {}
-    return {"tariff": first.tariff, "operator": first.owner, "fixed_price": first.fixed_price}
+    shared = {key: getattr(first, key) for key in ("tariff", "fixed_price", "time_of_use")}
+    return shared | {"operator": first.owner}

@@ -58,7 +58,7 @@ def _if_slack(before: Result, capped: Market, cap: float) -> Equilibrium | None:
         return None
     outcome = before._outcome
     prices = [mixture.prices[-1] for mixture in outcome.mixtures or ()]
-    if max(*prices, *before.stations["price"], cap) > cap:
+    if max(*prices, before._prices.max(), cap) > cap:
         return None
     others = tuple(other for other in outcome.other_pure if other.max() <= cap)
     return Equilibrium(capped, before.stations, before._flows, outcome._replace(other_pure=others))
