@@ -7,7 +7,7 @@ import chargelib
 
 NAMES = ["duopoly", "sweep", "simulation", "network", "scale", "berlin", "regret", "mixed"]
 NAMES += ["operators", "recovery", "germany", "scotland", "netherlands", "calibration"]
-NAMES += ["residents", "confirmation", "day", "france", "traffic", "registers"]
+NAMES += ["residents", "confirmation", "day", "france", "plans", "reopened", "traffic", "registers"]
 VERDICTS = {True: "met   ", False: "MISSED", None: "failed"}
 
 chargelib.show_progress(False)

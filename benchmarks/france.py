@@ -35,7 +35,8 @@ def run() -> Findings:
         error = 100 * (found - sites.full).abs().mean()
         is_met = 0.85 <= ratio <= 1.15 and large >= 0.5 and error <= 0.5
         yield (
-            f"{name}: {ratio:.2f} of the time full at {len(sites)} sites (0.85 to 1.15), {large:.2f} "
-            f"at {is_large.sum()} of 7 ports or more (0.5), mean error {error:.2f} points (0.5)",
+            f"{name}: {ratio:.2f} of the time full at {len(sites)} sites (0.85 to 1.15), "
+            f"{large:.2f} at {is_large.sum()} of 7 ports or more (0.5), mean error {error:.2f} "
+            "points (0.5)",
             is_met if name == "24 periods, all leave" else is_met or None,
         )

@@ -157,7 +157,7 @@ def _panel(
     rates, hours, prices = np.full((3, size, len(labels)), np.nan)
     at = use["station"].to_numpy(), use["period"].cat.codes.to_numpy()
     rates[at], hours[at], prices[at] = use["rate"], use["hours"].fillna(_WEEK), use["price"]
-    of_tariff = pd.DataFrame(prices).groupby(market.leaders).transform("median")
+    of_tariff = pd.DataFrame(prices).groupby(np.array(market.leaders)).transform("median")
     prices = np.where(np.isnan(prices), of_tariff, prices)
     is_priced = np.isfinite(prices).any(axis=1)
     filled = pd.DataFrame(prices).ffill(axis=1).bfill(axis=1).to_numpy()

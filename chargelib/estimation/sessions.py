@@ -16,6 +16,7 @@ from chargelib.model.errors import DataWarning, MarketError, listed, shown
 from chargelib.results import Displayed
 
 _LEAST_KWH, _MOST_KWH = 0.1, 2000  # below any real visit, and above any battery
+_MOST_KW = 600  # over a whole stay: more than any car takes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -25,6 +26,7 @@ class Calibration(Displayed):
     sessions: pd.DataFrame  # those kept, by line: start, minutes, kwh
     set_aside: pd.Series  # the reason for each other line
     report: str = ""  # the sheet and the columns that were read
+    _in_utc: bool = False
 
     @property
     def durations(self) -> pd.Series:
@@ -49,6 +51,9 @@ class Calibration(Displayed):
         hours = self.sessions["start"].dropna().dt.hour
         if hours.empty:
             raise MarketError("the log has no start times; name them with columns={'start': ...}")
+        if self._in_utc:
+            message = "these hours are in UTC; for local ones, give read_sessions a time_zone"
+            warnings.warn(message, DataWarning, stacklevel=2)
         demand = np.bincount(hours, minlength=24) * 24 / len(hours)
         return pd.Series(demand, index=pd.RangeIndex(24, name="hour"), name="demand")
 
@@ -106,6 +111,7 @@ def read_sessions(
     longest: float = 180,
     columns: Mapping[str, str] | None = None,
     day_first: bool | None = None,
+    time_zone: str | None = None,
 ) -> Calibration:
     """Measure stays, energy and the daily rhythm from a log of charging sessions.
 
@@ -116,6 +122,8 @@ def read_sessions(
         longest: The longest stay that counts, in minutes.
         columns: The log's columns by role, such as `{"minutes": "Stay"}`.
         day_first: Whether 01/02 is in February, if the dates do not settle it.
+        time_zone: The local zone, such as "Europe/Berlin", for times in UTC or with an offset. By
+            default, the one that a column names.
 
     Returns:
         `.service_rate` per hour, `.service_std` in hours, `.energy` in kWh, and `.by_hour`.
@@ -125,7 +133,7 @@ def read_sessions(
         number_argument("shortest", shortest, 0),
         number_argument("longest", longest),
     )
-    log, origin = read_log(path := as_path(path), where, columns, day_first)
+    log, origin = read_log(path := as_path(path), where, columns, day_first, time_zone)
     minutes = log["minutes"]
     reasons = {
         "not chosen by where": ~log["chosen"],
@@ -137,19 +145,23 @@ def read_sessions(
     reason = pd.Series(
         np.select(list(reasons.values()), list(reasons), ""), log.index, name="reason"
     )
-    kept = log.loc[reason == "", ["start", "minutes", "kwh"]].rename_axis("line")
-    result = Calibration(kept, reason[reason != ""].rename_axis("line"), origin.served())
-    origin.warn()
-    account = "; ".join(result._headline())
-    if len(kept) < 2:
-        raise MarketError(f"{path}: {account}. Two are needed; check shortest and longest")
-    energies = kept["kwh"].dropna()
+    energies = log.loc[reason == "", "kwh"].dropna()
     if len(energies) and not _LEAST_KWH < (typical := energies.median()) < _MOST_KWH / 2:
         raise MarketError(
             f"{path}: a typical session would take {typical:g} kWh; check the column's unit, which "
             "columns={'wh': ...} or {'kwh': ...} sets, and its thousands marks"
         )
-    kept["kwh"] = kept["kwh"].where(kept["kwh"].between(0, _MOST_KWH))
+    log["kwh"] = log["kwh"].where(log["kwh"].between(0, _MOST_KWH))
+    is_impossible = (reason == "") & (log["kwh"] > _MOST_KW * minutes / 60)
+    reason[is_impossible] = f"no charger delivers that, over {_MOST_KW} kW"
+    kept = log.loc[reason == "", ["start", "minutes", "kwh"]].rename_axis("line")
+    in_utc = bool(log["in_utc"][kept.index].any())
+    report = origin.served() + (" Times are in UTC." if in_utc else "")
+    result = Calibration(kept, reason[reason != ""].rename_axis("line"), report, in_utc)
+    origin.warn()
+    account = "; ".join(result._headline())
+    if len(kept) < 2:
+        raise MarketError(f"{path}: {account}. Two are needed; check shortest and longest")
     if len(kept) < 0.75 * log["chosen"].sum():
         warnings.warn(
             f"{path.name}: only {account}. Slow chargers need a higher longest",

@@ -22,6 +22,10 @@ _CLASSES = {
     "tertiary": (40, 1, 800),
 }
 _MINOR = (30, 1, 600)
+_NOT_FOR_CARS = re.compile(
+    "footway|steps|path|pedestrian|cycleway|bridleway|corridor|platform|elevator|escalator|"
+    "busway|bus_guideway|raceway|proposed|planned|construction|abandoned"
+)
 _KM_PER_UNIT = {"mph": 1.609344, "knots": 1.852}
 # A maxspeed may name a zone, as DE:rural does. In km/h: the usual limit, and countries that differ.
 _ZONES: dict[str, tuple[float, dict[float, str]]] = {
@@ -49,7 +53,13 @@ def read_graphml(path: Path, with_traffic: bool) -> dict[str, Any]:
             f"{path}: not GraphML ({shown(str(error))}); save it with osmnx.save_graphml"
         ) from None
     links, lost = [], 0
-    for start, end, data in graph.edges(data=True):
+    edges = [edge for edge in graph.edges(data=True) if _is_for_cars(edge[2])]
+    if left_out := graph.number_of_edges() - len(edges):
+        what = f"{counted(left_out, 'edge')} that cars may not use, such as footways and steps"
+        if not edges:
+            raise MarketError(f"{path}: it has only {what}; save OSMnx's network_type='drive'")
+        warnings.warn(f"{path.name}: left out {what}", DataWarning, stacklevel=2)
+    for start, end, data in edges:
         where, one_way = f"{path}, edge from {start} to {end}", graph.is_directed()
         if "length" not in data:
             raise MarketError(f"{where}: length is missing; add it")
@@ -81,6 +91,13 @@ def read_graphml(path: Path, with_traffic: bool) -> dict[str, Any]:
         "links": checked_table(Link, cells, lambda row: f"{path}, edge {row + 1}"),
         "nodes": checked_table(Node, places, lambda row: f"{path}, node {places['name'][row]}"),
     }
+
+
+def _is_for_cars(data: Mapping[str, Any]) -> bool:
+    """A simplified edge lists all its streets' tags. The tag for cars overrides the general one."""
+    tags = (data.get(key) for key in ("motorcar", "motor_vehicle", "vehicle", "access"))
+    access = str(next(filter(None, tags), ""))
+    return not (re.search(r"\bno\b", access) or _NOT_FOR_CARS.search(str(data.get("highway"))))
 
 
 def _is_in_degrees(crs: str) -> bool:

@@ -1,6 +1,8 @@
 """A log of charging sessions as a row per session: its start, its minutes and its kWh."""
 
 import itertools
+import re
+import zoneinfo
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -17,10 +19,17 @@ from chargelib.files.tables.dates import (
 )
 from chargelib.files.tables.header import Origin
 from chargelib.files.tables.numbers import number_column, without_unit
-from chargelib.files.tables.roles import Where, by_role, how_to_name, rows_where, wanted_names
+from chargelib.files.tables.roles import (
+    Where,
+    by_role,
+    how_to_name,
+    rows_where,
+    text_of,
+    wanted_names,
+)
 from chargelib.files.tables.table import read_table
 from chargelib.model.checking.numbers import decimal_marks
-from chargelib.model.errors import MarketError, shown
+from chargelib.model.errors import MarketError, listed, shown
 
 
 def _joined(stems: str, endings: str) -> str:
@@ -30,25 +39,29 @@ def _joined(stems: str, endings: str) -> str:
 
 _STARTS = "start|arrival|session start|charge start|plug in|connection|started|begin"
 _ENDS = "end|departure|session end|charge end|plug out|disconnect|ended|stop"
-_STAYS = "stay|duration|total duration|session duration|durée|Dauer|"
+_STAYS = "stay|duration|total duration|session duration|durée|durée totale|Dauer|"
 _ENERGIES = "energy|total|total energy|energy delivered|consumption|"
 _ENERGIES += (
     "énergie|l'énergie|énergie consommée|énergie délivrée|consommation|Energiemenge|charged energy|"
+    "consommation totale|énergie totale|Energie|geladene Energie|Verbrauch|"
 )
 _COLUMNS = {
-    "start": _joined(_STARTS, "|date|date time|at|timestamp")
-    + "|date de début|début|date début|Beginn|Startdatum|date|Datum|created",
-    "start_time": _joined(_STARTS, "time") + "|heure de début|heure début|Startzeit",
-    "end": _joined(_ENDS, "|date|date time|at|timestamp")
+    "start": _joined(_joined(_STARTS, "|date|date time|at|timestamp"), "|UTC")
+    + "|date de démarrage|date démarrage|démarrage|date de début|début|"
+    "date début|Beginn|Startdatum|date|Datum|created",
+    "start_time": _joined(_STARTS, "time|time UTC") + "|heure de début|heure début|Startzeit",
+    "end": _joined(_joined(_ENDS, "|date|date time|at|timestamp"), "|UTC")
     + "|date de fin|fin|date fin|Ende|Enddatum|finished",
-    "end_time": _joined(_ENDS, "time") + "|heure de fin|heure fin|Endzeit",
+    "end_time": _joined(_ENDS, "time|time UTC") + "|heure de fin|heure fin|Endzeit",
     "minutes": _joined(_STAYS, "min|mins|minutes"),
     "hours": _joined(_STAYS, "h|hrs|hours"),
     "seconds": _joined(_STAYS, "s|sec|seconds"),
     "duration": _joined(_STAYS, "hh:mm:ss|hh:mm|").strip("|"),
     "charging": "charge duration|Ladedauer",  # without pauses, so shorter than the stay
-    "kwh": _joined(_ENERGIES, "kWh") + "|kWh delivered|kWh total|energy",
+    "kwh": _joined(_ENERGIES, "kWh") + "|kWh delivered|kWh total|energy|total energy|"
+    "charged energy|energy delivered",
     "wh": _joined(_ENERGIES, "Wh"),
+    "time_zone": "time zone|tz|start time zone|Zeitzone|fuseau horaire|location.time_zone",
 }
 _UNITS = {
     "minutes": "mins?|minutes",
@@ -58,6 +71,9 @@ _UNITS = {
     "wh": "wh",
 }
 _MINUTES_IN = {"minutes": 1, "hours": 60, "seconds": 1 / 60}
+_LIKE_ENERGY = re.compile("energ|kwh|consum|consomm|verbrauch")
+_IN_UTC = r"(?i)\d ?(?:Z|UTC|GMT)$|\d:\d\d(?:\.\d+)? ?(?:UTC|GMT)? ?[+-]00:?(?:00)?$"
+_SINCE_1970 = r"\d{10,13}(?:[.,]\d+)?|\d[.,]\d{9,}[eE]\+?\d\d?"
 
 
 def read_log(
@@ -65,8 +81,12 @@ def read_log(
     where: Where | None,
     columns: Mapping[str, str] | None,
     day_first: bool | None,
+    time_zone: str | None = None,
 ) -> tuple[pd.DataFrame, Origin]:
-    """Indexed by line. What cannot be read is NaN, and `chosen` marks the rows that fit `where`."""
+    """Indexed by line. What cannot be read is NaN.
+
+    `chosen` marks the rows that fit `where`, and `in_utc` those whose start is no local time.
+    """
     remedy = "name yours with columns={'start': '...', 'end': '...', 'kwh': '...'}"
     whole, origin = read_table(path, wanted_names(_COLUMNS, columns, where), remedy=remedy)
     table, chosen = by_role(whole, _COLUMNS, columns, origin), rows_where(whole, where, origin)
@@ -96,7 +116,8 @@ def read_log(
     if minutes.isna().all() and "charging" in table:
         minutes = clock_minutes(table["charging"])
     if minutes.isna().all():
-        tried = "".join(
+        lacks_start = not {"start", "start_time"} & set(origin.roles)
+        tried = "; there is no column of starts" * lacks_start + "".join(
             f"; {name!r} holds {shown(table[role].iloc[0])}"
             for role, name in origin.roles.items()
             if not role.endswith("wh")
@@ -112,7 +133,50 @@ def read_log(
     elif "kwh" in table:
         is_small = not decimal_marks(table["kwh"])  # no visit takes 10,125 kWh
         kwh = number_column(table, "kwh", path, is_small, lenient=True)
-    return pd.DataFrame({"start": start, "minutes": minutes, "kwh": kwh, "chosen": chosen}), origin
+    elif others := [name for key, name in origin.names.items() if _LIKE_ENERGY.search(key)]:
+        origin.notes.append(
+            f"no energy is read; if {listed(map(repr, others))} holds it, give its unit, as in "
+            "columns={'kwh': ...} or {'wh': ...}"
+        )
+    start, in_utc = _local(table, origin, starts, start, start_offset, time_zone)
+    found = {"start": start, "minutes": minutes, "kwh": kwh, "chosen": chosen, "in_utc": in_utc}
+    return pd.DataFrame(found), origin
+
+
+def _local(
+    table: pd.DataFrame,
+    origin: Origin,
+    texts: pd.Series,
+    start: pd.Series,
+    offset: pd.Series,
+    time_zone: str | None,
+) -> tuple[pd.Series, pd.Series]:
+    """The starts on the local clock; and which stay in UTC, for want of a zone.
+
+    A time that names neither UTC nor an offset is local already.
+    """
+    in_utc, roles = texts.str.contains(_IN_UTC), {"start", "start_time"} & set(table)
+    for role in roles:
+        in_utc |= table[role].map(text_of).str.fullmatch(_SINCE_1970)
+        in_utc |= "utc" in origin.roles[role].lower()
+    zones = table["time_zone"].map(text_of) if "time_zone" in table else pd.Series("", table.index)
+    if time_zone is not None:
+        if _zone(time_zone) is None:
+            raise MarketError(f"time_zone is {shown(time_zone)}; give such as 'Europe/Berlin'")
+        zones[:] = time_zone
+    start = start.copy()
+    for name, rows in (start - offset)[in_utc | (offset != pd.Timedelta(0))].groupby(zones):
+        if zone := _zone(str(name)):
+            start[rows.index] = rows.dt.tz_localize("UTC").dt.tz_convert(zone).dt.tz_localize(None)
+            in_utc[rows.index] = False
+    return start, in_utc
+
+
+def _zone(name: str) -> zoneinfo.ZoneInfo | None:
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, TypeError, OSError):
+        return None
 
 
 def _stamps(table: pd.DataFrame, role: str, named: Mapping[str, str]) -> pd.Series:

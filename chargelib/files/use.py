@@ -11,8 +11,9 @@ import pandas as pd
 from chargelib.files.atomic import as_path
 from chargelib.files.tables.dates import is_day_first, moments, time_text
 from chargelib.files.tables.header import Origin, folded
+from chargelib.files.tables.money import LIKE_A_PRICE, PRICE, in_money, lacks_vat
 from chargelib.files.tables.numbers import number_column
-from chargelib.files.tables.roles import by_role, text_of, wanted_names
+from chargelib.files.tables.roles import by_role, text_of, wanted_names, with_matches
 from chargelib.files.tables.table import read_table
 from chargelib.model.checking.fields import LARGEST
 from chargelib.model.errors import DataWarning, MarketError, listed, repeated, suggestion
@@ -93,16 +94,30 @@ def _cells(given: Any, columns: dict[str, str], what: str) -> tuple[str, str, pd
         given = given.rename_axis("name").to_frame()
     if not isinstance(given, pd.DataFrame):
         path: Path = as_path(given)
-        cells, origin = read_table(path, wanted_names(columns))
-        origin.warn()
-        return str(path), origin.unit, by_role(cells, columns, None, origin)
+        cells, origin = read_table(path, wanted_names(columns), patterns=[PRICE])
+        return str(path), origin.unit, _by_role(cells, columns, origin)
     table = given.reset_index(allow_duplicates=True) if any(given.index.names) else given
+    origin = Origin(Path(what), names={folded(name): str(name) for name in table})
     table = table.loc[:, ~table.columns.duplicated()].rename(columns=folded)
     if twice := repeated(table.columns):
         raise MarketError(f"{what}: the column {twice} is repeated; keep one")
     table = table.set_axis(range(1, len(table) + 1))
-    table = by_role(table, columns, None, Origin(Path(what))).dropna(how="all")
-    return what, "row", table.astype(object).where(table.notna(), "")
+    table = _by_role(table.astype(object).where(table.notna(), ""), columns, origin)
+    return what, "row", table[(table != "").any(axis=1)]
+
+
+def _by_role(cells: pd.DataFrame, columns: dict[str, str], origin: Origin) -> pd.DataFrame:
+    """With any `price` as numbers in money."""
+    table = by_role(cells, with_matches(columns, {"price": PRICE}, cells), None, origin)
+    if header := origin.roles.get("price"):
+        if lacks_vat(header):
+            raise MarketError(f"{origin.path}: {header!r} is without VAT; give prices with it")
+        table["price"] = number_column(table, "price", origin.path) / round(1 / in_money(header))
+        table["price"] = table["price"].astype(object).where(table["price"].notna(), "")
+    elif others := [name for key, name in origin.names.items() if LIKE_A_PRICE.search(key)]:
+        origin.notes.append(f"{listed(map(repr, others))} is not read; call a price per kWh price")
+    origin.warn()
+    return table
 
 
 def _in_order(periods: pd.Series, source: str) -> pd.Categorical:

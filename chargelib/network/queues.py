@@ -3,7 +3,7 @@
 Every method of `network/` takes it from `congestion_at`, and assumes only that it never falls.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,8 @@ class Queues(NamedTuple):
     drivers_leave: bool
 
     def of(self, stations: Ints) -> "Queues":
-        return self._make(part[stations] if isinstance(part, np.ndarray) else part for part in self)
+        parts: list[Any] = [part[stations] if np.ndim(part) else part for part in list[Any](self)]
+        return Queues(*parts)
 
     def congestion(self, rates: Floats) -> Congestion:
         return Congestion(*_congestion_of_each(self, np.ascontiguousarray(rates)))

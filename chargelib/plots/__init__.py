@@ -6,11 +6,13 @@ May import everything; nothing imports this.
 from chargelib.plots.beyond import best_response_cycle, existence, price_distributions
 from chargelib.plots.catchments import catchments, line_costs
 from chargelib.plots.dashboard import explorer, overview
+from chargelib.plots.day import day_profile
 from chargelib.plots.dssa import dssa_iterations, dssa_mapping
 from chargelib.plots.fitted import predicted_use
 from chargelib.plots.interactive import interactive_map
 from chargelib.plots.line import capacity_levels, equilibrium_types, road, waits
 from chargelib.plots.maps import before_after, change_map, market_map
+from chargelib.plots.plans import plan_map
 from chargelib.plots.pricing import best_offsets, best_responses, profits
 from chargelib.plots.selection import indifference_point, mixing_probability, split_and_demand
 from chargelib.plots.style import footnote, panels, publish
@@ -26,6 +28,7 @@ __all__ = [
     "capacity_levels",
     "catchments",
     "change_map",
+    "day_profile",
     "dots",
     "dssa_iterations",
     "dssa_mapping",
@@ -43,6 +46,7 @@ __all__ = [
     "mixing_probability",
     "overview",
     "panels",
+    "plan_map",
     "predicted_use",
     "price_distributions",
     "profits",

@@ -32,6 +32,8 @@ from chargelib.results import Result
 from chargelib.studies.comparison import Comparison, Periods
 
 _MOST_NAMES, _LARGEST = 15, 5
+_MARKER, _LETTER = 6.0, 2.3  # half the width of each, in points
+_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (0.8, 1), (-0.8, 1), (0.8, -1), (-0.8, -1)])
 
 
 def positions(market: Market, places: Sequence[Place]) -> tuple[Floats, PlaceKind]:
@@ -47,25 +49,32 @@ def positions(market: Market, places: Sequence[Place]) -> tuple[Floats, PlaceKin
 
 
 def name_stations(ax: Axes, market: Market, sites: Floats) -> None:
-    """All, if they are few; otherwise the largest, as far as their names do not collide."""
-    rows = list(range(len(sites)))
-    if len(sites) > _MOST_NAMES:
-        rows, room = [], np.ptp(sites, axis=0) * (0.22, 0.07)
-        for row in np.argsort([-s.ports for s in market.stations], kind="stable")[: 2 * _LARGEST]:
-            if (
-                len(rows) < _LARGEST
-                and not (np.abs(sites[rows] - sites[row]) <= room).all(axis=1).any()
-            ):
-                rows.append(row)
-    for row in rows:
-        label = ax.annotate(
-            literal(market.stations[row].name, 22),
-            sites[row],
-            (0, 8),
-            textcoords="offset points",
-            size=7.5,
-        )
-        label.set(ha="center", zorder=5, path_effects=[withStroke(linewidth=2.5, foreground="w")])
+    """All, if they are few; otherwise the largest."""
+    rows = np.argsort([-station.ports for station in market.stations], kind="stable")
+    rows = rows[:_LARGEST] if len(sites) > _MOST_NAMES else rows
+    name_places(ax, [market.stations[row].name for row in rows], sites[rows], sites)
+
+
+def name_places(ax: Axes, names: list[str], spots: Floats, markers: Floats) -> None:
+    """Each name goes to the side of its spot where it covers the fewest markers and other names.
+
+    Sizes are rough shares of the axes, whose limits must be set.
+    """
+    corner, span = np.transpose([ax.get_xlim(), ax.get_ylim()])[0], ax.viewLim.size
+    frame = np.multiply(ax.get_position().size, ax.figure.bbox.size) / ax.figure.dpi * 72  # points
+    boxes = [np.array([*at, _MARKER, _MARKER]) for at in (markers - corner) / span * frame]
+    for name, spot in zip(names[:_MOST_NAMES], spots, strict=False):
+        text = literal(name, 22)
+        half, at = np.array([_LETTER * len(text), 5]), (spot - corner) / span * frame
+        offsets, taken = _SIDES * (half + _MARKER + 1), np.array(boxes)
+        apart = np.abs((at + offsets)[:, None] - taken[:, :2])
+        covered = (apart < half + taken[:, 2:]).all(axis=2).sum(axis=1)
+        is_cut = (np.abs(at + offsets - frame / 2) + half)[:, 0] > frame[0] / 2
+        offset = offsets[np.argmin(covered + 0.5 * is_cut)]
+        boxes.append(np.array([*(at + offset), *half]))
+        label = ax.annotate(text, spot, offset.round(1), textcoords="offset points", size=7.5)
+        label.set(ha="center", va="center", zorder=5)
+        label.set_path_effects([withStroke(linewidth=2.5, foreground="w")])
 
 
 def _draw_roads(ax: Axes, market: Market, roads: Roads) -> Floats:
@@ -119,8 +128,6 @@ def draw_ground(
     if outline is not None:
         lines = outline_lines(outline, sites)
         ax.add_collection(LineCollection(lines, colors="#CCCCCC", linewidths=0.5, zorder=0.4))
-    if names:
-        name_stations(ax, market, sites)
     stretch = 1.0
     if kind == GLOBE:
         stretch = 1 / max(math.cos(math.radians(np.median(sites[:, 1]))), 0.05)
@@ -131,6 +138,8 @@ def draw_ground(
     xlim, ylim = np.column_stack([(low + high) / 2 - half, (low + high) / 2 + half])
     labels = ("longitude", "latitude") if kind == GLOBE else ("x", "y")
     ax.set(xlabel=labels[0], ylabel=labels[1], xlim=xlim, ylim=ylim, aspect=stretch)
+    if names:
+        name_stations(ax, market, sites)
     if kind == GLOBE:
         _draw_scale_bar(ax, math.radians(EARTH_RADIUS_KM) / stretch)
     if kind == LINE:

@@ -12,6 +12,7 @@ from chargelib.files.results import as_csv, as_geojson, as_xlsx
 from chargelib.model.errors import MarketError, shown
 from chargelib.model.market import Market
 from chargelib.results import Assigned, Equilibrium, Result
+from chargelib.studies.building.result import Building
 from chargelib.studies.comparison import Comparison, Periods
 from chargelib.studies.ranges import Ranges
 
@@ -23,8 +24,9 @@ Savable: TypeAlias = (
 def save_results(result: Savable, path: str | os.PathLike[str]) -> None:
     """Write a result, a comparison or a table, whole or not at all; the suffix picks the format.
 
-    A workbook gets a sheet for each of the result's tables. CSV and GeoJSON get the stations, or
-    the summary of ranges; for another table, pass it, such as `result.operators`.
+    A workbook gets a sheet for each of the result's tables. CSV and GeoJSON get the stations, what
+    a plan chooses, or the summary of ranges; for another table,
+    pass it, such as `result.operators`.
 
     Args:
         result: The result of `select`, `solve`, `calibrate`, `fit` or a what-if, or any table.
@@ -67,11 +69,24 @@ def _standing(result: Result, suffix: str = "") -> dict[str, object]:
     return {f"kind{suffix}": "given prices"}
 
 
+def _building_tables(result: Building) -> dict[str, pd.DataFrame]:
+    """What is chosen and what was offered, each with its place; then the what-if's own tables."""
+    offered = result.before.market.model_copy(update={"stations": tuple(result._offered.values())})
+    sites = _sites(offered).set_axis(pd.Index(list(result._offered), name="name"))
+    places = sites.drop(columns=["operator", "ports", "appeal", "tariff"], errors="ignore")
+    chosen = result.chosen.join(places).assign(**_standing(result.after, "_after"))
+    more = {"chosen": chosen, "offered": sites.assign(chosen=sites.index.isin(chosen.index))}
+    return more | _tables(result.comparison)
+
+
 def _tables(result: Savable) -> dict[str, pd.DataFrame]:
+    if isinstance(result, Building):
+        return _building_tables(result)
     if isinstance(result, pd.DataFrame | pd.Series):
         return {"table": pd.DataFrame(result)}
     if isinstance(result, Ranges):
-        return {"summary": result.summary.rename_axis("measure"), "runs": result.runs}
+        tables = {"summary": result.summary.rename_axis("measure"), "runs": result.runs}
+        return tables | ({"choices": result.choices} if len(result.choices) else {})
     if isinstance(result, Assigned):
         return {"links": result.links.assign(gap=result.gap)}
     if isinstance(result, Fit):

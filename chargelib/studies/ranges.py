@@ -1,7 +1,7 @@
 """A what-if asked again under each value that is uncertain."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +14,12 @@ from chargelib.estimation.result import Fit
 from chargelib.estimation.variations import assumed_values, with_assumption
 from chargelib.files.markets import load_market
 from chargelib.model.changes import changed
-from chargelib.model.errors import MarketError, shown
+from chargelib.model.errors import MarketError, listed, shown
 from chargelib.model.market import Market
 from chargelib.model.regret import MIXED_REGRET
 from chargelib.results import Displayed, Equilibrium
 from chargelib.runtime.progress import progress_over
+from chargelib.studies.building.result import Building, Plan
 from chargelib.studies.comparison import Comparison, Periods
 
 _AS_ASSUMED = "as assumed"
@@ -38,6 +39,20 @@ class Ranges(Displayed):
     title: str
     runs: pd.DataFrame  # by run: each measure's change, `price_before`, and the largest `regret`
     _claims_equilibrium: bool = True  # not so if all prices are given
+    _chosen: dict[str, list[str]] = field(default_factory=dict)  # by run, if a plan was asked for
+
+    @property
+    def choices(self) -> pd.DataFrame:
+        """Of a plan, by each candidate that some run builds: whether it is chosen `as_assumed`, in
+        what `share` of the runs, whether it `survives` them all, and the runs `without` it."""
+        rows = {}
+        for name in dict.fromkeys(name for names in self._chosen.values() for name in names):
+            without = [run for run, names in self._chosen.items() if name not in names]
+            share = 1 - len(without) / len(self._chosen)
+            rows[name] = (_AS_ASSUMED not in without, share, not without, ", ".join(without))
+        columns = ["as_assumed", "share", "survives", "without"]
+        table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="name"), columns)
+        return table.sort_values("share", ascending=False, kind="stable")
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -54,7 +69,11 @@ class Ranges(Displayed):
         )
         if not self._claims_equilibrium:
             standing = "all at given prices"
-        return [self.title, f"{len(self.runs)} runs, with one value changed at a time: {standing}"]
+        lines = [self.title, f"{len(self.runs)} runs, with one value changed at a time: {standing}"]
+        if len(choices := self.choices):
+            sure = listed(choices.index[choices["survives"]]) or "nothing"
+            lines.append(f"Chosen in every run: {sure}; see .choices")
+        return lines
 
     def _table(self) -> pd.DataFrame:
         return self.summary
@@ -80,7 +99,7 @@ def ranges(
     Returns:
         `.summary`, with each measure's `change`, its `low` and `high`, and whether its
         `sign_holds`; and `.runs`, with a row each. If the what-if is an operator's own move, one
-        measure is the `operator_gain`.
+        measure is the `operator_gain`. For a plan, `.choices` tells which candidates survive.
     """
     base, make, usual = _family(source, changes)
     vary = usual if vary is None else vary
@@ -91,15 +110,19 @@ def ranges(
         raise MarketError(f"vary: {len(runs):,} runs are over the limit of {MAX_RUNS:,}")
     first = ask(base)
     rows = {_AS_ASSUMED: _row(first)}
+    chosen = {_AS_ASSUMED: list(first.chosen.index)} if isinstance(first, Building) else {}
     for name, value in progress_over("ranges", runs):
         label = f"{name} {value:.3g}" if isinstance(value, float) else f"{name} {value}"
         try:
             answer = ask(make(name, value))
         except MarketError as error:
             raise MarketError(f"in the run with {label}: {error}") from None
-        rows[label + "′" * sum(key.rstrip("′") == label for key in rows)] = _row(answer)
+        label += "′" * sum(key.rstrip("′") == label for key in rows)
+        rows[label] = _row(answer)
+        if isinstance(answer, Building):
+            chosen[label] = list(answer.chosen.index)
     table = pd.DataFrame(rows).T.rename_axis("run")
-    return Ranges(first._headline()[0], table, bool(_equilibria(first)))
+    return Ranges(first._headline()[0], table, bool(_equilibria(first)), chosen)
 
 
 def _is_list(values: Any) -> bool:
@@ -176,5 +199,7 @@ def _row(answer: Comparison | Periods) -> pd.Series:
     row = summary["change"].to_dict()
     if isinstance(answer, Comparison) and answer.actors:
         row["operator_gain"] = answer.operator_gain
+    if isinstance(answer, Plan):
+        row["present_value"] = answer.value
     row |= {"price_before": summary["before"]["price"], "regret": np.max(regrets or np.nan)}
     return pd.Series(row)

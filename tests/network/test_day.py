@@ -135,7 +135,7 @@ def test_without_a_day_full_is_erlangs_c():
     ("changes", "message"),
     [
         ({"day": []}, "no periods"),
-        ({"day": [DAY[0], DAY[0]]}, "period night is repeated"),
+        ({"day": [DAY[0], DAY[0]]}, "day: the period 'night' is repeated"),
         ({"day.noon.hours": 0}, r"day.noon.hours is 0"),
         ({"day.peak.demand": -1}, r"day.peak.demand is -1"),
         ({"day": [{"name": hour} for hour in range(337)]}, "337 rows are over the limit of 336"),
@@ -172,7 +172,7 @@ def test_bad_tables_of_prices_are_named():
     table = table_of(market := load_market(MARKETS["waiting"]), PRICES)
     for prices, message in (
         (table.drop(columns="noon"), "one column for the period noon"),
-        (table.rename(columns={"noon": "non"}), "unknown period"),
+        (table.rename(columns={"noon": "non"}), "no period 'non'"),
         (table.iloc[1:], "no price for S0"),
         (table.mask(table == PRICES[1, 1]), "price of S1"),
     ):

@@ -54,7 +54,7 @@ def test_hourly_prices_are_compared_with_flat_ones(today):
 def test_other_what_ifs_keep_the_hours(today):
     cap = (today.stations.price.max() + today.by_period.price.max()) / 2
     assert what_if.price_cap(today, cap).after.by_period.price.max() == cap
-    held = what_if.set_price(today, {"S1": 0.4}, respond=False).by_period.price_change
+    held = what_if.set_price(today, {"S1": 0.5}, respond=False).by_period.price_change
     assert (held.drop("S1") == 0).all()
     opened = what_if.open_station(
         today, {"name": "N", "operator": "O0", "x": 1, "y": 1, "ports": 4}
@@ -82,7 +82,8 @@ def test_calibration_finds_the_costs_and_meets_the_days_use(today):
         {"name": today.market.names, "busy_ports": today.stations.utilisation * ports}
     )
     vague = changed(today.market, {"stations.*.unit_cost": 0.3, "stations.S3.appeal": 2})
-    found = calibrate(vague, today.by_period.price.unstack(), use.reset_index(drop=True)[1:])
+    with pytest.warns(chargelib.ApproximateWarning):  # as these are another market's prices
+        found = calibrate(vague, today.by_period.price.unstack(), use.reset_index(drop=True)[1:])
     np.testing.assert_allclose(found.stations.utilisation[1:], today.stations.utilisation[1:], 1e-6)
     again = calibrate(changed(today.market, {"stations.*.unit_cost": 0.3}), today.by_period.price)
     assert again.kind == "pure"

@@ -50,6 +50,14 @@ def records(given: Any) -> list[dict[str, Any]]:
     return [{_key(key): value for key, value in item.items()} for item in items]
 
 
+def number(record: dict[str, Any], key: str) -> float:
+    """That value, in which a mark is a decimal one; or NaN."""
+    try:
+        return float(str(record.get(key)).replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
 def positive(record: dict[str, Any], *keys: str) -> float:
     """The first of these values that is a number above zero, or NaN."""
     for key in keys:

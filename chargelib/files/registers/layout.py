@@ -1,14 +1,16 @@
 """What a source's file has to say: its columns, its words, and how its rows become ports."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from chargelib.files.registers.positions import Region
+from chargelib.files.registers.prices import in_words
 from chargelib.files.registers.reading import Reading
 from chargelib.files.registers.words import Words
+from chargelib.files.tables.roles import each
 
 FAST_KW = 50
 
@@ -52,6 +54,11 @@ def counted_ports(reading: Reading) -> Ports:
     return found._replace(fast=reading.counts("fast_ports")) if has_fast else found
 
 
+def prices_in_words(reading: Reading, fast_only: bool) -> pd.Series | None:
+    """From the free text of the role `price_text`."""
+    return each(reading.stated("price_text"), in_words) if "price_text" in reading.table else None
+
+
 class Layout(NamedTuple):
     title: str
     marks: str  # column names that betray the layout, between bars
@@ -63,3 +70,7 @@ class Layout(NamedTuple):
     confirm: str = ""  # where one mark alone is found, a pattern that one of its cells must hold
     row_is_device: bool = False  # then equal rows are further devices, and no repeats
     remarks: Callable[[Reading, pd.Index], list[str]] | None = None  # on the rows kept
+    prepare: Callable[[Reading], None] | None = None  # may rewrite `id`, `party` and `operator`
+    # By row, the `Price` at all its ports or at the fast ones; None if the file has no prices.
+    prices: Callable[[Reading, bool], pd.Series | None] = prices_in_words
+    unpack: Callable[[Any], Any] | None = None  # from deeply nested JSON to records

@@ -1,6 +1,7 @@
 """A register's table while it is read: its cells by role, and what became of each row."""
 
 from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from chargelib.files.registers.cells import kilowatts, parsed
 from chargelib.files.registers.words import Words, is_placeholder, verdict
 from chargelib.files.tables.header import Origin, folded
 from chargelib.files.tables.numbers import number_column
-from chargelib.files.tables.roles import each, text_of
+from chargelib.files.tables.roles import code_of, each, text_of
 from chargelib.model.errors import MarketError, counted, listed, shown
 
 _WATTS_FROM = 2_000  # no port has that many kW, but some operators enter watts
@@ -19,6 +20,8 @@ _Found = TypeVar("_Found")
 
 class Reading:
     """A role without a column reads as empty cells."""
+
+    tariffs: Path | None = None  # a second file, for a source that keeps its prices apart
 
     def __init__(self, table: pd.DataFrame, origin: Origin, named: Collection[str]) -> None:
         self.table, self.origin, self.named = table, origin, named
@@ -29,8 +32,18 @@ class Reading:
             return pd.Series("", index=self.table.index, dtype=object)
         return each(self.table[role], text_of)
 
+    def codes(self, role: str) -> pd.Series:
+        return each(self.text(role), code_of)
+
     def words(self, role: str) -> pd.Series:
-        return each(self.text(role), folded)
+        return each(self.codes(role), folded)
+
+    def first_stated(self, *roles: str) -> pd.Series:
+        """In each row, the first of these roles that says something."""
+        found = self.stated(roles[0])
+        for role in (role for role in roles[1:] if role in self.table):
+            found = found.where(found != "", self.stated(role))
+        return found
 
     def stated(self, role: str) -> pd.Series:
         """Text, in which a placeholder such as `unknown` is empty."""
@@ -87,7 +100,7 @@ class Reading:
 
     def sort_out(self, role: str, reason: str, *known: Words) -> None:
         """Drop rows by the word in a column, and name the words that are not known."""
-        verdicts = each(self.text(role), lambda text: verdict(text, *known))
+        verdicts = each(self.codes(role), lambda text: verdict(text, *known))
         unknown = verdicts.isna() & (self.dropped == "")
         drops = known[0].drops_unknown and role not in self.named
         if unknown.any():

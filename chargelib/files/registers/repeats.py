@@ -1,5 +1,6 @@
 """Rows that say again what another has said."""
 
+import numpy as np
 import pandas as pd
 
 from chargelib.files.registers.layout import Ports
@@ -8,13 +9,39 @@ from chargelib.files.tables.dates import is_day_first, moments, time_text
 from chargelib.files.tables.roles import each
 from chargelib.model.errors import counted
 
+_SAME_PLACE = 0.01  # degrees, or about a km
+
 
 def identities(reading: Reading, places: pd.DataFrame) -> pd.Series:
-    """Numbers that are equal for rows of one id. A short id, such as 1, holds only at its place."""
-    ids = reading.words("id")
-    keys = places.where(ids.str.len() < 3, axis=0).assign(id=ids, party=reading.text("party"))
+    """Numbers that are equal for rows of one id, as it is written, within one `party`.
+
+    An id holds only at its place if it is short, such as 1, or a spreadsheet has rounded it, as in
+    1.2E+11. It holds only for its operator, unless the place is the same too.
+    """
+    ids = each(reading.codes("id"), str.casefold)
+    keys = pd.DataFrame({"id": ids, "party": each(reading.text("party"), str.casefold)})
+    if not (is_shared := keys.duplicated(keep=False)).any():
+        return pd.Series(np.arange(len(ids), dtype=float), ids.index)
+    keys, places = keys[is_shared], places[is_shared]
+    is_weak = (keys["id"].str.len() < 3) | keys["id"].str.fullmatch(r"\d[.,]?\d*e\+\d+")
+    seen = places.assign(operator=reading.words("operator")[is_shared])
+    differs = seen != seen.groupby([keys["id"], keys["party"]]).transform("first")
+    is_other = differs.pop("operator") & differs.any(axis=1)
+    keys = keys.join(places.where(is_weak, axis=0)).assign(
+        operator=seen["operator"].where(is_other)
+    )
     numbers = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
-    return numbers.where(ids.str.contains(r"\d"))
+    return numbers.where(keys["id"].str.contains(r"\d")).reindex(ids.index)
+
+
+def drop_repeated(reading: Reading, ids: pd.Series, places: pd.DataFrame) -> None:
+    ids = ids.where(reading.dropped == "")
+    if not (is_repeat := ids.duplicated() & ids.notna()).any():
+        return
+    apart = (places - places.groupby(ids).transform("first")).abs().max(axis=1) > _SAME_PLACE
+    if count := (is_repeat & apart).sum():
+        reading.note(f"an earlier row has the id of {counted(count, 'dropped row')}, but elsewhere")
+    reading.drop(is_repeat, "the same id stands in an earlier row")
 
 
 def stations(reading: Reading, places: pd.DataFrame) -> pd.Series:
@@ -25,19 +52,25 @@ def stations(reading: Reading, places: pd.DataFrame) -> pd.Series:
 
 def drop_older(reading: Reading, same: pd.Series, day_first: bool | None) -> int:
     """Whatever the newest row says, even that the station has closed. Returns how many go."""
-    repeats = same.notna() & same.duplicated(keep=False)
-    if not repeats.any():
+    if not same.dropna().duplicated().any():
         return 0
+    older = is_older(reading, same, day_first)
+    reading.drop(older, "a newer row replaces it")
+    return int(older.sum())
+
+
+def is_older(reading: Reading, same: pd.Series, day_first: bool | None) -> pd.Series:
+    """By row, whether another of the same number was `updated` later."""
+    repeats = same.notna() & same.duplicated(keep=False)
     texts = each(reading.text("updated"), time_text)
     if not (texts[repeats].groupby(same[repeats]).nunique() > 1).any():
-        return 0
+        return pd.Series(False, same.index)
     day_first = is_day_first(texts, day_first, reading.origin.path, "write dates as 2024-02-01")
     texts = texts[repeats].where(texts.str.contains(":"), texts + " 00:00")
     local, offset = moments(texts, day_first)
     times = (local - offset).fillna(pd.Timestamp(0))
     older = times < times.groupby(same[repeats]).transform("max")
-    reading.drop(older.reindex(same.index, fill_value=False), "a newer row replaces it")
-    return int(older.sum())
+    return older.reindex(same.index, fill_value=False)
 
 
 def counted_once(reading: Reading, ports: Ports, same: pd.Series) -> Ports:

@@ -3,7 +3,9 @@
 import pandas as pd
 
 from chargelib.files.registers.layout import Layout
+from chargelib.files.registers.prices import price_account
 from chargelib.files.registers.reading import Reading
+from chargelib.files.tables.records import WIDE_AREA
 from chargelib.model.errors import counted, listed
 
 DROPPED = {
@@ -30,7 +32,7 @@ def account(
     lines.append(reading.origin.served())
     for reason, group in reading.dropped[reading.dropped != ""].groupby(reading.dropped):
         lines.append(f"Dropped {which(group.index)}: {reason}.")
-        if reason in (*DROPPED.values(), BAD_PORTS, NO_POWER):
+        if reason in (*DROPPED.values(), BAD_PORTS, NO_POWER, WIDE_AREA):
             doubts.append(f"dropped {which(group.index)}: {reason}")
     for fault, remark in _KEPT.items():
         if (faults == fault).any():
@@ -42,6 +44,9 @@ def account(
         lines.append(
             f"Merged {counted(merged, 'row')} into another of the same operator at the same place."
         )
+    if "price" in sites and len(sites):
+        more, doubted = price_account(sites["price"].tolist())
+        lines, doubts = lines + more, doubts + doubted
     kept = {
         "site": len(sites),
         "port": sites["ports"].sum(),

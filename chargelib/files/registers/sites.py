@@ -1,10 +1,13 @@
 """From a register's rows to sites, each with a name of its own."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 import scipy
 
 from chargelib.files.registers.positions import POSITION
+from chargelib.files.registers.prices import agreed
 from chargelib.model.geography.places import EARTH_RADIUS_KM, on_sphere
 
 
@@ -21,10 +24,17 @@ def merged(rows: pd.DataFrame, metres: float) -> pd.DataFrame:
     )
     site = scipy.sparse.csgraph.connected_components(links, directed=False)[1][spot.ravel()]
     rules = dict.fromkeys(["name", "operator", *POSITION], "first")
+    rules |= {"ports": "sum", "power_kw": "max", "fast": "max"}
     grouped = rows.assign(operator=operators).groupby(site, sort=False)
-    sites = grouped.agg(rules | {"ports": "sum", "power_kw": "max", "fast": "max"}).reset_index(
-        drop=True
-    )
+    sites = grouped.agg(rules | {key: "first" for key in rows if key not in {*rules, "price"}})
+    if "fixed_cost" in rows:
+        sites["fixed_cost"] = grouped["fixed_cost"].sum(min_count=1)
+    if "price" in rows:
+        prices = defaultdict(list)
+        for number, price in zip(site.tolist(), rows["price"], strict=True):
+            prices[number].append(price)
+        sites["price"] = pd.Series({number: agreed(found) for number, found in prices.items()})
+    sites = sites.reset_index(drop=True)
     numbered = pd.Series([f"site {number + 1}" for number in sites.index])
     names = _distinct(
         sites["name"].where(sites["name"] != "", numbered),

@@ -2,25 +2,39 @@
 
 import os
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from chargelib.files.atomic import as_path
 from chargelib.files.registers import repeats
 from chargelib.files.registers.layout import Layout, Ports, by_power
+from chargelib.files.registers.operators import note_doubts
+from chargelib.files.registers.own_values import WITH_UNIT, own_prices, own_values
 from chargelib.files.registers.positions import POSITION, check_positions, given_positions
+from chargelib.files.registers.prices import NONE_GIVEN
 from chargelib.files.registers.reading import Reading
 from chargelib.files.registers.report import BAD_PORTS, DROPPED, NO_POWER, account
 from chargelib.files.registers.sites import merged
 from chargelib.files.registers.sources import LAYOUTS, PLAIN
 from chargelib.files.registers.words import COMMON
 from chargelib.files.tables.header import Origin, folded
-from chargelib.files.tables.roles import Where, by_role, how_to_name, rows_where, wanted_names
+from chargelib.files.tables.money import LIKE_A_PRICE, PRICE
+from chargelib.files.tables.records import WIDE_AREA
+from chargelib.files.tables.roles import (
+    Where,
+    by_role,
+    how_to_name,
+    rows_where,
+    wanted_names,
+    with_matches,
+)
 from chargelib.files.tables.table import read_table
 from chargelib.model.checking.fields import number_argument
-from chargelib.model.errors import MarketError, counted
+from chargelib.model.errors import MarketError, counted, listed
 from chargelib.model.queueing import MAX_PORTS
 
+_PATTERNS = {"price": PRICE} | WITH_UNIT
 _REMEDY = "name yours with columns={'latitude': '...', 'longitude': '...', 'ports': '...'}"
 
 
@@ -31,6 +45,7 @@ def read_stations(
     columns: Mapping[str, str] | None = None,
     where: Where | None = None,
     merge_metres: float = 0.0,
+    tariffs: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
     """The open, public sites of a register or of your own table.
 
@@ -40,16 +55,23 @@ def read_stations(
         columns: Your columns by role, such as `{"ports": "Stalls"}`.
         where: The rows to keep, by a column's word or list of words: `{"Ort": "Berlin"}`.
         merge_metres: One operator's ports this close to each other form one site.
+        tariffs: For OCPI locations, the file of their tariffs.
 
     Returns:
-        A row per site: `name`, `operator`, `latitude`, `longitude`, `ports` and `power_kw`.
+        A row per site: `name`, `operator`, `latitude`, `longitude`, `ports` and `power_kw`; and
+        where the file has them, the ad-hoc `price` per kWh with VAT, and your own costs.
         `.attrs["report"]` says which columns served, and what was dropped or merged, and why.
     """
     path, metres = as_path(path), number_argument("merge_metres", merge_metres, 0, 1000)
     known = wanted_names(PLAIN.columns, columns, where)
     known += [name for layout in LAYOUTS for name in wanted_names(layout.columns)]
-    table, origin = read_table(path, known, remedy=_REMEDY)
+    patterns = _PATTERNS.values()
+    table, origin = read_table(path, known, remedy=_REMEDY, patterns=patterns, unpack=_unpacked)
     layout, reading = _under_roles(table, origin, columns or {})
+    if tariffs is not None and "tariffs" not in layout.columns:
+        raise MarketError(f"{path}: tariffs= serves OCPI locations, but this is {layout.title}")
+    reading.tariffs = None if tariffs is None else as_path(tariffs)
+    reading.drop(reading.text("geometry") == WIDE_AREA, WIDE_AREA)
     given = given_positions(reading)
     if given.isna().any(axis=1).all():
         raise MarketError(f"{path}: {_unread(reading, POSITION)}")
@@ -73,21 +95,51 @@ def read_stations(
         reading.drop(faults.reindex(given.index) == fault, reason)
 
     operators, names = reading.stated("operator"), reading.text("name")
-    if "operator" not in reading.named:
-        operators = operators.where(operators != "", reading.stated("owner"))
     if "name" not in reading.named:
         names = (names + " " + reading.text("number")).str.strip()
     rows = given.assign(name=names, operator=operators, ports=count, power_kw=ports.power_kw)
-    rows = rows.assign(fast=ports.fast, **places)[reading.dropped == ""]
+    rows = rows.assign(fast=ports.fast, **places).join(own_values(reading))
+    prices = own_prices(reading) if "price" in origin.roles else layout.prices(reading, fast_only)
+    if prices is not None and (prices.map(NONE_GIVEN.__ne__).any() or "price" in origin.roles):
+        rows["price"] = prices
+    elif layout is PLAIN:
+        _note_other_prices(reading)
+    rows = _with_sound_tariffs(reading, rows[reading.dropped == ""])
+    note_doubts(reading, rows["operator"])
     sites = merged(rows, metres) if len(rows) else rows
     report, doubts = account(reading, layout, rows, sites, faults)
     if sites.empty:
         raise MarketError(f"{path}: no station is left.\n{report}")
     origin.warn(doubts)
+    if "price" in sites:
+        sites["price"] = [price.value for price in sites["price"]]
     # For build_market's warning. As one text, since pandas copies `attrs` at every step.
     slow = "\n".join(sites["name"][(sites.pop("fast") == 0) & sites["power_kw"].isna()])
     sites.attrs |= {"report": report} | ({"slow_sites": slow} if slow else {})
     return sites
+
+
+def _unpacked(content: Any) -> Any:
+    for unpack in filter(None, (layout.unpack for layout in LAYOUTS)):
+        content = unpack(content)
+    return content
+
+
+def _note_other_prices(reading: Reading) -> None:
+    unused = set(reading.origin.names.values()) - set(reading.origin.roles.values())
+    if names := sorted(name for name in unused if LIKE_A_PRICE.search(folded(name))):
+        reading.note(
+            f"{listed(map(repr, names))} is not read; if it is a price per kWh, give "
+            "columns={'price': ...}"
+        )
+
+
+def _with_sound_tariffs(reading: Reading, rows: pd.DataFrame) -> pd.DataFrame:
+    """A tariff is a price that one operator's stations share. Any other such column is a label."""
+    if "tariff" not in rows or (rows.groupby("tariff")["operator"].nunique() <= 1).all():
+        return rows
+    reading.note("the column of tariffs is left out, as several operators share one")
+    return rows.drop(columns="tariff")
 
 
 def _under_roles(
@@ -108,6 +160,8 @@ def _under_roles(
     }
     if layout is not PLAIN:
         roles["id"] = layout.columns["id"]  # another id might be the station's, not the row's
+        roles["tariff"] = ""  # in a register, that is a text about prices
+    roles = with_matches(roles, _PATTERNS, table)
     sharing = roles.keys() - PLAIN.columns.keys() | {"id", "fast_ports"}
     return layout, Reading(by_role(table, roles, named, origin, sharing), origin, named)
 
@@ -115,6 +169,11 @@ def _under_roles(
 def _open_ports(reading: Reading, layout: Layout, places: pd.DataFrame, chosen: pd.Series) -> Ports:
     """Drops the rows that are not wanted, outdated, closed, private or repeated."""
     reading.drop(~chosen, "not chosen by where")
+    if layout.prepare:
+        operators = reading.text("operator")
+        layout.prepare(reading)
+        if "operator" in reading.named:
+            reading.table["operator"] = operators
     has_ids = "id" in reading.named or (layout is not PLAIN and "id" in reading.table)
     if has_ids:
         ids = repeats.identities(reading, places)
@@ -127,8 +186,7 @@ def _open_ports(reading: Reading, layout: Layout, places: pd.DataFrame, chosen: 
     for role, reason in (("status", "not in service"), ("access", "private")):
         reading.sort_out(role, reason, layout.words.get(role, COMMON[role]), COMMON[role])
     if has_ids:
-        is_repeat = ids.where(reading.dropped == "").duplicated() & ids.notna()
-        reading.drop(is_repeat, "the same id stands in an earlier row")
+        repeats.drop_repeated(reading, ids, places)
     if not layout.row_is_device and (not has_ids or "ports" in reading.named):
         return repeats.counted_once(reading, ports, repeats.stations(reading, places))
     return ports

@@ -34,6 +34,7 @@ class Origin:
     names: dict[str, str] = field(default_factory=dict)  # each column's spelling, by folded name
     repeats: set[str] = field(default_factory=set)  # refused only if they would play a role
     roles: dict[str, str] = field(default_factory=dict)  # the column that plays each
+    beside: dict[str, Any] = field(default_factory=dict)  # in JSON, what stands beside the records
     notes: list[str] = field(default_factory=list)
 
     def found(self) -> str:

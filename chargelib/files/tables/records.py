@@ -6,7 +6,7 @@ A nested object gives columns such as `AddressInfo.Title`. A list stays one cell
 import json
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,10 @@ from chargelib.model.errors import MarketError, listed
 _WRAPPERS = {"properties", "tags", "fields", "attributes", "record"}  # their keys are the columns
 _LISTS = "features fuelstations elements chargedevice data locations stations records results"
 _COORDINATES = {"lat", "lon", "lng", "latitude", "longitude"}
+_TOTALS = "totalresults totalcount totalfeatures numbermatched nhits total"
 _MAX_COLUMNS = 20_000
+_WIDEST = 0.03  # degrees, or two to three km: more than any car park
+WIDE_AREA = "a polygon or line several km wide"
 
 
 def is_json(text: str) -> bool:
@@ -26,18 +29,31 @@ def is_json(text: str) -> bool:
 
 
 def record_rows(
-    text: str, origin: Origin, known: Collection[str], only_known: bool, most: int
+    text: str,
+    origin: Origin,
+    known: Collection[str],
+    most: int,
+    is_wanted_too: Callable[[str], Any],
+    unpack: Callable[[Any], Any],
 ) -> Rows:
     if re.match(r"\s*\{.*\}[ \t]*\n\s*\{", text):  # JSON Lines
         text = f"[{','.join(filter(str.strip, text.split(chr(10))))}]"
     origin.unit = "record"
-    records = _records(parse_json(text, origin.path), origin)
+    content = parse_json(text, origin.path)
+    try:
+        content = unpack(content)
+    except (ValueError, TypeError) as error:
+        raise MarketError(f"{origin.path}: {error}") from None
+    records = _records(content, origin)
     refuse_rows(len(records), most, origin.path)
     spellings: dict[str, list[str]] = {}
     for number, record in enumerate(records):
         if not isinstance(record, dict):
-            raise MarketError(f"{origin.path}: record {number + 1} is no object with named values")
-        records[number] = _flat(record)
+            raise MarketError(
+                f"{origin.path}: record {number + 1} is no object with named values; give a list "
+                "of objects, or the same table as CSV"
+            )
+        records[number] = _flat(record, is_placed=bool(record.get("geometry")))
     for key in dict.fromkeys(key for record in records for key in record):
         spellings.setdefault(folded(key), []).append(key)
     if len(spellings) > _MAX_COLUMNS:
@@ -45,11 +61,12 @@ def record_rows(
     rank, wanted = {name: i for i, name in reversed([*enumerate(known)])}, set(map(folded, known))
     for keys in spellings.values():
         keys.sort(key=lambda key: rank.get(key, len(known)))
-    used = [keys for name, keys in spellings.items() if name in wanted or not only_known]
+    wanted |= set(filter(is_wanted_too, spellings))
+    used = [keys for name, keys in spellings.items() if name in wanted]
     for keys in used:
         if len(keys) > 1 and any(len({*map(folded, _values(r, keys))}) > 1 for r in records):
             origin.notes.append(f"{listed(map(repr, keys))} disagree, and the first is read")
-    others = [keys for name, keys in spellings.items() if name not in wanted and only_known]
+    others = [keys for name, keys in spellings.items() if name not in wanted]
     yield 0, [keys[0] for keys in used + others]
     for number, record in enumerate(records, start=1):
         cells = [_cell(next(iter(_values(record, keys)), "")) for keys in used]
@@ -70,7 +87,7 @@ def _cell(value: Any) -> Any:
 def _records(content: Any, origin: Origin) -> list[Any]:
     if isinstance(content, list):
         return content
-    if "geometry" in content or "evses" in content:
+    if "geometry" in content or "evses" in content or "currency" in content:
         return [content]
     lists = [key for key, value in content.items() if isinstance(value, list | dict)]
     usual = [key for key in lists if folded(key) in _LISTS.split()]
@@ -82,25 +99,55 @@ def _records(content: Any, origin: Origin) -> list[Any]:
             "give a list of objects, or GeoJSON features"
         )
     origin.part = f"the list {found[0]!r}"
-    records, total = _records(content[found[0]], origin), content.get("total_results")
-    if isinstance(total := content.get("total_count", total), int) and total > len(records):
-        origin.notes.append(f"this page holds only {len(records):,} of {total:,} records")
+    origin.beside |= {folded(key): value for key, value in content.items() if key != found[0]}
+    records = _records(content[found[0]], origin)
+    _note_if_a_page(content, len(records), origin)
+    if names := _column_names(content):
+        return [dict(zip(names, r, strict=False)) if isinstance(r, list) else r for r in records]
     return records
 
 
-def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+def _column_names(content: dict[str, Any]) -> list[str]:
+    """Where rows are lists, Socrata, CKAN and pandas each keep the header apart."""
+    for path in (("meta", "view", "columns"), ("fields",), ("columns",)):
+        found: Any = content
+        for key in path:
+            found = found.get(key) if isinstance(found, dict) else None
+        if isinstance(found, list):
+            labels = [c if isinstance(c, dict) else {"name": c} for c in found]
+            # Socrata's own columns, such as its id of the row, start with a colon.
+            own = [f"row {c['name']}" if str(c.get("fieldName"))[0] == ":" else "" for c in labels]
+            return [o or str(c.get("name", c.get("id"))) for o, c in zip(own, labels, strict=True)]
+    return []
+
+
+def _note_if_a_page(content: dict[str, Any], count: int, origin: Origin) -> None:
+    parts = [content, *(value for value in content.values() if isinstance(value, dict))]
+    stated = {folded(key): value for part in parts for key, value in part.items()}
+    totals = [total for key in _TOTALS.split() if type(total := stated.get(key)) is int]
+    if max(totals, default=0) > count:
+        note = f"this page holds only {count:,} of {max(totals):,} records"
+    elif stated.get("exceededtransferlimit") is True:
+        note = f"this page holds only the first {count:,} records"
+    else:
+        return
+    origin.notes += [note] if note not in origin.notes else []
+
+
+def _flat(record: dict[str, Any], prefix: str = "", is_placed: bool = False) -> dict[str, Any]:
+    """`is_placed` if the record has a geometry, which no coordinates deep inside it overrule."""
     flat, inner = dict[str, Any](), dict[str, Any]()
     for key, value in record.items():
         if not isinstance(value, dict):
             flat[prefix + key] = value
         elif key.lower() in _WRAPPERS and not prefix:
-            inner |= _flat(value)
+            inner |= _flat(value, is_placed=is_placed)
         elif "type" in value and "coordinates" in value:
             flat[prefix + key] = _point(value["coordinates"])
         else:
             flat |= _flat(value, f"{prefix}{key}.")
-    if not prefix:  # a place's coordinates count however deep they stand
-        for key in [key for key in flat if "." in key]:
+    if not prefix and not is_placed:  # the least deep coordinates count
+        for key in sorted((key for key in flat if "." in key), key=lambda key: key.count(".")):
             if (last := key.rpartition(".")[2].lower().removeprefix("min")) in _COORDINATES:
                 flat.setdefault(last, flat[key])
     if inner:  # a feature's own id and type give way to its properties
@@ -115,6 +162,8 @@ def _point(coordinates: Any) -> str:
         while isinstance(coordinates[0], list) and isinstance(coordinates[0][0], list):
             coordinates = coordinates[0]
         points = np.array(coordinates, dtype=float, ndmin=2)
+        if np.ptp(points[:, :2], axis=0).max() > _WIDEST and np.abs(points[:, :2]).max() <= 180:
+            return WIDE_AREA
         x, y = (points.min(axis=0) / 2 + points.max(axis=0) / 2)[:2].tolist()
     except (TypeError, ValueError, LookupError, OverflowError):
         return ""

@@ -66,6 +66,22 @@ def text_of(cell: Any) -> str:
     return " ".join(str(int(cell) if is_whole else cell).split())
 
 
+def code_of(cell: Any) -> str:
+    """An id or a code as text. pandas writes 7 as 7.0 if its column has a gap."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", text_of(cell))
+
+
+def with_matches(
+    roles: Mapping[str, str], patterns: Mapping[str, str], table: pd.DataFrame
+) -> dict[str, str]:
+    """The roles, each with those of the table's columns added that match its pattern."""
+    found = dict(roles)
+    for role, pattern in patterns.items():
+        names = [name for name in table if re.fullmatch(pattern, name)]
+        found[role] = "|".join([*filter(None, [roles.get(role)]), *names])
+    return found
+
+
 def each(cells: pd.Series, change: Callable[[Any], Any]) -> pd.Series:
     """Like `map`, but once for each distinct cell."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)

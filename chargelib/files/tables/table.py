@@ -5,7 +5,7 @@ import itertools
 import operator
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,17 +28,22 @@ def read_table(
     only_known: bool = True,
     most: int = MAX_ROWS,
     remedy: str = "",
+    patterns: Iterable[str] = (),
+    unpack: Callable[[Any], Any] = lambda content: content,
 ) -> tuple[pd.DataFrame, Origin]:
     """The cells under the row that holds most of the `known` names, indexed by line or record.
 
     Columns have folded names. Text is stripped, an empty cell is "", and the numbers and dates of
-    a workbook or of JSON keep their types. `remedy` is the advice if no name is known.
+    a workbook or of JSON keep their types. `remedy` is the advice if no name is known. Folded names
+    that match one of the `patterns` count as known, and `unpack` may turn JSON into records.
     """
     origin, wanted = Origin(path), {folded(name) for name in known}
-    rows = _rows(origin, known, only_known, most)
+    also = re.compile("|".join(f"(?:{pattern})" for pattern in patterns) or "(?!)")
+    rows = _rows(origin, known, most, lambda name: not only_known or also.fullmatch(name), unpack)
     names = [str(_cell(name)) for name in next(rows, (0, ()))[1]]
     header = list(map(folded, names))
     origin.names = {key: name for key, name in zip(header, names, strict=True) if key}
+    wanted |= set(filter(also.fullmatch, header))
     origin.repeats = {key for key, count in Counter(header).items() if count > 1} & wanted
     if not wanted.intersection(header):
         found = f"has only the unknown columns {origin.found()}" if any(header) else "is empty"
@@ -73,7 +78,13 @@ def read_table(
     return table, origin
 
 
-def _rows(origin: Origin, known: Collection[str], only_known: bool, most: int) -> Rows:
+def _rows(
+    origin: Origin,
+    known: Collection[str],
+    most: int,
+    is_wanted_too: Callable[[str], Any],
+    unpack: Callable[[Any], Any],
+) -> Rows:
     path, wanted = origin.path, {folded(name) for name in known}
     content = read_bytes(path)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -81,7 +92,7 @@ def _rows(origin: Origin, known: Collection[str], only_known: bool, most: int) -
     if content.startswith(b"PK\3\4"):
         return workbook_rows(content, origin, wanted, most)
     if is_json(text := decode(content, path)):
-        return record_rows(text, origin, known, only_known, most)
+        return record_rows(text, origin, known, most, is_wanted_too, unpack)
     if "json" in path.suffix.lower() and (start := re.search(r"\n[{\[]", text[:10_000])):
         line = text.count("\n", 0, start.end()) + 1
         raise MarketError(f"{path}: the JSON starts at line {line}; delete the text above it")

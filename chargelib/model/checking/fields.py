@@ -140,7 +140,7 @@ def _describe(fault: Mapping[str, Any], given: Any) -> str:
     remedy = {"model_type": "give keys with values", "tuple_type": "give a list"}.get(
         fault["type"], fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
     )
-    if fault["type"] == "value_error" and isinstance(value, Mapping):
+    if fault["type"] == "value_error" and isinstance(value, Mapping | list | tuple):
         return f"{field}: {remedy}" if field else remedy
     return f"{field or 'the market'} is {'empty' if value is None else shown(value)}: {remedy}"
 

@@ -2,29 +2,41 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from chargelib.model.checking.table import Table
 from chargelib.model.errors import DataWarning, listed
 from chargelib.model.geography.places import GLOBE, arc_km, coordinates, on_sphere
-from chargelib.model.geography.roads import Roads
+from chargelib.model.geography.roads import Node, Roads
 
 FAR_KM = 0.5
+_ISLAND = 0.1  # of the largest part: a smaller one is a fragment, and no second town
 
 
 class Joiner:
     """It remembers the `furthest` that any place has moved, in km."""
 
     def __init__(self, roads: Roads) -> None:
-        linked = {*roads.links.column("start"), *roads.links.column("end")}
-        is_usable = [name in linked for name in roads.nodes.column("name")]
-        self._nodes, self.furthest = (
-            roads.nodes.take(np.flatnonzero(is_usable)),
-            roads.joined_within,
-        )
+        self._roads, self.furthest = roads, roads.joined_within
+
+    @cached_property
+    def _nodes(self) -> Table[Node]:
+        """Those that cars can both reach and leave, where the network has such a core."""
+        _, starts, ends = self._roads.directions()
+        numbers, names = pd.factorize(np.concatenate([starts, ends]))
+        links = (np.ones(starts.size), tuple(numbers.reshape(2, -1)))
+        graph = scipy.sparse.csr_array(links, shape=(names.size, names.size))
+        parts = scipy.sparse.csgraph.connected_components(graph, connection="strong")[1]
+        sizes = np.bincount(parts)[parts]
+        is_core = sizes > max(_ISLAND * sizes.max(), 1)
+        usable = set(names[is_core] if is_core.mean() > 0.5 else names)
+        nodes = self._roads.nodes
+        return nodes.take(np.flatnonzero([name in usable for name in nodes.column("name")]))
 
     def nearest(self, degrees: np.ndarray, what: str, names: Any) -> np.ndarray:
         if not self._nodes or self._nodes[0].kind != GLOBE:
@@ -51,9 +63,19 @@ class Joiner:
             nodes = self.nearest(
                 coordinates([joined[i] for i in rows]), "station", [joined[i].name for i in rows]
             )
+            self._warn_of_dead_ends([joined[i] for i in rows])
             for row, node in zip(rows, nodes, strict=True):
                 joined[row] = joined[row].model_copy(update={"node": node, **dict.fromkeys(GLOBE)})
         return tuple(joined)
+
+    def _warn_of_dead_ends(self, stations: list[Any]) -> None:
+        every, linked = self._roads.nodes, set(np.concatenate(self._roads.directions()[1:]))
+        tree = scipy.spatial.KDTree(on_sphere(coordinates(every)))
+        nearest = every.column("name")[tree.query(on_sphere(coordinates(stations)))[1]]
+        skipped = linked - set(self._nodes.column("name"))
+        if moved := [s.name for s, node in zip(stations, nearest, strict=True) if node in skipped]:
+            message = "cars cannot both reach and leave the node nearest to"
+            warnings.warn(f"{message} {listed(moved, 5)}; the next one serves", DataWarning, 2)
 
     def table(self, table: Table[Any], field: str) -> Table[Any]:
         columns = dict(table.columns)

@@ -10,6 +10,7 @@ from pydantic import model_validator
 
 from chargelib.files.atomic import as_path
 from chargelib.files.tables.rows import read_rows
+from chargelib.files.tables.text import refuse_rows
 from chargelib.model.appeal.siting import size_appeal
 from chargelib.model.changes import changed
 from chargelib.model.checking.fields import Name, NonNegative, checked
@@ -35,7 +36,7 @@ class Offer(Candidate):
             return self
         if self.name is None:
             raise ValueError("name is missing; add it")
-        return super()._one_kind()  # type: ignore[operator, no-any-return]
+        return super()._one_kind()  # type: ignore[operator]
 
 
 class Option(NamedTuple):
@@ -57,11 +58,11 @@ def offers_of(candidates: Any) -> list[Offer]:
     if isinstance(candidates, pd.DataFrame | str | os.PathLike):
         table = candidates if isinstance(candidates, pd.DataFrame) else as_path(candidates)
         candidates = list(read_rows(Offer, table, "candidates", MAX_CANDIDATES))
-    if not isinstance(candidates, list | tuple) or not 0 < len(candidates) <= MAX_CANDIDATES:
-        found = f"has {len(candidates):,}" if isinstance(candidates, list) else "is"
+    if isinstance(candidates, list | tuple):
+        refuse_rows(len(candidates), MAX_CANDIDATES, "candidates")
+    if not isinstance(candidates, list | tuple) or not candidates:
         raise MarketError(
-            f"candidates {found} {'rows' if found != 'is' else shown(candidates)}; "
-            f"list 1 to {MAX_CANDIDATES:,} stations"
+            f"candidates is {shown(candidates)}; list 1 to {MAX_CANDIDATES:,} stations"
         )
     rows = (c.model_dump(exclude_unset=True) if isinstance(c, Station) else c for c in candidates)
     return [checked(Offer, row, _label(row, number)) for number, row in enumerate(rows, start=1)]

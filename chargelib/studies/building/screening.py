@@ -2,86 +2,172 @@
 
 All candidates join the market as stations whose cost is infinite, so that nobody goes there. The
 scan of `LogitSums.single_moves` then gives each one's drivers, and the margins that they take from
-other stations, at several finite costs. The cost at which its own queue agrees is interpolated.
+other stations, at several finite costs. The cost at which its own queue agrees is then solved for.
 """
 
-import numpy as np
+from typing import NamedTuple
 
-from chargelib.model.appeal.siting import size_appeal
+import numpy as np
+import pandas as pd
+
 from chargelib.model.changes import changed
-from chargelib.model.market import Market
+from chargelib.model.market import Market, Station
 from chargelib.model.queueing import Floats
+from chargelib.network.choice.fixed_point import fixed_point
 from chargelib.network.choice.logit_drivers import Logit
 from chargelib.network.game import game_of
 from chargelib.network.method_choice import Methods
 from chargelib.results import Result
 from chargelib.studies.building.options import Option, built
 
-# Congestion costs that are scanned, in dispersions.
-_LEVELS = np.array([0, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.4, 1.9, 2.5, 3.2, 4, 5, 6.5, 9, 13])
+# The costs that are scanned, in dispersions above a station's toll.
+_LEVELS = np.array([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5.5, 7, 10, 15])
+_HALVINGS = 14  # of that range, which leaves a thousandth of a dispersion
+_ROUNDS = 10  # for the values, which an estimate needs only roughly
 
 
 class Screen:
-    """It serves logit drivers without traffic. An enlarged station joins as a copy of itself."""
+    """It serves logit drivers without traffic. An enlarged station joins as a copy of itself.
+
+    Its arrays have a row per station of that whole market, or per option, and a column per period.
+    """
 
     def __init__(self, market: Market, options: list[Option]) -> None:
-        self._market, self._options, count = market, options, len(market.stations)
-        sizes, copies = size_appeal(market), []
-        for number, option in enumerate(options):
-            station = option.station
-            update = {"name": f"\0{number}", "operator": station.owner}
-            if option.row is not None and not option.closes and sizes.any():
-                update["appeal"] = built(market, [option]).stations[option.row].appeal  # type: ignore[assignment]
-            copies.append(station.model_copy(update=update))
+        count = self._count = len(market.stations)
+        copies = [_copy(market, option, str(number)) for number, option in enumerate(options)]
         self._whole = changed(market, {"stations": [*market.stations, *copies]})
         self._game = game = game_of(self._whole)
         self._logit = Methods(game, game.lowest_sensible(), game.high).logit
-        # By option, the row of the whole market whose scan it uses: its own, or the original's.
-        self._rows = [count + n if o.row is None else o.row for n, o in enumerate(options)]
+        # By option, the row whose scan it uses: its own, or that of the station that it enlarges.
+        self._rows = np.array(
+            [count + n if o.row is None else o.row for n, o in enumerate(options)]
+        )
         self._row_of = {o.station.name: row for o, row in zip(options, self._rows, strict=True)}
         self._row_of |= {name: row for row, name in enumerate(market.names)}
 
     def gains(self, now: Result, builder: str | None) -> Floats:
-        """By option, money per unit of time for the `builder`, or for everyone if that is None.
+        """By option, in money per unit of time: for the `builder`, or if that is None, for all.
 
-        NaN where there is no estimate.
+        NaN if these drivers cannot be screened.
         """
         if not isinstance(self._logit, Logit):
-            return np.full(len(self._options), np.nan)
-        game, whole, count = self._game, self._whole, len(self._market.stations)
-        tolls, costs, rates, crowding = self._state(now)
-        # Welfare counts the VAT that a margin holds, and the delay that a driver causes others.
-        vat = game.per_price * whole.prices.vat * whole.costs_by_period * (builder is None)
-        unit_cost = game.in_market_order(game.unit_cost) - vat
+            return np.full(self._rows.size, np.nan)
+        game, whole, rows, new = self._game, self._whole, self._rows, slice(self._count, None)
+        paid, rates, costs, crowding, bend = self._state(now)
+        # What a charge costs to supply. VAT is such a cost to an operator, but not to society.
+        with_vat = whole.prices.with_vat if builder else 1.0
+        supply = game.per_price * with_vat * whole.costs_by_period
         counts = np.array([builder in (None, owner) for owner in whole.owners])[:, None]
-        values = counts * (tolls - unit_cost - crowding * (builder is None)) * (rates > 0)
-        values /= 1 + crowding / game.dispersion
+        margins = counts * (paid - supply - (0 if builder else crowding)) * (rates > 0)
+        # A station that loses drivers wins some back by its shorter queue, and by a lower price.
+        responds = np.isnan(whole.fixed_prices) & (np.array(whole.owners) != builder)
+        stiffness = (crowding + responds[:, None] * (crowding + bend)) / game.dispersion
+        values = _values(self._logit, *map(game.in_own_order, (costs, margins, stiffness)))
 
-        asked, is_free = self._asked(now, tolls, crowding)
-        rows, moved = self._rows, tolls.copy()
-        moved[rows] = np.where(np.array(rows)[:, None] < count, tolls[rows] - 2 * game.dispersion, asked)
-        moved = moved[..., None] + game.dispersion * _LEVELS
-        column = np.full(tolls.shape, -1)
-        column[rows] = 0
-        order = game.order
-        scanned = self._logit.sums.single_moves(
-            costs.ravel()[order],
-            values.ravel()[order, None],
-            column.ravel()[order],
-            moved.reshape(-1, _LEVELS.size)[order],
+        asked, is_free = self._asked(paid, rates, crowding)
+        tolls, lowest = (
+            asked - whole.appeals[new, None],
+            np.where(rates > 0, costs, game.high.max()),
         )
-        drawn, lost = (game.in_market_order(part)[rows] for part in scanned)
-        moved, own = moved[rows], np.argsort(order).reshape(tolls.shape)[count:]
+        np.minimum.at(lowest, rows, tolls)
+        levels = lowest[..., None] + game.dispersion * _LEVELS
+        scanned = np.isin(np.arange(len(paid)), rows).repeat(paid.shape[1]) - 1
+        drawn, lost = self._logit.sums.single_moves(
+            game.in_own_order(costs),
+            values,
+            scanned[game.order],
+            levels.reshape(-1, _LEVELS.size)[game.order],
+        )
+        scan = _Scan(levels[rows], *(game.in_market_order(part)[rows] for part in (drawn, lost)))
 
-        queue = game.queues.of(np.repeat(own.ravel(), _LEVELS.size)).congestion(drawn.ravel())
-        congestion, slope = queue.cost.reshape(drawn.shape), queue.slope.reshape(drawn.shape)
-        with np.errstate(invalid="ignore"):
-            toll = asked[..., None] + np.where(is_free[:, None, None], drawn * slope, 0)
-        gain = (moved - congestion.clip(max=1e100) - unit_cost[count:, :, None]) * drawn - lost
-        gain -= ((tolls - unit_cost) * rates)[rows][..., None]
-        if builder is None:  # drivers gain the area under the station's demand
-            gain += _area_above(moved, drawn, game.dispersion)
-            before = _interpolated(_area_above(moved, drawn, game.dispersion), moved - costs[rows][..., None])
-            gain -= np.where(rates[rows] > 0, before, 0)[..., None]
-        sold = _interpolated(gain, moved - toll - congestion, (moved - congestion, toll, drawn))
-        return self._in_money(sold.sum(axis=1), builder)
+        # Bisection for the cost at which the toll and the queue add up to that cost.
+        queues = game.queues.of(np.argsort(game.order).reshape(paid.shape)[new].ravel())
+        low, high, markup = scan.costs[..., 0], scan.costs[..., -1], 0.0
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            sold = scan.at(middle)[0]
+            cost, slope, _ = (part.reshape(sold.shape) for part in queues.congestion(sold.ravel()))
+            rise = np.where(is_free, sold * slope, 0)
+            is_low = middle < tolls + rise + cost
+            low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
+            markup = np.where(is_low, markup, rise)  # type: ignore[assignment]
+        sold, taken, surplus = scan.at(high)
+        gains = (asked + markup - supply[new]) * sold - ((paid - supply) * rates)[rows] - taken
+        if builder is None:
+            gains += surplus - np.where(rates[rows] > 0, scan.at(costs[rows])[2], 0)
+        fixed = np.array([station.fixed_cost for station in whole.stations])
+        added = fixed[new] - np.where(rows < self._count, fixed[rows], 0)
+        return np.asarray(gains.sum(axis=1) / whole.drivers.price_weight / with_vat - added)
+
+    def _state(self, now: Result) -> Floats:
+        """What a driver pays, the rate, the cost, r·v′ and r²·v″, where there is a station now."""
+        game, state = game_of(now.market), np.zeros((5, *self._whole.costs_by_period.shape))
+        rates = now.market.in_each_period(now.by_period["arrival_rate"].to_numpy())
+        rates = game.in_own_order(rates * now.market.hour_shares)
+        queue, tolls = game.queues.congestion(rates), game.tolls_of(now._prices)
+        state[2] = np.inf
+        columns = [tolls + game.appeal, rates, tolls + queue.cost]
+        columns += [rates * queue.slope, rates * queue.bend]
+        rows = [self._row_of[name] for name in now.market.names]
+        state[:, rows] = [game.in_market_order(column) for column in columns]
+        return state
+
+    def _asked(self, paid: Floats, rates: Floats, crowding: Floats) -> tuple[Floats, np.ndarray]:
+        """By option, what a driver would pay without a queue; and whether a queue would add to it.
+
+        A station that is free to choose takes the usual margin. Any other has its price already.
+        """
+        game, whole, new = self._game, self._whole, slice(self._count, None)
+        supply = game.per_price * whole.prices.with_vat * whole.costs_by_period
+        usual = np.average(paid - supply - crowding, weights=rates + 1e-300)
+        known = pd.DataFrame(np.where(rates > 0, paid, np.nan))
+        known = known.groupby(np.array(whole.leaders)).transform("first").to_numpy()
+        fixed = game.per_price * whole.fixed_prices[:, None]
+        known = np.where(np.isnan(fixed), known, fixed)[self._rows]
+        bounds = game.per_price * whole.prices.min, game.per_price * whole.prices.max
+        free = np.clip(supply[new] + max(usual, game.dispersion), *bounds)
+        return np.where(np.isnan(known), free, known), np.isnan(known) & (free < bounds[1])
+
+
+def _values(logit: Logit, costs: Floats, margins: Floats, stiffness: Floats) -> Floats:
+    """What one more driver at each station is worth: steps 3 and 4 of Stage I, as a column."""
+
+    def step(alternatives: Floats) -> tuple[Floats, Floats]:
+        values = ((margins + stiffness * alternatives) / (1 + stiffness)).T
+        return logit.sums.draws(costs[:, None], values)[1].T, values
+
+    return fixed_point(step, np.zeros((1, costs.size)), 0.01 * logit.game.dispersion, _ROUNDS)[0]
+
+
+def _copy(market: Market, option: Option, number: str) -> Station:
+    """Under a name that no station can have, since names are stripped."""
+    station = option.station
+    if option.row is not None and option.ports > 0:
+        station = built(market, [option]).stations[option.row]
+    return station.model_copy(update={"name": f" {number}", "operator": station.owner})
+
+
+class _Scan(NamedTuple):
+    """By option, period and level."""
+
+    costs: Floats
+    rates: Floats
+    lost: Floats  # the margins of other stations
+
+    def at(self, costs: Floats) -> tuple[Floats, Floats, Floats]:
+        """The rate, the margins lost and drivers' surplus, which is the area under the rate.
+
+        The log of the rate is nearly linear in the cost, and the other two are in the rate.
+        """
+        costs = np.clip(costs, self.costs[..., 0], self.costs[..., -1])[..., None]
+        first = (self.costs[..., 1:-1] < costs).sum(axis=-1, keepdims=True)
+        rates = np.maximum(self.rates, 1e-300)
+        strips = np.diff(self.costs) * np.sqrt(rates[..., 1:] * rates[..., :-1])
+        areas = np.cumsum(np.append(strips, 0 * costs, axis=-1)[..., ::-1], axis=-1)[..., ::-1]
+        cost, rate, lost, area = (
+            np.moveaxis(np.take_along_axis(table, first + np.arange(2), -1), -1, 0)
+            for table in (self.costs, rates, self.lost, areas)
+        )
+        found = rate[0] * (rate[1] / rate[0]) ** ((costs[..., 0] - cost[0]) / (cost[1] - cost[0]))
+        share = (rate[0] - found) / np.maximum(rate[0] - rate[1], 1e-300)
+        return found, lost[0] + share * (lost[1] - lost[0]), area[0] + share * (area[1] - area[0])

@@ -7,6 +7,7 @@ from chargelib.studies.ranges import ranges
 from chargelib.studies.what_if.base import compare
 from chargelib.studies.what_if.day import periods, time_of_use
 from chargelib.studies.what_if.links import close_link, link_capacity
+from chargelib.studies.what_if.plans import plan, rivals_build
 from chargelib.studies.what_if.prices import cost_change, price_cap, set_price, tax
 from chargelib.studies.what_if.stations import (
     add_ports,
@@ -26,9 +27,11 @@ __all__ = [
     "merger",
     "open_station",
     "periods",
+    "plan",
     "price_cap",
     "ranges",
     "rank_sites",
+    "rivals_build",
     "set_price",
     "tax",
     "time_of_use",

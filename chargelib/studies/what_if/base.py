@@ -39,6 +39,14 @@ def is_off_equilibrium(base: Base) -> bool:
     return is_failed or isinstance(base, Selection)
 
 
+def at_equilibrium(base: Base) -> Base:
+    """Gains are counted between equilibria, so given prices make way for their market."""
+    if not is_off_equilibrium(base):
+        return base
+    warn(f"{GIVEN_PRICES}, so gains count from its market's equilibrium; {CALIBRATE}")
+    return load_market(base)
+
+
 def owners_of(market: Market, stations: Iterable[str]) -> tuple[str, ...]:
     owners = dict(zip(market.names, market.owners, strict=True))
     return tuple(dict.fromkeys(owners[name] for name in stations))

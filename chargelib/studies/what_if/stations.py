@@ -1,6 +1,5 @@
 """What if stations opened, closed, grew or came under one owner?"""
 
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,31 +7,25 @@ from typing import Any
 import pandas as pd
 
 from chargelib.equilibrium import solve
-from chargelib.files.atomic import as_path
-from chargelib.files.tables.rows import read_rows
 from chargelib.model.checking.fields import (
     number_argument,
 )
 from chargelib.model.errors import MarketError, listed, require_known, shown
 from chargelib.model.market import Station
 from chargelib.runtime.progress import progress_bar
+from chargelib.studies.building.options import as_candidate, offers_of
 from chargelib.studies.comparison import Comparison
+from chargelib.studies.new_stations import enlarged, new_station, with_new_station, with_stations
 from chargelib.studies.what_if.base import (
-    CALIBRATE,
-    GIVEN_PRICES,
     Base,
+    at_equilibrium,
     compare,
-    is_off_equilibrium,
     known_names,
     loaded,
     owners_of,
     solved,
-    warn,
     with_each,
 )
-from chargelib.studies.what_if.new_stations import Candidate, with_new_station, with_stations
-
-MAX_CANDIDATES = 10_000
 
 
 def open_station(base: Base, station: Mapping[str, Any] | Station) -> Comparison:
@@ -85,11 +78,7 @@ def add_ports(base: Base, ports: Mapping[str, int]) -> Comparison:
     added = {str(name): number_argument(f"ports of {name}", count) for name, count in ports.items()}
     require_known(added, market.names, "station")
 
-    def enlarged(station: Station) -> dict[str, Any]:
-        count = station.ports + added.get(station.name, 0)
-        return {"ports": count, "fixed_cost": station.fixed_cost * (count / station.ports)}
-
-    after = with_stations(market, [dict(s) | enlarged(s) for s in market.stations])
+    after = with_stations(market, [enlarged(s, added.get(s.name, 0)) for s in market.stations])
     answer = compare(base, after, f"More ports at {listed(added, 4)}")
     return replace(answer, actors=owners_of(market, added))
 
@@ -132,22 +121,11 @@ def rank_sites(base: Base, candidates: Any) -> pd.DataFrame:
         money per unit of time.
     """
     base, market = loaded(base)
-    if isinstance(candidates, pd.DataFrame | str | os.PathLike):
-        table = candidates if isinstance(candidates, pd.DataFrame) else as_path(candidates)
-        candidates = list(read_rows(Candidate, table, "candidates", MAX_CANDIDATES))
-    if not isinstance(candidates, list | tuple) or not 0 < len(candidates) <= MAX_CANDIDATES:
-        raise MarketError(
-            f"candidates is {shown(candidates)}; list 1 to {MAX_CANDIDATES:,} stations"
-        )
-    for candidate in candidates:  # a fault in the last one should not wait for all the others
-        with_new_station(market, candidate)
-    if is_off_equilibrium(base):
-        warn(f"{GIVEN_PRICES}, so gains count from its market's equilibrium; {CALIBRATE}")
-        base = market
-    before, rows, names = solved(base), [], []
-    with progress_bar("candidates", len(candidates)) as bar:
-        for candidate in candidates:
-            after = solve(with_new_station(market, candidate))
+    stations = [new_station(market, as_candidate(offer)) for offer in offers_of(candidates)]
+    before, rows, names = solved(at_equilibrium(base)), [], []
+    with progress_bar("candidates", len(stations)) as bar:
+        for station in stations:
+            after = solve(with_stations(market, [*market.stations, station]))
             names.append((site := after.market.stations[-1]).name)
             comparison, own = compare(before, after), after.stations.loc[site.name]
             change, gain = (

@@ -2,6 +2,7 @@
 
 from chargelib.files.registers.sources import (
     britain,
+    datex,
     france,
     germany,
     ocpi,
@@ -12,16 +13,15 @@ from chargelib.files.registers.sources import (
 )
 
 PLAIN = plain.LAYOUT
-LAYOUTS = tuple(
-    source.LAYOUT
-    for source in (
-        plain,
-        germany,
-        united_states,
-        france,
-        britain,
-        ocpi,
-        open_charge_map,
-        openstreetmap,
-    )
+LAYOUTS = (
+    PLAIN,
+    germany.LAYOUT,
+    germany.JSON_LAYOUT,
+    united_states.LAYOUT,
+    france.LAYOUT,
+    britain.LAYOUT,
+    ocpi.LAYOUT,
+    datex.LAYOUT,
+    open_charge_map.LAYOUT,
+    openstreetmap.LAYOUT,
 )

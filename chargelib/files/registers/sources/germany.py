@@ -1,6 +1,10 @@
 """The Bundesnetzagentur's register, and towns' extracts of it: a row per device."""
 
-from chargelib.files.registers.layout import Layout, Ports, by_power, counted_ports
+import math
+from typing import Any
+
+from chargelib.files.registers.cells import positive, records
+from chargelib.files.registers.layout import Layout, Ports, by_power, counted_ports, from_groups
 from chargelib.files.registers.reading import Reading
 from chargelib.files.registers.words import Words
 
@@ -11,9 +15,23 @@ _CLASS = "Art der Ladeeinrichtung|Art der Ladeeinrichung|Normalladeeinrichtung|A
 
 def _ports(reading: Reading) -> Ports:
     # The device's rating is shared by its ports; a port lists one power for each of its plugs.
-    plain, strongest, kind = counted_ports(reading), reading.power(*_PLUGS), reading.words("class")
+    plain, strongest = counted_ports(reading), reading.power(*_PLUGS)
     power = plain.power_kw.clip(upper=strongest).fillna(strongest)
-    ports = by_power(plain.every, power)
+    return _by_class(reading, by_power(plain.every, power))
+
+
+def _listed_ports(reading: Reading) -> Ports:
+    def groups(evses: list[dict[str, Any]]) -> list[tuple[float, float]]:
+        plugs = [records(evse.get("connectors")) for evse in evses]
+        powers = [[positive(plug, "maxelectricpowerconnector") for plug in one] for one in plugs]
+        return [(1, max((kw for kw in one if kw > 0), default=math.nan)) for one in powers]
+
+    ports = from_groups(reading, reading.listed_in("evses", groups))
+    return _by_class(reading, ports._replace(power_kw=ports.power_kw.clip(upper=reading.power())))
+
+
+def _by_class(reading: Reading, ports: Ports) -> Ports:
+    kind = reading.words("class")
     is_told, is_fast = kind.str.match("schnell|normal"), kind.str.startswith("schnell")
     return ports._replace(fast=ports.fast.mask(is_told, ports.every * is_fast))
 
@@ -40,4 +58,21 @@ LAYOUT = Layout(
     (47, 55.5, 5.5, 15.5),
     day_first=True,
     row_is_device=True,
+)
+JSON_LAYOUT = LAYOUT._replace(
+    marks="evses|operator.companyName|status.operational",
+    columns={
+        "id": "id",
+        "operator": "operator.companyName|operator.displayName",
+        "name": "street|address.street",
+        "number": "house_number|address.house_number",
+        "latitude": "coordinates.latitude",
+        "longitude": "coordinates.longitude",
+        "status": "status.operational",
+        "class": "type",
+        "power_kw": "max_electric_power_station",
+        "evses": "evses",
+    },
+    ports=_listed_ports,
+    confirm="max_electric_power_connector",
 )

@@ -1,14 +1,28 @@
 """Locations of the Open Charge Point Interface, 2.1 and later: each EVSE is a port."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import Any
 
+import pandas as pd
+
 from chargelib.files.registers.cells import positive, records
-from chargelib.files.registers.layout import Layout, Ports, from_groups
+from chargelib.files.registers.layout import FAST_KW, Layout, Ports, from_groups
+from chargelib.files.registers.prices import Price, agreed
 from chargelib.files.registers.reading import Reading
+from chargelib.files.registers.sources.ocpi_tariffs import (
+    NOT_FOUND,
+    Tariffs,
+    ad_hoc_price,
+    read_tariffs,
+)
 from chargelib.files.tables.header import folded
 
 _GONE = {"removed", "planned"}
+_NOT_FOR_ALL_CARS = {"motorcycles", "employees", "taxis", "tenants"}
+_WEAKEST_DC = 15  # kW; 400 V times 32 A, a common placeholder, is 12.8
+_PARTY_IN_EVSE_ID = r"""(?i)evse_?id['"]: ['"][a-z]{2}\*?([a-z0-9]{3})\*?E"""
 _THERE = {
     "",
     "available",
@@ -31,18 +45,85 @@ def _kilowatts(plug: dict[str, Any]) -> float:
     return factor * volts * positive(plug, "maxamperage", "amperage") / 1000
 
 
+def _is_for_cars(evse: dict[str, Any]) -> bool:
+    plugs = [folded(plug.get("standard")) for plug in records(evse.get("connectors"))]
+    is_for_buses = bool(plugs) and all("pantograph" in plug for plug in plugs)
+    restrictions = set(map(folded, _as_list(evse.get("parkingrestrictions"))))
+    return not (is_for_buses or restrictions & _NOT_FOR_ALL_CARS)
+
+
+def _as_list(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else [] if given in (None, "") else [given]
+
+
+def _open_evses(reading: Reading, evses: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    for evse in evses:
+        if (status := folded(evse.get("status") or "")) not in _GONE | _THERE:
+            reading.note(f"the EVSE status {evse['status']!r} is unknown, and counts as open")
+        if status not in _GONE and _is_for_cars(evse):
+            yield evse
+
+
+def _strongest(evse: dict[str, Any]) -> float:
+    powers = map(_kilowatts, records(evse.get("connectors")))
+    return max((power for power in powers if power > 0), default=math.nan)
+
+
 def _ports(reading: Reading) -> Ports:
     def groups(evses: list[dict[str, Any]]) -> list[tuple[float, float]]:
-        found = list[tuple[float, float]]()
-        for evse in evses:
-            if (status := folded(evse.get("status") or "")) not in _GONE | _THERE:
-                reading.note(f"the EVSE status {evse['status']!r} is unknown, and counts as open")
-            if status not in _GONE:
-                powers = [kw for kw in map(_kilowatts, records(evse.get("connectors"))) if kw > 0]
-                found.append((1, max(powers, default=math.nan)))
-        return found
+        evses = list(_open_evses(reading, evses))
+        for plug in (plug for evse in evses for plug in records(evse.get("connectors"))):
+            if folded(plug.get("powertype")) == "dc" and _kilowatts(plug) < _WEAKEST_DC:
+                reading.note(
+                    f"some DC plugs have a power below {_WEAKEST_DC} kW, and do not count as fast; "
+                    "their volts and amperes may be placeholders"
+                )
+        return [(1, _strongest(evse)) for evse in evses]
 
-    return from_groups(reading, reading.listed_in("evses", groups))
+    ports = from_groups(reading, reading.listed_in("evses", groups))
+    if ports.power_kw.isna().all() and "power_kw" not in reading.named:
+        reading.note("it has evses, but no power in OCPI's keys; it may be another format")
+    return ports
+
+
+def _prepare(reading: Reading) -> None:
+    """Without an `operator`, the party runs the site. The `owner` is the landlord."""
+    in_evse_id = reading.text("evses").str.extract(_PARTY_IN_EVSE_ID).fillna("")
+    party, country = reading.stated("party").str.upper(), reading.stated("country").str.upper()
+    reading.table["party"] = country + "*" + party
+    party = party.where(party != "", in_evse_id[0].str.upper())
+    named = reading.first_stated("operator", "suboperator")
+    known = named.where((named != "") & (party != "")).groupby(party)
+    of_party = known.transform("first").where(known.transform("nunique") == 1, party)
+    reading.table["operator"] = named.where(named != "", of_party)
+
+
+def _prices(reading: Reading, fast_only: bool) -> pd.Series:
+    """Tariffs stand within a connector, an EVSE or a location, or are named by a connector."""
+    own = reading.listed_in("tariffs", list)
+    listed = [tariff for tariffs in own for tariff in tariffs]
+    with contextlib.suppress(ValueError):
+        listed += records(reading.origin.beside.get("tariffs"))
+    known = Tariffs(listed + (read_tariffs(reading.tariffs) if reading.tariffs else []))
+    rows = zip(own, reading.text("party"), reading.text("updated"), strict=True)
+
+    def of_location(evses: list[dict[str, Any]]) -> Price:
+        outer, party, updated = next(rows)
+        prices = []
+        for evse in _open_evses(reading, evses):
+            for plug in records(evse.get("connectors")):
+                names = _as_list(plug.get("tariffids") or plug.get("tariffid"))
+                found = [t for name in names for t in known.called(name, *party.split("*", 1))]
+                inner = records(plug.get("tariffs") or plug.get("tariff") or evse.get("tariffs"))
+                if fast_only and not _kilowatts(plug) >= FAST_KW:
+                    continue
+                if tariffs := inner or found or ([] if names else outer):
+                    prices.append(ad_hoc_price(tariffs, updated))
+                elif names:
+                    prices.append(NOT_FOUND)
+        return agreed(prices)
+
+    return pd.Series(reading.listed_in("evses", of_location), reading.table.index)
 
 
 LAYOUT = Layout(
@@ -52,8 +133,11 @@ LAYOUT = Layout(
         "id": "id",
         "party": "party_id",
         "name": "name|address",
-        "operator": "operator.name|suboperator.name|owner.name|party_id",
-        "owner": "party_id|owner.name",
+        "operator": "operator.name|suboperator.name",
+        "suboperator": "suboperator.name",
+        "country": "country_code",
+        "updated": "last_updated",
+        "tariffs": "tariffs",
         "latitude": "coordinates.latitude",
         "longitude": "coordinates.longitude",
         "access": "publish",
@@ -62,4 +146,6 @@ LAYOUT = Layout(
     _ports,
     confirm=r"\{",
     row_is_device=True,
+    prepare=_prepare,
+    prices=_prices,
 )

@@ -1,13 +1,15 @@
 """Anybody's own table. The other layouts fall back on these names, role by role."""
 
 from chargelib.files.registers.layout import Layout
+from chargelib.files.registers.own_values import NUMBERS, TEXTS
 
 LAYOUT = Layout(
     "a table of stations",
     "",
     {
         "name": "name|station name|site name|station|site|station id|site id|id|address",
-        "operator": "operator|operator name|network|cpo|owner|company|network name|provider",
+        "operator": "operator|operator name|network|cpo|company|network name|provider|opérateur|"
+        "exploitant|operador|gestor|operatore|beheerder|owner",
         "latitude": "latitude|lat|breitengrad|latitud|latitudine",
         "longitude": "longitude|lon|lng|long|längengrad|longitud|longitudine",
         "position": "coordinates|coords|position|lat lon|lat long|lat lng|geo point 2d|geo point|"
@@ -21,5 +23,7 @@ LAYOUT = Layout(
         "access": "access",
         "id": "id|station id|site id",
         "updated": "updated|updated at|last updated|date updated|modified|last modified",
+        "price": "price",
+        **{key: key for key in (*NUMBERS, *TEXTS)},
     },
 )

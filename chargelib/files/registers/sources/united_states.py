@@ -40,7 +40,7 @@ def _ports(reading: Reading) -> Ports:
     if "units" in reading.table:
         power = power.fillna(pd.Series(reading.listed_in("units", _strongest), power.index))
     # Each unit's row repeats the station's id and counts, and gives its own power.
-    ids = reading.text("id")
+    ids = reading.codes("id")
     power = power.groupby(ids).transform("max").where(ids != "", power)
     if not _COUNTS.keys() & set(reading.table):
         return counted_ports(reading)
@@ -61,6 +61,7 @@ LAYOUT = Layout(
         "status": "Status Code",
         "access": "Access Code",
         "groups": "Groups With Access Code",
+        "price_text": "EV Pricing",
         "units": "ev_charging_units",
         **_COUNTS,
         **_PLUGS,

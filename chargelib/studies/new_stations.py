@@ -39,11 +39,25 @@ def with_stations(market: Market, stations: Sequence[Station | dict[str, Any]]) 
     return with_columns(after, appeal=after.appeals + np.nan_to_num(size_appeal(after) - before))
 
 
-def with_new_station(market: Market, given: Any) -> Market:
-    """The new station comes last.
+def enlarged(station: Station, ports: float) -> dict[str, Any]:
+    """With so many more ports, and a fixed cost that grows in proportion."""
+    count = station.ports + ports
+    return dict(station) | {
+        "ports": count,
+        "fixed_cost": station.fixed_cost * (count / station.ports),
+    }
 
-    What is not given is like its operator's other stations. At a site that the operator has, it is
-    like those there: so it draws drivers as added ports would, but has a queue of its own.
+
+def with_new_station(market: Market, given: Any) -> Market:
+    """The new station comes last."""
+    return with_stations(market, [*market.stations, new_station(market, given)])
+
+
+def new_station(market: Market, given: Any) -> Station:
+    """What is not given is like its operator's other stations.
+
+    At a site that the operator has, it is like those there: so it draws drivers as added ports
+    would, but has a queue of its own.
     """
     if isinstance(given, Station):
         given = given.model_dump(exclude_unset=True)
@@ -55,13 +69,13 @@ def with_new_station(market: Market, given: Any) -> Market:
     keys: dict[str, Any] = {"time_of_use": bool(own) and all(own)}
     keys |= _tariff_keys(market, new) | stated
     usual = _usual_values(market, keys.get("operator", new.owner), new)
-    after = with_stations(market, [*market.stations, _with_size(usual, new) | keys])
+    after = changed(market, {"stations": [*market.stations, _with_size(usual, new) | keys]})
     site = _Site(after)
     like_site = {key: site.blend(usual[key], column) for key, column in _values(after).items()}
     if new.power_kw and market.appeal_rule and market.appeal_rule.stays_follow_power:
         like_site |= {key: usual[key] for key in ("service_rate", "stay_spread")}
-    keys = _with_size(like_site, new) | {"appeal": _usual_appeal(after, new, site)} | keys
-    return changed(after, {"stations": [*after.stations[:-1], keys]})
+    keys = _with_size(like_site, new) | {"appeal": _usual_appeal(market, after, new, site)} | keys
+    return changed(market, {"stations": [*market.stations, keys]}).stations[-1]
 
 
 class _Site:
@@ -113,17 +127,19 @@ def _usual_values(market: Market, operator: str, new: Candidate) -> dict[str, fl
     return usual
 
 
-def _usual_appeal(market: Market, new: Candidate, site: _Site) -> float:
+def _usual_appeal(before: Market, market: Market, new: Candidate, site: _Site) -> float:
     """Of the market's last station: what the rule gives, plus what its site has beyond the rule."""
     if (rule := market.appeal_rule) is None:
-        return float(np.median(market.appeals[:-1]))
+        return float(np.median(before.appeals))
 
     def by_rule(power_kw: float) -> float:
         return float(rule_appeal(market, np.array([power_kw]))[0])
 
-    size, own_kw = size_appeal(market), new.power_kw or rule.usual_kw
+    own_kw = new.power_kw or rule.usual_kw
+    if not site.rows.size:
+        return by_rule(own_kw)
     speeds = np.array([station.service_rate for station in market.stations])
-    there = market.appeals - size + size[-1]
+    there = before.appeals - size_appeal(before) + size_appeal(market)[-1]
     if new.power_kw:  # the site's appeal, were it that strong
         powers = likely_power(rule, speeds[site.rows] * market.drivers.energy, own_kw)
         there[site.rows] += [by_rule(own_kw) - by_rule(power) for power in powers]

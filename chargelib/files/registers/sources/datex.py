@@ -1,0 +1,176 @@
+"""DATEX II's table of energy infrastructure in JSON, 3.5 to 3.7: each refill point is a port.
+
+A site holds stations, which hold refill points. The operator, the vehicles served and the rates may
+stand at any of those levels, and the innermost counts. Keys carry prefixes that differ between
+versions, such as `aegi`, so they are matched by their endings.
+"""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from chargelib.files.registers.cells import number
+from chargelib.files.registers.layout import Layout, Ports, by_power
+from chargelib.files.registers.prices import NO_AD_HOC, NONE_GIVEN, Price, agreed, of_tariff, taxed
+from chargelib.files.registers.reading import Reading
+from chargelib.files.tables.roles import each
+
+Node = dict[str, Any]
+
+_FOR_CARS = re.compile("(?i)car|any|other|unknown|extended|van")
+
+
+def _nodes(given: Any) -> Iterator[Node]:
+    """Every object within, each before those inside it."""
+    stack = [given]
+    while stack:
+        if isinstance(item := stack.pop(), dict):
+            yield item
+        if isinstance(item, dict | list):
+            stack.extend(reversed(item.values() if isinstance(item, dict) else item))
+
+
+def _under(node: Node, *endings: str) -> list[Any]:
+    """The values of its own keys with such an ending, with lists spread out."""
+    values = (value for key, value in node.items() if key.lower().endswith(endings))
+    return [
+        item for v in values for item in (v if isinstance(v, list) else [v]) if item is not None
+    ]
+
+
+def _within(given: Any, *endings: str) -> list[Node]:
+    found = (item for node in _nodes(given) for item in _under(node, *endings))
+    return [item for item in found if isinstance(item, dict)]
+
+
+def _text(given: Any) -> str:
+    """Of a multilingual string or an enumeration, the first value."""
+    values = [*(given if isinstance(given, list) else [given])]
+    values += [node.get("value") for node in _nodes(given)]
+    return next((value.strip() for value in values if isinstance(value, str) and value.strip()), "")
+
+
+def unpack(content: Any) -> Any:
+    """A record per refill point, if this is such a publication; otherwise the content itself."""
+    heads = content[:1] if isinstance(content, list) else [content]
+    keys = " ".join(key for head in heads if isinstance(head, dict) for key in head).lower()
+    if not re.search("payload|messagecontainer|energyinfrastructure", keys):
+        return content
+    if not (sites := _within(content, "energyinfrastructuresite")):
+        if _within(content, "energyinfrastructuresitestatus"):
+            raise ValueError("this DATEX II file holds only statuses; give its table of sites")
+        return content
+    rates = {
+        rate.get("idG"): rate for rate in _within(content, "energyrate") if "energyPrice" in rate
+    }
+    firms = _within(content, "referenceableorganisation", "organisationspecification")
+    names = {firm.get("idG"): _text(_under(firm, "name")) for firm in firms}
+    return [record for site in sites for record in _records(site, rates, names)]
+
+
+def _records(site: Node, rates: dict[Any, Node], names: dict[Any, str]) -> Iterator[Node]:
+    stations = _within(site, "energyinfrastructurestation")
+    own = _under(site, "locationreference")
+    places = _nodes([own, _within(stations, "locationreference"), _under(site, "entrance")])
+    place = next((p for p in places if number(p, "latitude") and "longitude" in p), {})
+    labels = [
+        site.get("name"),
+        site.get("additionalInformation"),
+        *(s.get("name") for s in stations),
+    ]
+    labels += [line.get("text") for line in _within([own, stations], "addressline")]
+    common = {key: place.get(key) for key in ("latitude", "longitude")}
+    common["name"] = next(filter(None, map(_text, [*labels, site.get("idG")])), "")
+    for station in stations or [{}]:
+        listed = [point for point in _under(station, "refillpoint") if isinstance(point, dict)]
+        points = [p for p in listed if "connector" in p] or _within(listed, "electricchargingpoint")
+        unlisted = 0 if listed else number(station, "numberOfRefillPoints")
+        for point in points or [{}]:
+            levels = (point, station, site)
+            ids = [level.get("idG") for level in levels]
+            yield common | {
+                "id": json.dumps(ids) if point.get("idG") else "",
+                "operator": _operator(levels, names),
+                "refill points": 1 if point else unlisted if unlisted >= 0 else "",
+                "power kW": _kilowatts(point),
+                "for cars": "yes" if _is_for_cars(levels) else "no",
+                "ad hoc rate": json.dumps(_price(levels, rates)),
+            }
+
+
+def _operator(levels: tuple[Node, ...], names: dict[Any, str]) -> str:
+    """By name, by reference, or else by its code. The `owner` is the landlord."""
+    nodes = list(_nodes([level.get("operator") for level in levels]))
+    found = [_text(node.get(key)) for key in ("name", "legalName") for node in nodes]
+    found += [names.get(node["idG"], "") for node in nodes if isinstance(node.get("idG"), str)]
+    found += [_text(node.get("identifier")) for node in nodes]
+    return next(filter(None, found), "")
+
+
+def _kilowatts(point: Node) -> float | str:
+    """The schema has watts, but some publishers enter kW."""
+    sockets = [number(plug, "maxPowerAtSocket") for plug in _within(point, "connector")]
+    offered = [number({"": value}, "") for value in _under(point, "availablechargingpower")]
+    powers = [power for power in sockets if power > 0] or [power for power in offered if power > 0]
+    return max((power / 1000 if power >= 1000 else power for power in powers), default="")
+
+
+def _is_for_cars(levels: tuple[Node, ...]) -> bool:
+    for level in levels:
+        vehicles = _nodes(_under(level, "applicableforvehicles"))
+        kinds = [kind for node in vehicles for kind in _under(node, "vehicletype")]
+        if kinds := kinds + _under(level, "usagetype"):
+            return any(_FOR_CARS.search(_text(kind)) for kind in kinds)
+    return True
+
+
+def _price(levels: tuple[Node, ...], known: dict[Any, Node]) -> Price:
+    reason = NONE_GIVEN
+    for level in levels:
+        products = _under(level, "electricenergy", "energyproduct")
+        references = [one.get("idG") for one in _within(products, "energyratebyreference")]
+        rates = _within(products, "energyrate")
+        rates += [known[name] for name in references if isinstance(name, str) and name in known]
+        if ad_hoc := [rate for rate in rates if _text(rate.get("ratePolicy")).lower() == "adhoc"]:
+            return agreed(map(_of_rate, ad_hoc), Price(unknown="its ad-hoc rates differ"))
+        reason = NO_AD_HOC if rates or references else reason
+    return reason
+
+
+def _of_rate(rate: Node) -> Price:
+    currency, per_kwh, has_fees = _text(rate.get("applicableCurrency")).upper(), [], False
+    for part in _within(rate, "energyprice"):
+        kind, value = _text(part.get("priceType")).lower(), number(part, "value")
+        if kind == "free":
+            per_kwh.append(taxed(0.0, True, math.nan, currency))
+        elif kind == "priceperkwh":
+            is_included = {"true": True, "false": False}.get(str(part.get("taxIncluded")).lower())
+            per_kwh.append(taxed(value, is_included, number(part, "taxRate"), currency))
+        else:
+            has_fees |= value > 0
+    return of_tariff(per_kwh, has_fees)
+
+
+def _ports(reading: Reading) -> Ports:
+    reading.drop(reading.text("for_cars") == "no", "not for cars")
+    return by_power(reading.numbers("ports"), reading.power())
+
+
+def _prices(reading: Reading, fast_only: bool) -> pd.Series:
+    return each(reading.text("rate"), lambda text: Price(*json.loads(text)))
+
+
+LAYOUT = Layout(
+    "DATEX II refill points",
+    "refill points|ad hoc rate|for cars",
+    {"id": "id", "ports": "refill points", "for_cars": "for cars", "rate": "ad hoc rate"},
+    _ports,
+    confirm="^$^",  # one such column alone is somebody's own
+    row_is_device=True,
+    prices=_prices,
+    unpack=unpack,
+)

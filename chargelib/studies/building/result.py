@@ -1,0 +1,68 @@
+"""What `what_if.plan` and `what_if.rivals_build` return."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pandas as pd
+
+from chargelib.model.errors import counted, listed
+from chargelib.model.market import Station
+from chargelib.studies.comparison import Comparison, standing
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Building(Comparison):
+    """A what-if in which some of the candidates are built."""
+
+    chosen: pd.DataFrame
+    _offered: dict[str, Station] = field(default_factory=dict)  # by each candidate's name
+
+    @property
+    def comparison(self) -> Comparison:
+        return Comparison(self.title, self.before, self.after, actors=self.actors)
+
+    def _prices_line(self) -> str:
+        return f"Prices before: {standing(self.before)}. After: {standing(self.after)}."
+
+    def _table(self) -> pd.DataFrame:
+        return self.chosen
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Plan(Building):
+    value: float  # the present value of the whole plan, net of investment
+    swap_gain: float  # what one more change would bring, as a share of that
+
+    def _headline(self) -> list[str]:
+        if self.chosen.empty:
+            return [self.title, "Nothing that is within the limits pays", self._prices_line()]
+        return [
+            self.title,
+            f"{len(self.chosen):,} of {counted(len(self._offered), 'candidate')}: an investment of "
+            f"{self.chosen['investment'].sum():,.0f}, and a net present value of {self.value:,.0f}",
+            f"Adding, dropping or swapping one would bring {self.swap_gain:.1%} more; that is no "
+            "proof of the best plan",
+            self._prices_line(),
+        ]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Rivalry(Building):
+    kind: Literal["equilibrium", "cycle", "unsettled"]
+    gains_left: pd.Series  # by operator, the present value that other plans would still add
+    cycle: list[list[str]]  # all that is built after each revision, if they go round for ever
+
+    @property
+    def gain_left(self) -> float:
+        """The most that any operator could still gain, as a present value."""
+        return float(self.gains_left.max())
+
+    def _headline(self) -> list[str]:
+        verdict = {
+            "equilibrium": "No operator finds a better plan",
+            "cycle": f"No equilibrium found: a cycle of {len(self.cycle)} plans; see .cycle",
+            "unsettled": "No equilibrium found: the rounds ran out",
+        }[self.kind]
+        gaining = listed(self.gains_left.index[self.gains_left > 0], 4)
+        left = f"; {gaining} could gain up to {self.gain_left:,.0f}" if self.gain_left else ""
+        return [self.title, verdict + left, self._prices_line()]

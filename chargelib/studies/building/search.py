@@ -1,0 +1,212 @@
+"""The best set of options for one builder: build greedily, then drop, add and swap until none pays.
+
+Every set that is compared is solved with all prices free. A screen only decides which are tried.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from chargelib.equilibrium import solve
+from chargelib.model.errors import MarketError
+from chargelib.model.market import Market
+from chargelib.model.queueing import Floats
+from chargelib.results import Result
+from chargelib.studies.building.options import Option, built
+from chargelib.studies.building.screening import Screen
+
+Choice = frozenset[int]  # positions in the list of options
+
+HOURS_A_YEAR = 8760
+_FEW = 20  # options, up to which each is tried wherever it fits
+_LEAST_TRIED, _MOST_TRIED = 3, 12  # of more, so many of the screen's leaders
+_DOUBT = 0.1  # the share by which the screen may understate a gain
+_NOISE = 1e-7  # of all margins: a gain that the solver's error could explain
+
+
+@dataclass(frozen=True)
+class Limits:
+    count: float = math.inf
+    budget: float = math.inf
+
+
+class Markets:
+    """The market under each choice of options, solved once."""
+
+    def __init__(
+        self, market: Market, options: list[Option], years: float, tick: Callable[[], Any]
+    ) -> None:
+        """`years` is the present value of one unit of money a year."""
+        self.market, self.options, self.hours = market, options, years * HOURS_A_YEAR
+        self.investments = np.array([option.investment for option in options])
+        self._owners, self._tick = {option.station.owner for option in options}, tick
+        self._flows: dict[Choice, dict[str | None, float]] = {}
+        self.solved = lru_cache(maxsize=2 * _MOST_TRIED)(self._solved)
+        table = self.solved(frozenset()).stations
+        turnover = (table["price"] * table["arrival_rate"]).abs().sum() * market.drivers.energy
+        self.noise = _NOISE * self.hours * float(turnover)
+
+    def built(self, choice: Choice) -> Market:
+        return built(self.market, [self.options[number] for number in sorted(choice)])
+
+    def _solved(self, choice: Choice) -> Result:
+        self._tick()
+        return solve(self.built(choice), verify=False)
+
+    def flow(self, choice: Choice, builder: str | None) -> float:
+        """Per hour, the builder's profit, or welfare; −∞ if closures leave no valid market."""
+        if choice not in self._flows:
+            self._flows[choice] = dict.fromkeys([None, *self._owners], -math.inf)
+            closes = any(self.options[number].closes for number in choice)
+            with contextlib.suppress(*[MarketError] if closes else []):
+                result = self.solved(choice)
+                owners, profits = np.array(result.market.owners), result.stations["profit"]
+                self._flows[choice] = {o: float(profits[owners == o].sum()) for o in self._owners}
+                self._flows[choice][None] = float(result.totals["welfare"])
+        return self._flows[choice][builder]
+
+    @cached_property
+    def screen(self) -> Screen:
+        return Screen(self.market, self.options)
+
+
+class Search:
+    """Among the `own` options, beside those that `others` have built. Welfare has no `builder`."""
+
+    def __init__(
+        self, markets: Markets, builder: str | None, own: list[int], others: Choice, limits: Limits
+    ) -> None:
+        self.markets, self.builder, self.own = markets, builder, own
+        self.others, self.limits = others, limits
+        self._screenings: dict[Choice, Floats] = {}
+        self._ratios: dict[int, float] = {}  # by option, its last solved gain over the screened one
+
+    def value(self, choice: Choice) -> float:
+        """The present value of the goal, less the investment."""
+        flow = self.markets.flow(choice | self.others, self.builder)
+        return self.markets.hours * flow - self._spent(choice)
+
+    def best(self, start: Choice = frozenset()) -> Choice:
+        """From `start`, until no move gains. Each move must gain, so this ends."""
+        best = self._best_of([start, *self._filled(start)])
+        while True:
+            for moves in (self._single_moves, self._one_for_several, self._several_for_one):
+                found = self._best_of([best, *moves(best)])
+                if found != best:
+                    best = found
+                    break
+            else:
+                return best
+
+    def gain_left(self, choice: Choice) -> float:
+        """The most that adding, dropping or swapping one would bring: solved, or else estimated."""
+        values = [self.value(move) for move in self._single_moves(choice)]
+        for rest in (choice, *(choice - {number} for number in choice)):
+            if untried := list(set(self._fitting(rest)) - {*self._leaders(rest), *choice}):
+                values.append(self.value(rest) + self._estimated(rest)[untried].max())
+        gain = max(values, default=-math.inf) - self.value(choice)
+        return gain if gain > self.markets.noise else 0.0
+
+    def _best_of(self, choices: list[Choice]) -> Choice:
+        """The first, unless another is clearly better."""
+        best = max(choices, key=self.value)
+        return (
+            best if self.value(best) > self.value(choices[0]) + self.markets.noise else choices[0]
+        )
+
+    def _spent(self, choice: Choice) -> float:
+        return float(self.markets.investments[list(choice)].sum())
+
+    def _is_within(self, choice: Choice) -> bool:
+        count = sum(not self.markets.options[number].closes for number in choice)
+        return count <= self.limits.count and self._spent(choice) <= self.limits.budget * (
+            1 + 1e-12
+        )
+
+    def _fitting(self, choice: Choice, limited: bool = True) -> list[int]:
+        """The options that could join."""
+        options = self.markets.options
+        taken = {options[number].site for number in choice | self.others} - {None}
+        free = (n for n in self.own if n not in choice and options[n].site not in taken)
+        return [n for n in free if self._is_within((choice if limited else frozenset()) | {n})]
+
+    def _screened(self, choice: Choice) -> Floats:
+        """By option, the present value of its gain at held prices; NaN where that is unknown."""
+        if choice not in self._screenings:
+            markets = self.markets
+            gains = markets.screen.gains(markets.solved(choice | self.others), self.builder)
+            gains[[option.closes for option in markets.options]] = np.nan
+            self._screenings[choice] = markets.hours * gains
+        return self._screenings[choice]
+
+    def _estimated(self, choice: Choice) -> Floats:
+        """The same net of investment, and corrected by what solving has shown; or else infinite."""
+        usual = np.median(list(self._ratios.values())) if self._ratios else 1.0
+        ratios = np.full(len(self.markets.options), usual)
+        ratios[list(self._ratios)] = list(self._ratios.values())
+        net = ratios * self._screened(choice) - self.markets.investments
+        return np.where(np.isnan(net), np.inf, net)
+
+    def _leaders(self, choice: Choice, per_cost: bool = False, limited: bool = True) -> list[int]:
+        """The options worth solving as the next one: by their gain, or by that `per_cost`."""
+        fitting, markets = self._fitting(choice, limited), self.markets
+        if len(self.own) <= _FEW or not fitting or self.value(choice) == -math.inf:
+            return fitting
+        estimates, weights = self._estimated(choice), self._weights(per_cost)
+        hopes = (estimates + _DOUBT * np.abs(estimates + markets.investments)) * weights
+        tried, best = [n for n in fitting if hopes[n] == np.inf], 0.0
+        ranked = sorted(set(fitting) - set(tried), key=lambda n: (-hopes[n], n))
+        for rank, number in enumerate(ranked[:_MOST_TRIED]):
+            if rank >= _LEAST_TRIED and hopes[number] <= best:
+                break
+            tried.append(number)
+            gain = self.value(choice | {number}) - self.value(choice)
+            best = max(best, gain * weights[number])
+            if (screened := self._screened(choice)[number]) > 0:
+                self._ratios[number] = np.clip(
+                    (gain + markets.investments[number]) / screened, 0, 2
+                )
+        return tried
+
+    def _weights(self, per_cost: bool) -> Floats:
+        costs = self.markets.investments
+        return 1 / (costs + 1e-9 * costs.max() + 1e-100) if per_cost else np.ones(costs.size)
+
+    def _filled(self, start: Choice, without: int = -1) -> Iterator[Choice]:
+        """Add the best option while one pays; under a budget, also the best for its investment."""
+        for per_cost in (False, True) if self.limits.budget < math.inf else (False,):
+            choice, weights = start, self._weights(per_cost)
+            while True:
+                leaders = (n for n in self._leaders(choice, per_cost) if n != without)
+                gains = {n: self.value(choice | {n}) - self.value(choice) for n in leaders}
+                paying = {n: g * weights[n] for n, g in gains.items() if g > self.markets.noise}
+                if not paying:
+                    break
+                choice |= {max(paying, key=paying.__getitem__)}
+            yield choice
+
+    def _single_moves(self, choice: Choice) -> Iterator[Choice]:
+        """Add one, drop one, or swap one for another."""
+        for rest in (choice, *(choice - {number} for number in sorted(choice))):
+            yield rest
+            yield from (rest | {number} for number in self._leaders(rest))
+
+    def _one_for_several(self, choice: Choice) -> Iterator[Choice]:
+        """Two small sites may beat one large one, and two at the sides one in the middle."""
+        for number in sorted(choice):
+            yield from self._filled(choice - {number}, without=number)
+
+    def _several_for_one(self, choice: Choice) -> Iterator[Choice]:
+        """Take one that does not fit, drop what gives least for its room, and fill up again."""
+        weights = self._weights(per_cost=self.limits.budget < math.inf)
+        for number in self._leaders(choice, limited=False):
+            trial = choice | {number}
+            while not self._is_within(trial):
+                losses = {n: self.value(trial) - self.value(trial - {n}) for n in trial - {number}}
+                trial -= {min(losses, key=lambda n, losses=losses: (losses[n] * weights[n], n))}  # type: ignore[misc]
+            yield from self._filled(trial)

@@ -1,0 +1,203 @@
+"""What if the best candidates were built: by one builder, or by rivals in turn?"""
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from chargelib.equilibrium import solve
+from chargelib.model.checking.fields import number_argument
+from chargelib.model.errors import ApproximateWarning, MarketError, listed, require_known
+from chargelib.model.market import Market
+from chargelib.results import Result
+from chargelib.runtime.progress import progress_bar
+from chargelib.studies.building.options import Offer, closures_of, offers_of, options_of
+from chargelib.studies.building.result import Plan, Rivalry
+from chargelib.studies.building.search import HOURS_A_YEAR, Choice, Limits, Markets, Search
+from chargelib.studies.what_if.base import Base, at_equilibrium, known_names, loaded, solved, warn
+
+_MOST_ROUNDS = 50  # in which every operator revises once; a handful is usual
+_CHOSEN = ["operator", "add_to", "ports", "investment", "gain", "present_value", "payback"]
+
+
+def plan(
+    base: Base,
+    candidates: Any,
+    *,
+    count: int | None = None,
+    budget: float | None = None,
+    goal: str = "profit",
+    years: float = 10,
+    interest: float = 0.08,
+) -> Plan:
+    """Choose the best set of new stations and added ports, with every price free to respond.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        candidates: As for `rank_sites`, with an `investment` that is paid once. A row with `add_to`
+            and `ports` enlarges that station. Of rows with the same `site`, at most one is built.
+        count: The most candidates to build.
+        budget: The most to invest.
+        goal: "profit", that of the candidates' operator at all its stations; or "welfare".
+        years: For how long the gains last. The market's unit of time must be the hour.
+        interest: The yearly rate by which gains are discounted, as a share.
+
+    Returns:
+        `.chosen`, with each one's `gain` per hour, `present_value` and `payback` in years, if the
+        others are built too; the whole plan's `.value`; the verified `.comparison`; and the
+        `.swap_gain`, the share of that value which one more change would bring.
+    """
+    require_known([goal], ["profit", "welfare"], "goal")
+    limits, annuity = _limits(count, budget), _annuity(years, interest)
+    base, market = loaded(base)
+    offers = offers_of(candidates)
+    options = options_of(market, _of_one_builder(market, offers) if goal == "profit" else offers)
+    builder = options[0].station.owner if goal == "profit" else None
+    if goal == "welfare" and market.drivers.outside_cost is None:
+        warn(
+            "without drivers.outside_cost all charge anyway, so a site saves only travel and waits"
+        )
+    before = solved(at_equilibrium(base))
+    with progress_bar("plans tried", None) as bar:
+        markets = Markets(market, options, annuity, bar.update)
+        search = Search(markets, builder, list(range(len(options))), frozenset(), limits)
+        best = search.best()
+        value, left = search.value(best) - search.value(frozenset()), search.gain_left(best)
+        parts = _parts(markets, before, best, dict.fromkeys(best, builder))
+    title = f"The plan for {f'the profit of {builder}' if builder else 'welfare'}"
+    share = left / value if value > 0 else math.inf if left else 0.0
+    return Plan(title, **parts, actors=(builder,) if builder else (), value=value, swap_gain=share)
+
+
+def rivals_build(
+    base: Base,
+    candidates: Any,
+    *,
+    count: int | None = None,
+    budget: float | None = None,
+    closable: str | Iterable[str] = (),
+    years: float = 10,
+    interest: float = 0.08,
+) -> Rivalry:
+    """Operators take turns to revise their plans as `plan` would, until none gains.
+
+    Nothing is spent until all plans stand, so an operator drops what has come to lose money.
+
+    Args:
+        base: The market as it is, or its equilibrium, which saves solving it again.
+        candidates: As for `plan`, of several operators. They move in the order of their first rows,
+            and a `site` goes to whoever takes it first.
+        count: The most candidates that each operator builds.
+        budget: The most that each invests.
+        closable: The names of today's stations that their operators may close as well.
+        years: For how long the gains last. The market's unit of time must be the hour.
+        interest: The yearly rate by which gains are discounted, as a share.
+
+    Returns:
+        `.chosen` and `.comparison` as from `plan`; the `.kind`, "equilibrium" or "cycle"; the
+        `.gain_left`, the most that anyone could still gain as a present value; and any `.cycle`.
+    """
+    limits, annuity = _limits(count, budget), _annuity(years, interest)
+    base, market = loaded(base)
+    options = options_of(market, offers_of(candidates))
+    options += closures_of(market, known_names(closable, market.names, "station"))
+    own: dict[str, list[int]] = {}
+    for number, option in enumerate(options):
+        own.setdefault(option.station.owner, []).append(number)
+    before = solved(at_equilibrium(base))
+    with progress_bar("plans tried", None) as bar:
+        markets = Markets(market, options, annuity, bar.update)
+
+        def revised(choice: Choice, operator: str) -> tuple[Choice, float]:
+            """All plans after this operator's best reply, and the most that it could gain."""
+            others = choice.difference(own[operator])
+            search, now = Search(markets, operator, own[operator], others, limits), choice - others
+            best = max(search.best(now), search.best(), key=search.value)
+            gain = search.value(best) - search.value(now)
+            return (
+                (others | best, gain) if gain > markets.noise else (choice, search.gain_left(now))
+            )
+
+        kind: Literal["equilibrium", "cycle", "unsettled"] = "unsettled"
+        history: list[Choice] = [frozenset()]  # after each operator's turn
+        for _ in range(_MOST_ROUNDS):
+            starts = history[:: len(own)]
+            for operator in own:
+                history.append(revised(history[-1], operator)[0])
+            if history[-1] in starts:
+                history = history[len(own) * starts.index(history[-1]) :]
+                kind = "equilibrium" if len(set(history)) == 1 else "cycle"
+                break
+        last = history[-1]
+        left = pd.Series({operator: revised(last, operator)[1] for operator in own}, name="gain")
+        parts = _parts(markets, before, last, {n: options[n].station.owner for n in last})
+    cycle = [[options[n].name for n in sorted(choice)] for choice in dict.fromkeys(history)]
+    found = Rivalry(
+        "Rivals build", **parts, kind=kind, gains_left=left, cycle=cycle if kind == "cycle" else []
+    )
+    if kind != "equilibrium":
+        warnings.warn(found._headline()[1], ApproximateWarning, stacklevel=2)
+    return found
+
+
+def _limits(count: Any, budget: Any) -> Limits:
+    given = {"count": count, "budget": budget}
+    limits = Limits(**{k: number_argument(k, v, 0) for k, v in given.items() if v is not None})
+    if count is not None and limits.count % 1:
+        raise MarketError(f"count is {limits.count:g}; give a whole number")
+    return limits
+
+
+def _annuity(years: Any, interest: Any) -> float:
+    """The present value of one unit of money at the end of each year."""
+    years = number_argument("years", years, 1e-3, 1000)
+    if (rate := number_argument("interest", interest, 0)) >= 1:
+        raise MarketError(f"interest is {rate:g}; give a share below 1, such as 0.08 for 8%")
+    return float(-math.expm1(-years * math.log1p(rate)) / rate if rate else years)
+
+
+def _of_one_builder(market: Market, offers: list[Offer]) -> list[Offer]:
+    """Rows without an operator belong to the one that the others name, or else to an entrant."""
+    owners = dict(zip(market.names, market.owners, strict=True))
+    tariffs = {station.tariff: station.owner for station in market.stations if station.tariff}
+    named = [
+        owners.get(o.add_to or "") or o.operator or tariffs.get(o.tariff or "") for o in offers
+    ]
+    if len(builders := list(dict.fromkeys(filter(None, named)))) > 1:
+        raise MarketError(
+            f"candidates: they belong to {listed(builders, 4)}, but a plan for profit has one "
+            'builder; keep one operator\'s, or use goal="welfare" or what_if.rivals_build'
+        )
+    builder = builders[0] if builders else "Entrant"
+    while not builders and builder in market.owners:
+        builder = f"New {builder.lower()}"
+    return [o if o.add_to else o.model_copy(update={"operator": builder}) for o in offers]
+
+
+def _parts(
+    markets: Markets, before: Result, choice: Choice, builders: Mapping[int, str | None]
+) -> dict[str, Any]:
+    """What every `Building` holds. An option's gain is what its builder would lose without it."""
+    rows = {}
+    for number in sorted(choice):
+        option, builder = markets.options[number], builders[number]
+        gain = markets.flow(choice, builder) - markets.flow(choice - {number}, builder)
+        rows[option.name] = (
+            option.station.owner,
+            None if option.row is None else option.station.name,
+            option.ports,
+            option.investment,
+            gain,
+            markets.hours * gain - option.investment,
+            option.investment / (HOURS_A_YEAR * gain) if gain > 0 else np.inf,
+        )
+    chosen = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="name"), _CHOSEN)
+    return {
+        "before": before,
+        "after": solve(markets.built(choice)) if choice else before,
+        "chosen": chosen.sort_values("present_value", ascending=False, kind="stable"),
+        "_offered": {option.name: option.station for option in markets.options},
+    }
