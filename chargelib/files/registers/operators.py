@@ -19,7 +19,9 @@ _NO_PART_OF_A_NAME = re.compile(
 def note_doubts(reading: Reading, operators: pd.Series) -> None:
     """Names are never joined, since two firms may differ by no more than their legal form."""
     column = reading.origin.roles.get("operator", "")
-    if (operators == "").all() and len(operators) > 1:
+    # A table that has nothing but places and counts has lost nothing.
+    has_more = len(reading.origin.names) > len(reading.origin.roles) or "name" in reading.table
+    if (operators == "").all() and len(operators) > 1 and has_more:
         reading.note(
             "no operator is named, so each site competes alone; if a column names them, give "
             "columns={'operator': ...}"

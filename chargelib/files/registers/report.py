@@ -5,7 +5,6 @@ import pandas as pd
 from chargelib.files.registers.layout import Layout
 from chargelib.files.registers.prices import price_account
 from chargelib.files.registers.reading import Reading
-from chargelib.files.tables.records import WIDE_AREA
 from chargelib.model.errors import counted, listed
 
 DROPPED = {
@@ -17,6 +16,7 @@ _KEPT = {
     "mirrored": "at sea or in a desert; if latitude and longitude are swapped, give columns",
     "far": "far from the rest; check the coordinates",
 }
+WIDE_AREA = "a polygon or line several km wide, with no ports or operator"
 BAD_PORTS, NO_POWER = "the number of ports is missing or impossible", "the power is missing"
 
 

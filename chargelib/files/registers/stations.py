@@ -14,13 +14,13 @@ from chargelib.files.registers.own_values import WITH_UNIT, own_prices, own_valu
 from chargelib.files.registers.positions import POSITION, check_positions, given_positions
 from chargelib.files.registers.prices import NONE_GIVEN
 from chargelib.files.registers.reading import Reading
-from chargelib.files.registers.report import BAD_PORTS, DROPPED, NO_POWER, account
+from chargelib.files.registers.report import BAD_PORTS, DROPPED, NO_POWER, WIDE_AREA, account
 from chargelib.files.registers.sites import merged
 from chargelib.files.registers.sources import LAYOUTS, PLAIN
 from chargelib.files.registers.words import COMMON
 from chargelib.files.tables.header import Origin, folded
 from chargelib.files.tables.money import LIKE_A_PRICE, PRICE
-from chargelib.files.tables.records import WIDE_AREA
+from chargelib.files.tables.records import WIDE
 from chargelib.files.tables.roles import (
     Where,
     by_role,
@@ -71,7 +71,10 @@ def read_stations(
     if tariffs is not None and "tariffs" not in layout.columns:
         raise MarketError(f"{path}: tariffs= serves OCPI locations, but this is {layout.title}")
     reading.tariffs = None if tariffs is None else as_path(tariffs)
-    reading.drop(reading.text("geometry") == WIDE_AREA, WIDE_AREA)
+    if "geometry" in reading.table:  # a town's outline may be saved beside its stations
+        is_wide = reading.text("geometry").str.startswith(WIDE)
+        says_nothing = reading.first_stated("ports", "operator", "power_kw") == ""
+        reading.drop(is_wide & says_nothing & (not is_wide.all()), WIDE_AREA)
     given = given_positions(reading)
     if given.isna().any(axis=1).all():
         raise MarketError(f"{path}: {_unread(reading, POSITION)}")

@@ -21,7 +21,7 @@ _COORDINATES = {"lat", "lon", "lng", "latitude", "longitude"}
 _TOTALS = "totalresults totalcount totalfeatures numbermatched nhits total"
 _MAX_COLUMNS = 20_000
 _WIDEST = 0.03  # degrees, or two to three km: more than any car park
-WIDE_AREA = "a polygon or line several km wide"
+WIDE = "MULTI"  # before the POINT that stands for such a geometry
 
 
 def is_json(text: str) -> bool:
@@ -162,9 +162,8 @@ def _point(coordinates: Any) -> str:
         while isinstance(coordinates[0], list) and isinstance(coordinates[0][0], list):
             coordinates = coordinates[0]
         points = np.array(coordinates, dtype=float, ndmin=2)
-        if np.ptp(points[:, :2], axis=0).max() > _WIDEST and np.abs(points[:, :2]).max() <= 180:
-            return WIDE_AREA
+        width = np.ptp(points[:, :2], axis=0).max()
         x, y = (points.min(axis=0) / 2 + points.max(axis=0) / 2)[:2].tolist()
     except (TypeError, ValueError, LookupError, OverflowError):
         return ""
-    return f"POINT ({x:.12f} {y:.12f})"
+    return f"{WIDE if width > _WIDEST and abs(x) <= 180 else ''}POINT ({x:.12f} {y:.12f})"

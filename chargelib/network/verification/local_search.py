@@ -84,7 +84,8 @@ def _broad_moves(game: NetworkGame, tolls: Floats) -> Iterator[Floats]:
     rng = np.random.default_rng(0)
     yield low + (high - low) * rng.random(game.size)
     yield np.where(rng.random(game.size) < 0.5, (low + tolls) / 2, high)
-    if game.has_tariffs:  # no scan of one station shows a shared price's other peaks
+    site = np.arange(game.size) // game.timing.periods
+    if (site[game.leader] != site).any():  # no scan of one site shows a shared price's other peaks
         for share in (1 / 3, 2 / 3):
             yield np.where(game.shares_price, tolls + share * (high - tolls), tolls)
 
@@ -120,8 +121,20 @@ def _single_moves(
     inner = np.where(moved > costs[:, None], around[:, :-2], around[:, 2:])
     far = np.abs(moved - costs[:, None]) > moved[:, 1:2] - moved[:, :1]
     noise = 1e-12 * np.abs((tolls - game.unit_cost) * rates).max()
-    gains = np.where((gains > noise) | (far & (gains > inner + noise)), gains, -np.inf)
+    above = moved > costs[:, None]
+    upwards = np.minimum.accumulate(np.where(above & far, gains, np.inf), axis=1)
+    downwards = np.minimum.accumulate(np.where(~above & far, gains, np.inf)[:, ::-1], axis=1)
+    has_dipped = np.where(above, upwards, downwards[:, ::-1]) < 0
+    is_peak = far & (gains > inner + noise) & (has_dipped | ~game.shares_price[:, None])
+    # A station that shares its price cannot take a small gain alone.
+    gains = np.where(((gains > noise) & ~game.shares_price[:, None]) | is_peak, gains, -np.inf)
     gain, toll = gains.max(axis=1), new_tolls[np.arange(game.size), gains.argmax(axis=1)]
+    # A shared price follows the station that gains most.
+    ranked = np.argsort(gain, kind="stable")
+    chosen = np.empty(game.size, dtype=int)
+    chosen[game.leader[ranked]] = ranked
+    chosen = chosen[game.leader]
+    gain, toll = gain[chosen], (toll + game.appeal)[chosen] - game.appeal
     yield np.where(gain > 0, toll, tolls)  # every move that gains, at once
     is_best = np.isfinite(gain) & (gain == game.max_by_operator(gain)[game.owner])
     yield np.where(is_best, toll, tolls)  # each operator's best move alone
