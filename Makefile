@@ -12,7 +12,7 @@ endif
 
 # A fresh clone's dvc.lock is up to date, so without --force nothing would run.
 all: $(INSTALLED)
-	"$(BIN)/dvc" repro --force
+	"$(BIN)/python" -m pipeline.warm_up >/dev/null 2>&1 & "$(BIN)/dvc" repro --force && wait
 
 # The paper's figures and the report alone.
 paper: $(INSTALLED)

@@ -249,3 +249,21 @@ stages:
       - notebooks/15_traffic.ipynb: *in_place
       - figures/fig35_traffic.png: *in_git
       - figures/fig35_traffic.pdf: *in_git
+
+  day:
+    cmd: python -m pipeline.run day
+    deps: [chargelib, pipeline, requirements.txt, markets/town]
+    outs:
+      - notebooks/16_a_day.ipynb: *in_place
+      - figures/fig36_prices_by_period.png: *in_git
+      - figures/fig36_prices_by_period.pdf: *in_git
+
+  building:
+    cmd: python -m pipeline.run building
+    deps: [chargelib, pipeline, requirements.txt, markets/town]
+    outs:
+      - notebooks/17_where_to_build.ipynb: *in_place
+      - figures/fig37_pull_to_the_middle.png: *in_git
+      - figures/fig37_pull_to_the_middle.pdf: *in_git
+      - figures/fig38_town_plans.png: *in_git
+      - figures/fig38_town_plans.pdf: *in_git

@@ -15,6 +15,8 @@ stages:
       - figures/what_if.png: *in_git
       - figures/sensitivity.png: *in_git
       - figures/fit.png: *in_git
+      - figures/day.png: *in_git
+      - tables/day.csv: *in_git
       - tables/validation.csv: *in_git
       - tables/operators.csv: *in_git
       - tables/scenarios.csv: *in_git

@@ -53,6 +53,17 @@ def tables(folder: Path, latitudes: list[float], longitudes: list[float]) -> Tab
     return Tables(sites.reset_index(drop=True), people, outline)
 
 
+def use_by_hour(folder: Path) -> np.ndarray:
+    """Busy ports in each hour of the day over their mean, from all the feeds at hand."""
+    if (archive := folder / "berlin_sources.zip").exists():
+        with zipfile.ZipFile(archive) as files:
+            hours = [feed["hourly_average_occupied"] for feed in _feeds(files)]
+        busy = pd.DataFrame(hours).sum().sort_index().to_numpy()
+    else:
+        busy = pd.read_csv(folder / "day.csv")["relative_use"].to_numpy()
+    return busy / busy.mean()
+
+
 def _brand(operator: str) -> str:
     brands = BRANDS | {word: word for word in FIRST_WORDS.split()}
     return next((b for start, b in brands.items() if operator.startswith(f"{start} ")), operator)
@@ -79,14 +90,18 @@ def _sites(files: zipfile.ZipFile) -> pd.DataFrame:
     return sites.drop(columns="address").astype({"ports": int}).assign(name=names)
 
 
-def _use(files: zipfile.ZipFile) -> pd.DataFrame:
-    """By site, the mean of busy ports over a whole week."""
+def _feeds(files: zipfile.ZipFile) -> list[dict[str, Any]]:
+    """Those that cover a whole week. index.json is no station."""
     names = [name for name in files.namelist() if name.startswith(OCCUPANCY)]
     feeds = [json.loads(files.read(name)) for name in sorted(names) if name.endswith(".json")]
+    return [feed for feed in feeds if "station" in feed and feed["included_days"] == 7]
+
+
+def _use(files: zipfile.ZipFile) -> pd.DataFrame:
+    """By site, the mean of busy ports."""
     rows = [
         feed["station"] | {"busy": np.mean(list(feed["hourly_average_occupied"].values()))}
-        for feed in feeds
-        if "station" in feed and feed["included_days"] == 7  # index.json is no station
+        for feed in _feeds(files)
     ]
     return (
         pd.DataFrame(rows)

@@ -1,8 +1,15 @@
 """The site: `make docs`. Its sources are the project's own pages and executed notebooks."""
 
 import shutil
+import sys
 from pathlib import Path
 from typing import Any
+
+import chargelib
+
+sys.path.insert(0, str(Path(__file__).parent))
+# The reference then shows these two under the names that the guides use.
+sys.modules |= {"chargelib.what_if": chargelib.what_if, "chargelib.observed": chargelib.observed}
 
 project, author = "chargelib", "The chargelib developers"
 html_title, html_theme, html_show_copyright = "chargelib", "furo", False
@@ -10,6 +17,7 @@ extensions = [
     "myst_nb",
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
+    "sphinx.ext.viewcode",
     "sphinx.ext.mathjax",
     "sphinx-mathjax-offline",
 ]
@@ -26,8 +34,9 @@ include_patterns = [
 ]
 exclude_patterns = [".*", "**/.ipynb_checkpoints", "site", "berlin/data"]
 nb_execution_mode = "off"
-suppress_warnings = ["mystnb.unknown_mime_type"]  # the interactive map needs JupyterLab
-html_static_path, html_css_files = ["site.css"], ["site.css"]
+nb_code_prompt_show, nb_code_prompt_hide = "Show the code and its output", "Hide them"
+html_static_path, html_css_files = ["site"], ["site.css"]
+html_sourcelink_suffix = ""  # so that a notebook downloads as .ipynb
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 3
@@ -35,12 +44,14 @@ autodoc_typehints = "none"  # each docstring gives units, which say more
 default_role = "literal"
 
 NAVIGATION = {
-    "The paper": ["notebooks/0[1-5]*", "figures/README"],
+    "The paper": ["notebooks/0[1-5]*", "figures/README", "docs/play"],
     "Beyond the paper": ["notebooks/0[6-9]*", "notebooks/1*"],
     "Your own city": [
         "docs/your-market",
         "docs/calibration",
         "docs/data",
+        "docs/day",
+        "docs/building",
         "docs/fitting",
         "docs/traffic",
         "docs/validation",
@@ -51,6 +62,7 @@ NAVIGATION = {
         "docs/interface",
         "docs/api",
         "docs/market-file",
+        "docs/glossary",
         "docs/notation",
         "docs/references",
     ],
@@ -58,6 +70,7 @@ NAVIGATION = {
         "docs/method",
         "docs/network-method",
         "docs/benchmarks",
+        "docs/install",
         "docs/architecture",
         "CONTRIBUTING",
     ],
@@ -72,8 +85,11 @@ def _add_navigation(app: Any, name: str, source: list[str]) -> None:
             source[0] += "\n".join(["", "```{toctree}", options, *pages, "```", ""])
 
 
-def _add_front_page(app: Any, error: Exception | None) -> None:
+def _add_last_files(app: Any, error: Exception | None) -> None:
+    from playground import write
+
     if error is None:
+        write(Path(app.outdir, "_static"))
         shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
 
 
@@ -86,6 +102,9 @@ def _keep_results_whole(*arguments: Any) -> None:
 
 
 def setup(app: Any) -> None:
+    from pages import finish
+
+    app.connect("doctree-read", finish, priority=400)  # before images get their place in the site
     app.connect("autodoc-process-docstring", _keep_results_whole, priority=400)  # before Napoleon
     app.connect("source-read", _add_navigation)
-    app.connect("build-finished", _add_front_page)
+    app.connect("build-finished", _add_last_files)

@@ -17,6 +17,8 @@ from chargelib.results import Displayed
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Displayed):
+    """A market fitted to observed use, with its estimates and its errors."""
+
     market: Market
     prices: pd.Series
     estimates: pd.DataFrame

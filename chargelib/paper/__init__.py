@@ -11,12 +11,15 @@ from chargelib.paper.claims import (
     table_one_claims,
     tally,
 )
+from chargelib.paper.extensions import extension_claims
 from chargelib.paper.settings import market
-from chargelib.paper.sigma import sigma_evidence, sigma_misfit
+from chargelib.paper.sigma import best_sigma_pair, sigma_evidence, sigma_misfit
 
 __all__ = [
+    "best_sigma_pair",
     "dssa_claims",
     "errata_evidence",
+    "extension_claims",
     "market",
     "pricing_claims",
     "selection_claims",

@@ -10,7 +10,7 @@ from chargelib import duopoly
 from chargelib.duopoly.beyond.regret import check
 from chargelib.duopoly.dssa import DssaRun
 from chargelib.duopoly.game import Game
-from chargelib.equilibrium import select, solve
+from chargelib.equilibrium import solve
 from chargelib.model.outcome import certain
 from chargelib.model.queueing import Floats
 from chargelib.paper.settings import (
@@ -30,14 +30,17 @@ _HUGE_GAP = 1e6
 _SEEDS = range(100)
 
 
-def _table(claims: Iterable[Claim]) -> pd.DataFrame:
+def claims_table(claims: Iterable[Claim]) -> pd.DataFrame:
     rows = [(*claim[:4], "agrees" if claim[4] else "differs") for claim in claims]
     columns = ["where", "claim", "paper", "computed", "verdict"]
     return pd.DataFrame(rows, columns=columns).set_index(["where", "claim"])
 
 
 def tally(claims: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """Verdicts by the kind of evidence. The mirrored thresholds repeat the stated ones.
+    """Verdicts by the kind of evidence.
+
+    The mirrored thresholds repeat the stated ones, and a scenario's name is arithmetic on the
+    inputs. Neither counts.
 
     Args:
         claims: Tables from the functions that end in `_claims`.
@@ -51,7 +54,8 @@ def tally(claims: Iterable[pd.DataFrame]) -> pd.DataFrame:
         "thresholds, as stated": names.str.endswith("as stated"),
         "prices, matched by choosing σ": names.str.startswith("price of"),
     }
-    others = ~np.any([*groups.values(), names.str.endswith("mirrored")], axis=0)
+    left_out = [names.str.endswith("mirrored"), names.str.startswith("scenario")]
+    others = ~np.any([*groups.values(), *left_out], axis=0)
     rows = {
         name: verdicts[rows].value_counts()
         for name, rows in ({"not used to choose σ": others} | groups).items()
@@ -120,7 +124,7 @@ def selection_claims(sigma: float, **others: float) -> pd.DataFrame:
         _course("Fig. 9", "range of ω₁", (0.6, 0.2), _along_zone(low, "c")),
         ("Fig. 9", "ω₁ at a price gap of 3", "above 0.2", f"{at_three:.4f}", at_three > 0.2),
     ]
-    return _table(claims)
+    return claims_table(claims)
 
 
 def table_one_claims(sigma: float, **others: float) -> pd.DataFrame:
@@ -144,7 +148,7 @@ def table_one_claims(sigma: float, **others: float) -> pd.DataFrame:
         where = "Theorems" if name in stated.keys() - PRINTED_TABLE_ONE.keys() else "Table I"
         printed = ", ".join(stated[name]) if name in stated else "not listed"
         claims.append((where, name, printed, ", ".join(ours), stated.get(name) == ours))
-    return _table(sorted(claims, key=lambda claim: claim[0]))
+    return claims_table(sorted(claims, key=lambda claim: claim[0]))
 
 
 def _stable_levels(mu1: dict[str, float], mu2: dict[str, float]) -> list[tuple[str, str]]:
@@ -185,7 +189,7 @@ def pricing_claims(sigma: float, **others: float) -> pd.DataFrame:
             ours = f"{prices.argmax() + 1} ({prices[0]:.5f}, {prices[1]:.5f})"
             agrees = prices[dearer - 1] > prices[2 - dearer]
             claims.append((where, "the dearer station", str(dearer), ours, agrees))
-    return _table(claims)
+    return claims_table(claims)
 
 
 def dssa_claims(
@@ -220,6 +224,7 @@ def dssa_claims(
         ratio, rate = _convergence(long_runs, target)
         ended = np.mean([run.converged for run in long_runs])
         factor = f"{rate:.2f}; {ended:.0%} of runs end"
+        is_geometric = round(rate, 2) < 1 and ended == 1
         claims += [
             (where, "iterations", "25 at most", f"{min(counts)} to {max(counts)}", quick),
             (where, "ends at p₁* (within 2ε)", "yes", f"within {miss:.2%}", miss <= 2 * epsilon),
@@ -231,9 +236,9 @@ def dssa_claims(
                 f"{ratio:.0%}",
                 ratio == 0 and ended == 1,
             ),
-            (where, "Theorem 7: mean error factor a step", "below 1", factor, ended == 1),
+            (where, "Theorem 7: mean error factor a step", "below 1", factor, is_geometric),
         ]
-    return _table(claims)
+    return claims_table(claims)
 
 
 def _convergence(runs: list[DssaRun], target: float) -> tuple[float, float]:
@@ -263,15 +268,12 @@ def errata_evidence(sigma: float) -> pd.DataFrame:
     run = duopoly.dssa(capped, station=2)
     printed = (run.prices[1],) * 2 if run.iterations == 0 else run.prices
     regret = check(capped, certain(printed[0]), certain(printed[1])).regret
-    sparse = market(sigma=sigma, density=0.5)
-    sold = select(sparse, [0.27, 0.27]).stations["arrival_rate"].sum() * sparse.drivers.energy
-    without = (sparse.demand.total_rate / 0.5) * sparse.drivers.energy
     narrow = game(sigma=sigma, density=0.95, **SELECTION_SETTINGS["HIGH-LOW"])
     bounds = (1 - 4 / (10 - 5), (18 - 15 * 0.95) / (10 - 5))  # as printed for Fig. 9
     omega = _along_zone(narrow, "c")
     close = game(sigma=sigma, x2=4, p_min=0.15)
     stuck = duopoly.dssa(close)
-    return _table(
+    return claims_table(
         [
             (
                 "Algorithm 1",
@@ -280,7 +282,6 @@ def errata_evidence(sigma: float) -> pd.DataFrame:
                 f"({run.prices[0]:.3f}, {run.prices[1]:.3f}), regret {run.regret:.4f}",
                 np.allclose(printed, run.prices),
             ),
-            _number("Eq. (3)", "total demand at λ = 0.5", f"{without:.0f}", sold),
             _number("Fig. 9", "upper bound of ω₁ at λ = 0.95", f"{bounds[1]:.3f}", omega[0]),
             _number("Fig. 9", "lower bound of ω₁ at λ = 0.95", f"{bounds[0]:.3f}", omega[-1]),
             (

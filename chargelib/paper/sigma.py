@@ -1,5 +1,7 @@
 """Inferring σ, which the paper never states, from the numbers that it prints."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -43,6 +45,28 @@ def sigma_misfit(sigmas: ArrayLike) -> pd.DataFrame:
             ),
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("σ")
+
+
+def best_sigma_pair(sigmas: ArrayLike) -> pd.DataFrame:
+    """Whether a σ of its own for each station gives the printed thresholds, without any mirror.
+
+    Args:
+        sigmas: Standard deviations of a charging time to try for each station, in units of time.
+
+    Returns:
+        One row: the best pair, and its worst error in money per unit of energy.
+    """
+    printed, usual = np.array(list(PRINTED_THRESHOLDS.values()), dtype=float), game()
+    rows = []
+    for one, two in itertools.product(np.asarray(sigmas, dtype=float).tolist(), repeat=2):
+        first, second = (
+            usual.first._replace(service_std=one),
+            usual.second._replace(service_std=two),
+        )
+        ours = thresholds(usual._replace(first=first, second=second))
+        rows.append((one, two, np.abs(ours - printed).max()))
+    table = pd.DataFrame(rows, columns=["σ₁", "σ₂", "worst error"])
+    return table.nsmallest(1, "worst error").set_axis(["the best pair"])
 
 
 def sigma_evidence(misfit: pd.DataFrame) -> pd.DataFrame:

@@ -30,7 +30,14 @@ _STATUS_COLOURS = ("#FBE3B5", SKY, BLUE)
 
 
 @styled
-def existence(table: pd.DataFrame, market: Market, title: str = "", ax: Axes | None = None) -> Axes:
+def existence(
+    table: pd.DataFrame,
+    market: Market,
+    title: str = "",
+    ax: Axes | None = None,
+    *,
+    legend: bool = True,
+) -> Axes:
     """An `existence_map`, with the border for Hotelling's game without waits on top.
 
     Args:
@@ -38,6 +45,7 @@ def existence(table: pd.DataFrame, market: Market, title: str = "", ax: Axes | N
         market: The market that was mapped; a star marks its own places.
         title: The text above the plot.
         ax: Matplotlib Axes to draw on; by default, those of a new figure.
+        legend: Whether to draw a legend.
 
     Returns:
         The Axes.
@@ -59,7 +67,8 @@ def existence(table: pd.DataFrame, market: Market, title: str = "", ax: Axes | N
     ax.set(xlabel="place $x_1$", ylabel="place $x_2$", aspect="equal")
     ax.set_title(f"{literal(title)}\nfloor {game.price_min:g}, cap {game.price_max:g}".strip())
     ax.set(xlim=game[:2], ylim=game[:2])
-    ax.legend(loc="lower right", fontsize=7, borderaxespad=0.1)
+    if legend:
+        ax.legend(loc="lower right", fontsize=7, borderaxespad=0.1)
     return ax
 
 

@@ -49,6 +49,8 @@ def side_by_side(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Displayed):
+    """What a what-if returns: the market before and after."""
+
     title: str
     before: Result
     after: Result

@@ -36,6 +36,8 @@ class _Family(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Ranges(Displayed):
+    """A what-if's answer under each value that was tried."""
+
     title: str
     runs: pd.DataFrame  # by run: each measure's change, `price_before`, and the largest `regret`
     _claims_equilibrium: bool = True  # not so if all prices are given

@@ -62,4 +62,25 @@ def test_every_kind_of_row_can_differ(claims, perturbations, monkeypatch):
 
 def test_the_tally_counts_thresholds_once_and_fitted_rows_apart():
     tally = paper.tally([paper.selection_claims(0.4), paper.pricing_claims(0)])
-    assert tally.to_numpy().tolist() == [[14 + 15, 0], [0, 4], [4, 0]]
+    assert tally.to_numpy().tolist() == [[10 + 12, 0], [0, 4], [4, 0]]
+
+
+def test_a_sigma_for_each_station_still_misses_the_stated_thresholds():
+    (best,) = paper.best_sigma_pair(np.linspace(0, 0.8, 41)).to_numpy()
+    assert best == pytest.approx([0.5, 0.31, 0.005], abs=0.02)
+    assert best[2] > 0.003
+
+
+def test_the_claims_without_numbers_agree_and_each_can_differ():
+    assert differing(paper.extension_claims(0)) == []
+    other = {17: [0.26, 0.283, 0.235], 18: [0.26] * 3, 19: [0.24, 0.26], 20: [0.24, 0.2424]}
+    turned = paper.extension_claims(0, other, p_min=0.15, p_max=0.16)
+    assert len(differing(turned)) >= 4
+
+
+def test_theorem_7s_row_reads_its_factor(monkeypatch):
+    monkeypatch.setattr("chargelib.paper.claims._SEEDS", range(2))
+    monkeypatch.setattr("chargelib.paper.claims._convergence", lambda runs, target: (0.0, 1.0))
+    assert set(differing(paper.dssa_claims(0, 0.5, 0.01, 1e-3))) == {
+        "Theorem 7: mean error factor a step"
+    }

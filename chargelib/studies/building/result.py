@@ -30,6 +30,8 @@ class Building(Comparison):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Plan(Building):
+    """The best set of candidates that was found for one goal."""
+
     value: float  # the present value of the whole plan, net of investment
     swap_gain: float  # what one more change would bring, as a share of that
 
@@ -48,6 +50,8 @@ class Plan(Building):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Rivalry(Building):
+    """What rival operators build, and whether their plans have settled."""
+
     kind: Literal["equilibrium", "cycle", "unsettled"]
     gains_left: pd.Series  # by operator, the present value that other plans would still add
     cycle: list[list[str]]  # all that is built after each revision, if they go round for ever

@@ -1,0 +1,107 @@
+"""The built site in a real browser, without a network. `make test` builds it first."""
+
+import os
+import shutil
+
+import pytest
+
+from tests.samples import ROOT
+
+SITE = ROOT / "site/html"
+PAGES = [
+    page
+    for page in sorted(SITE.rglob("*.html"))
+    if not any(part.startswith("_") for part in page.relative_to(SITE).parts)
+]
+FAULTS = """() => {
+  const all = (selector) => [...document.querySelectorAll(selector)];
+  const outputs = all(".cell_output").map((output) => output.textContent);
+  return [
+    ...all("mjx-merror, [data-mjx-error]").map((e) => `formula: ${e.textContent}`),
+    ...all(".math mjx-mtext[style*='red']").map(() => "formula: an unknown command"),
+    ...all(".math").filter((e) => !e.querySelector("mjx-container")).map(() => "formula: not set"),
+    ...outputs.filter((text) => /Box\\(children=|Slider\\(value=/.test(text)).map(() => "widget"),
+    ...outputs.filter((text) => /dtype: /.test(text)).map((text) => `raw table: ${text}`),
+    ...all(".cell_output td").filter((e) => e.textContent.endsWith("...")).map(() => "cut table"),
+    ...all("article img")
+      .filter((image) => image.alt.split(" ").length < 5 || !image.naturalWidth)
+      .map((image) => `image: ${image.src}`),
+    ...(document.documentElement.scrollWidth > innerWidth + 1 ? ["wider than the window"] : []),
+  ];
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+    if not (program and PAGES):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium, and `make docs`")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def tab(browser):
+    """As narrow as a phone. It collects `errors` of scripts, and requests that fail."""
+    with browser.new_context(viewport={"width": 390, "height": 800}, offline=True) as context:
+        tab = context.new_page()
+        tab.errors = []
+        tab.on("pageerror", lambda error: tab.errors.append(f"script: {error}"))
+        tab.on("requestfailed", lambda request: tab.errors.append(f"request: {request.url}"))
+        yield tab
+
+
+def faults(tab, page):
+    tab.goto(page.as_uri())
+    tab.evaluate("async () => { await window.MathJax?.startup?.promise }")
+    return tab.errors + tab.evaluate(FAULTS)
+
+
+def test_no_page_has_a_fault(tab):
+    found = {str(page.relative_to(SITE)): faults(tab, page) for page in PAGES}
+    assert len(found) > 40
+    assert {page: errors for page, errors in found.items() if errors} == {}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "fault"),
+    [
+        (r"\end{cases}", r"\end{cases} \tag{14}", "formula"),
+        (r"\omega_1", r"\omegga_1", "formula"),
+        ("</article>", "<script>missing()</script></article>", "script"),
+        ("</article>", '<p class="cell_output">VBox(children=())</p></article>', "widget"),
+    ],
+)
+def test_a_broken_page_is_noticed(tab, tmp_path, old, new, fault):
+    page = SITE / "notebooks/02_station_selection.html"
+    text = page.read_text(encoding="utf-8").replace(
+        "<head>", f'<head><base href="{page.as_uri()}">'
+    )
+    (broken := tmp_path / "broken.html").write_text(text.replace(old, new), encoding="utf-8")
+    assert {error.split(":")[0] for error in faults(tab, broken)} == {fault}
+
+
+def test_the_sliders_give_the_papers_prices(tab):
+    tab.goto((SITE / "docs/play.html").as_uri())
+    assert "S1 asks 0.2692 and S2 0.2817" in tab.inner_text("#verdict")  # Fig. 11
+    drawn = [tab.inner_html(drawing) for drawing in ("#split", "#responses")]
+    tab.fill("input[name=x2]", "6")
+    assert "S1 asks 0.2775 and S2 0.2733" in tab.inner_text("#verdict")  # Fig. 13
+    assert not {tab.inner_html("#split"), tab.inner_html("#responses")} & set(drawn)
+    tab.fill("input[name=x2]", "0")
+    tab.fill("input[name=p_min]", "0")
+    assert "random prices" in tab.inner_text("#verdict")
+
+
+def test_the_map_zooms(tab):
+    tab.goto((SITE / "_static/map.html").as_uri())
+    width = "() => { const [a, b] = map._fullLayout.xaxis.range; return b - a }"
+    before = tab.evaluate(width)
+    tab.click("[data-title='Zoom in']")
+    assert tab.evaluate(width) < 0.9 * before
+
+
+def test_a_notebook_downloads_as_it_is(tab):
+    tab.goto((SITE / "notebooks/01_model.html").as_uri())
+    target = SITE / "notebooks" / tab.get_attribute(".download-notebook a", "href")
+    assert target.read_bytes() == (ROOT / "notebooks/01_model.ipynb").read_bytes()
