@@ -16,7 +16,10 @@ _MOST_NAMED = 8  # periods
 
 
 def _profile(result: Result, name: str | None) -> tuple[Floats, Floats]:
-    """By period, the mean price of the drivers served, and the share of all ports in use."""
+    """By period, the mean price and the share of all ports in use.
+
+    A station counts by its whole day's drivers, so that flat prices give a flat line.
+    """
     market, table = result.market, result.by_period
     names = market.names if name in market.names else market.owners
     rows = np.array([name in (None, own) for own in names])
@@ -27,7 +30,7 @@ def _profile(result: Result, name: str | None) -> tuple[Floats, Floats]:
     if not rows.any():  # one that a what-if opens or closes
         return np.full((2, len(market.periods)), np.nan)  # type: ignore[return-value]
     ports = np.array([station.ports for station in market.stations])[rows]
-    return np.average(price, 0, rate + 1e-300), np.average(use, 0, ports)
+    return np.average(price, 0, rate @ market.hour_shares + 1e-300), np.average(use, 0, ports)
 
 
 @styled

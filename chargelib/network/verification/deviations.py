@@ -5,13 +5,14 @@ import numpy as np
 from chargelib.model.queueing import Floats, Ints
 from chargelib.network.choice.fixed_point import settled
 from chargelib.network.choice.logit_drivers import MOST_STEPS, Logit, Round, with_tariffs
-from chargelib.network.choice.queue_balance import balance, balance_at
+from chargelib.network.choice.queue_balance import Balanced, balance, balance_at
 from chargelib.network.choice.rival_queues import through_rivals
 from chargelib.network.game import NetworkGame, UnsettledError
 
 ROUGH = 1e-3  # an error in log rates at which values are good enough to choose starting points
 _ESTIMATE = 1e-4  # in log rates, or in dispersions: as close as `NearbyTrials` need be
 _MOST_UPDATES = 40  # of the premiums; a handful is usual
+_TARIFF_STEPS = 5  # further Newton steps on shared prices; each costs far less than a round
 
 
 class Trials:
@@ -64,13 +65,22 @@ def _targets(
 ) -> Floats:
     """The tolls of step 5 at the unit `cost`, for each station and column marked in `owned`."""
     stations, _ = own = np.nonzero(owned)
-    targets, uncongested, rates = trial.copy(), trial.copy(), np.zeros(game.size)
+    uncongested, rates = trial.copy(), np.zeros(game.size)
     uncongested[stations] = cost[stations] + game.dispersion + now.alternatives[own]
-    bounds = (game.low[stations], game.high[stations])
-    given = (row[:, None] for row in (now.draw[own], uncongested[stations], *bounds, log_odds[own]))
-    balanced = balance(game.queues.of(stations), game.dispersion, *given)
-    targets[stations], rates[stations] = balanced.tolls[:, 0], now.rates[own]
-    return with_tariffs(game, targets, trial, rates, uncongested)
+    queues, odds = game.queues.of(stations), log_odds[own][:, None]
+
+    def balanced(low: Floats, high: Floats) -> Balanced:
+        given = (row[:, None] for row in (now.draw[own], uncongested[stations], low, high))
+        return balance(queues, game.dispersion, *given, odds)
+
+    alone, rates[stations] = trial.copy(), now.rates[own]
+    alone[stations] = balanced(game.low[stations], game.high[stations]).tolls[:, 0]
+    targets = with_tariffs(game, alone, trial, rates, uncongested)
+    # One step on a shared price misjudges the queues at the new price, above all at a peak.
+    for _ in range(_TARIFF_STEPS if game.has_tariffs else 0):
+        rates[stations] = balanced(targets[stations], targets[stations]).rates[:, 0]
+        targets = with_tariffs(game, alone, targets, rates, uncongested)
+    return targets
 
 
 class NearbyTrials:
