@@ -43,6 +43,11 @@ def link_table(roads: Roads, flow: Floats, time: Floats) -> pd.DataFrame:
     return pd.DataFrame({"start": starts, "end": ends, "flow": flow, "time": time})
 
 
+def _digits(number: float) -> str:
+    """Five of them, but sums of money are written out."""
+    return f"{number:,.0f}" if 99_999 < abs(number) < 1e12 else f"{number:.5g}"
+
+
 class Displayed:
     """A few lines of text above a table, in a terminal or in Jupyter."""
 
@@ -53,12 +58,12 @@ class Displayed:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        table = self._table().to_string(float_format="{:.5g}".format, max_rows=20)
+        table = self._table().to_string(float_format=_digits, max_rows=20)
         return "\n".join([*self._headline(), table])
 
     def _repr_html_(self) -> str:
         lines = "<br>".join(html.escape(line) for line in self._headline())
-        table = self._table().to_html(float_format="{:.5g}".format, max_rows=20)
+        table = self._table().to_html(float_format=_digits, max_rows=20)
         # The classes stop MathJax from typesetting a name that holds dollar signs.
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{table}</div>'
 

@@ -60,6 +60,7 @@ class PlainDay:
         return (1 - flexible) * staying + flexible * moving, surplus
 
     def settle(self, prices):
+        @np.errstate(divide="ignore")  # a trial step may fill a station; the result is checked
         def excess(unknown):
             rates, wait, full = self.queues(unknown.reshape(prices.shape))
             return np.log(self.choices(prices, wait, full)[0] / rates).ravel()

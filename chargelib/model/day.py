@@ -10,6 +10,7 @@ from chargelib.model.errors import repeated
 
 MAX_PERIODS = 336  # a week's half hours
 MAX_STATIONS_BY_PERIODS = 250_000
+_TOTALS = {"total", "totals", "sum", "summe", "gesamt", "mean", "average"}  # as sheets end
 
 
 class Period(Section):
@@ -36,6 +37,9 @@ def _distinct(periods: tuple[Period, ...]) -> tuple[Period, ...]:
         raise ValueError("there are no periods; give at least one, or leave day out")
     if twice := repeated([period.name for period in periods]):
         raise ValueError(f"the period {twice} is repeated; give each its own name")
+    last = periods[-1].name
+    if len(periods) > 1 and (last.casefold() in _TOTALS or not last.strip("`-=_*")):
+        raise ValueError(f"its last row, {last!r}, seems to be no period; delete it, or rename it")
     return periods
 
 

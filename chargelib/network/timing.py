@@ -35,6 +35,21 @@ class Timing(NamedTuple):
         staying = (1 - self.flexible) * self.demand
         return np.append(staying, self.flexible * self.demand.sum()) if self.flexible else staying
 
+    @property
+    def parts(self) -> int:
+        """How many markets of their own the day falls into: flexible drivers join all periods."""
+        return 1 if self.flexible else self.periods
+
+    def apart(self, rows: Floats) -> Floats:
+        """Each row, which runs by period, becomes a row for each of the `parts`."""
+        count = len(rows)
+        return rows.reshape(count, -1, self.parts).swapaxes(1, 2).reshape(count * self.parts, -1)
+
+    def together(self, rows: Floats) -> Floats:
+        """The reverse of `apart`."""
+        count = len(rows) // self.parts
+        return rows.reshape(count, self.parts, -1).swapaxes(1, 2).reshape(count, -1)
+
     def split(self, by_period: Floats) -> Floats:
         """The same numbers, with an axis for the station and one for the period."""
         return by_period.reshape(len(by_period) // self.periods, self.periods, *by_period.shape[1:])

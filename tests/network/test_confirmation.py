@@ -127,7 +127,7 @@ def test_measured_slopes_are_those_of_each_price_alone():
         for one, owner in zip(np.eye(20), market.owners, strict=True)
     ]
     np.testing.assert_allclose(
-        32 * game.in_market_order(found), np.ravel(expected) / 2e-6, 1e-3, 0.2
+        32 * game.in_market_order(found)[:, 0], np.ravel(expected) / 2e-6, 1e-3, 0.2
     )
 
 

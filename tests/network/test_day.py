@@ -136,6 +136,7 @@ def test_without_a_day_full_is_erlangs_c():
     [
         ({"day": []}, "no periods"),
         ({"day": [DAY[0], DAY[0]]}, "day: the period 'night' is repeated"),
+        ({"day": [*DAY, {"name": "Total", "hours": 24}]}, "'Total', seems to be no period"),
         ({"day.noon.hours": 0}, r"day.noon.hours is 0"),
         ({"day.peak.demand": -1}, r"day.peak.demand is -1"),
         ({"day": [{"name": hour} for hour in range(337)]}, "337 rows are over the limit of 336"),

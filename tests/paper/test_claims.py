@@ -67,8 +67,8 @@ def test_the_tally_counts_thresholds_once_and_fitted_rows_apart():
 
 def test_a_sigma_for_each_station_still_misses_the_stated_thresholds():
     (best,) = paper.best_sigma_pair(np.linspace(0, 0.8, 41)).to_numpy()
-    assert best == pytest.approx([0.5, 0.31, 0.005], abs=0.02)
-    assert best[2] > 0.003
+    assert best[:2] == pytest.approx([0.5, 0.31], abs=0.03)  # the grid's step is 0.02
+    assert 0.003 < best[2] < 0.006
 
 
 def test_the_claims_without_numbers_agree_and_each_can_differ():

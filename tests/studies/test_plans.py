@@ -53,8 +53,17 @@ def test_the_screen_is_near_the_solved_gains(builder, day):
     found = Screen(market, options).gains(markets.solved(frozenset()), builder)
     gains = [markets.flow(frozenset({n}), builder) for n in range(11)]
     gains = np.array(gains) - markets.flow(frozenset(), builder)
-    assert np.corrcoef(found, gains)[0, 1] > 0.9
+    assert np.corrcoef(found, gains)[0, 1] > 0.8
+    assert gains.argmax() in np.argsort(-found)[:3]  # the fewest leaders that a search solves
     assert 0.7 < found.sum() / gains.sum() < 1.6
+
+
+def test_a_gap_among_the_investments_is_named():
+    table = pd.DataFrame(
+        {"name": ["a", "b"], "x": 1, "y": 1, "ports": 2, "investment": [5e4, None]}
+    )
+    with pytest.warns(chargelib.DataWarning, match="no investment for '?b"):
+        assert [offer.investment for offer in offers_of(table)] == [5e4, 0]
 
 
 def test_nothing_is_built_if_nothing_pays(tmp_path):

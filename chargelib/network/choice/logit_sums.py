@@ -34,6 +34,14 @@ class Tile(NamedTuple):
     rows: Ints  # of its points
 
 
+class _Pass(NamedTuple):
+    """The arguments of `LogitSums._sums`, and its result."""
+
+    stacked: Floats
+    cases: int
+    sums: Floats
+
+
 def stations_in_reach(
     game: NetworkGame, travel: Travel, lowest: Floats, reach: float
 ) -> list[tuple[Ints, Ints]]:
@@ -57,6 +65,7 @@ class LogitSums:
         """No toll will be below `lowest`."""
         self._game, self._floor = game, min(float(lowest.min()), game.outside)
         self._timing, self._owner = game.timing, game.owner[:: game.timing.periods].copy()
+        self._last: _Pass | None = None
         groups = stations_in_reach(game, travel, lowest, reach)
         self.tiles, headroom = [], game.outside - self._floor
         for rows, stations in progress_over("distances", groups):
@@ -69,6 +78,7 @@ class LogitSums:
 
     def set_demand(self, rates: Floats) -> None:
         self.tiles = [tile._replace(demand=rates[tile.rows]) for tile in self.tiles]
+        self._last = None
 
     def _level(self, costs: Floats) -> Floats:
         """The cost whose weight is 1. Without an outside option it may follow the waits."""
@@ -102,12 +112,23 @@ class LogitSums:
         weights = self._weights(costs, level := self._level(costs))
         cases, values = costs.shape[1], costs[:, :0] if values is None else values
         stacked = np.hstack([weights, weights[:, : values.shape[1]] * values])
-        stacked = self._timing.by_group(stacked)
-        sums, at_once = np.empty_like(stacked), max(_COLUMNS_AT_ONCE // stacked.shape[2], 1)
-        for first in range(0, stacked.shape[1], at_once):
-            groups = slice(first, first + at_once)
-            sums[:, groups] = self._sums(stacked[:, groups], cases)
+        sums = self._updated_sums(self._timing.by_group(stacked), cases)
         return self._draws_from(sums[..., :cases], sums[..., cases:], level)
+
+    def _updated_sums(self, stacked: Floats, cases: int) -> Floats:
+        """`_sums`, but only of groups that changed since the last call: calm hours settle first."""
+        last, changed = self._last, np.arange(stacked.shape[1])
+        if last and (last.stacked.shape, last.cases) == (stacked.shape, cases):
+            sums, changed = last.sums, changed[(stacked != last.stacked).any(axis=(0, 2))]
+        else:
+            sums = np.empty_like(stacked)
+        self._last, at_once = None, max(_COLUMNS_AT_ONCE // stacked.shape[2], 1)
+        for first in range(0, changed.size, at_once):
+            groups = changed[first : first + at_once]
+            sums[:, groups] = self._sums(stacked[:, groups], cases)
+        if stacked.shape[1] > 1:
+            self._last = _Pass(stacked, cases, sums)
+        return sums
 
     def _sums(self, stacked: Floats, cases: int) -> Floats:
         """By group: pulls from the first `cases` columns E, and pull × a from the others, E·w."""

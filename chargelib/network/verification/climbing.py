@@ -38,7 +38,7 @@ def keep_gains(
 def climb(
     replies: Replies, trials: Measuring, start: Floats, movers: Ints, least: float
 ) -> tuple[Floats, Floats, Ints]:
-    """The tolls reached; each operator's margin there; and who climbed, since `start` moved them.
+    """The tolls reached; each operator's margin there; and who climbed and did not come home.
 
     Step lengths are Barzilai and Borwein's (1988). All arrays but tolls are by operator.
     """
@@ -47,17 +47,17 @@ def climb(
         movers = movers[game.max_by_operator(np.abs(start - home))[movers] > TIGHT * scale]
     if not movers.size:
         return home, earned, movers
-    active, doubted = np.isin(np.arange(earned.size), movers), np.zeros(earned.size, dtype=bool)
+    active = np.isin(np.arange(earned.size), movers)
+    doubted, is_home = np.zeros((2, earned.size), dtype=bool)
     steps, care = np.ones(earned.size), np.full(earned.size, _LOOSEST)
     errors = np.full(earned.size, FINE / 10 if start is home else _LOOSEST)
     tolls, (margins, targets) = start, trials.run(start, movers, errors)
     for _ in range(_MOST_STEPS):
         moves = targets - tolls
         sizes = game.max_by_operator(np.abs(moves)) / scale
-        active &= sizes * np.minimum(steps, 1) > least
-        if start is not home:  # whoever comes home without a gain can stop
+        if start is not home:  # the climb from home covers its own peak
             is_home = game.max_by_operator(np.abs(tolls - home)) < HOME * scale
-            active &= ~is_home | (margins > earned + errors**2 * np.abs(earned))
+        active &= ~is_home & (sizes * np.minimum(steps, 1) > least)
         if not active.any():
             break
         errors = np.maximum(care * np.minimum(sizes, 1), 100 * TIGHT)
@@ -78,4 +78,4 @@ def climb(
         margins = np.where(kept, new_margins, margins)
         tolls = np.where(kept[game.owner], trial, tolls)
         targets = np.where(kept[game.owner], new_targets, targets)
-    return tolls, margins, movers
+    return tolls, margins, movers[~is_home[movers]]

@@ -36,7 +36,7 @@ class Trials:
 
         Returns the gross margin by operator, and by station a toll in the gradient's direction.
         """
-        game = self._logit.game
+        game, timing = self._logit.game, self._logit.game.timing
         if not game.queues.weight:
             rates, targets = self._logit.own_reply(self._tolls, trial, movers)
             return game.sum_by_operator((trial - game.unit_cost) * rates), targets
@@ -44,12 +44,14 @@ class Trials:
         owned, log_odds = game.owned_by(movers), np.ascontiguousarray(self._log_odds[:, columns])
         tolls = np.where(owned, trial[:, None], self._tolls[:, None])
 
-        def step(state: Floats) -> tuple[Floats, Round]:
+        def step(parts: Floats) -> tuple[Floats, Round]:
+            state = timing.together(parts)
             balanced = balance_at(game, state[:, :size].T, tolls, log_odds)
             now = self._logit.round(owned, balanced, scale * state[:, size:].T)
-            return np.hstack([now.draw.T, now.alternatives.T / scale]), now
+            return timing.apart(np.hstack([now.draw.T, now.alternatives.T / scale])), now
 
-        now = settled(step, self._states[columns], errors[movers], MOST_STEPS)
+        start = timing.apart(self._states[columns])
+        now = settled(step, start, errors[movers].repeat(timing.parts), MOST_STEPS)
         self._states[columns] = np.hstack([now.draw.T, now.alternatives.T / scale])
         self._log_odds[:, columns], self.values[:, columns] = log_odds, now.values
 
@@ -68,10 +70,10 @@ def _targets(
     uncongested, rates = trial.copy(), np.zeros(game.size)
     uncongested[stations] = cost[stations] + game.dispersion + now.alternatives[own]
     queues, odds = game.queues.of(stations), log_odds[own][:, None]
+    draw, wanted = now.draw[own][:, None], uncongested[stations, None]
 
     def balanced(low: Floats, high: Floats) -> Balanced:
-        given = (row[:, None] for row in (now.draw[own], uncongested[stations], low, high))
-        return balance(queues, game.dispersion, *given, odds)
+        return balance(queues, game.dispersion, draw, wanted, low[:, None], high[:, None], odds)
 
     alone, rates[stations] = trial.copy(), now.rates[own]
     alone[stations] = balanced(game.low[stations], game.high[stations]).tolls[:, 0]

@@ -1,6 +1,7 @@
 """What can be built, and the market in which some of it is."""
 
 import os
+import warnings
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, Self
 
@@ -14,7 +15,7 @@ from chargelib.files.tables.text import refuse_rows
 from chargelib.model.appeal.siting import size_appeal
 from chargelib.model.changes import changed
 from chargelib.model.checking.fields import Name, NonNegative, checked
-from chargelib.model.errors import MarketError, repeated, require_known, shown
+from chargelib.model.errors import DataWarning, MarketError, listed, repeated, require_known, shown
 from chargelib.model.market import Market, Station
 from chargelib.runtime.progress import progress_over
 from chargelib.studies.new_stations import Candidate, enlarged, new_station
@@ -65,7 +66,12 @@ def offers_of(candidates: Any) -> list[Offer]:
             f"candidates is {shown(candidates)}; list 1 to {MAX_CANDIDATES:,} stations"
         )
     rows = (c.model_dump(exclude_unset=True) if isinstance(c, Station) else c for c in candidates)
-    return [checked(Offer, row, _label(row, number)) for number, row in enumerate(rows, start=1)]
+    offers = [checked(Offer, row, _label(row, number)) for number, row in enumerate(rows, start=1)]
+    free = [o.name or str(o.add_to) for o in offers if "investment" not in o.model_fields_set]
+    if 0 < len(free) < len(offers):
+        message = f"candidates: no investment for {listed(free)}, so it counts as 0; give one"
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return offers
 
 
 def _label(row: Any, number: int) -> str:

@@ -25,7 +25,7 @@ class Building(Comparison):
         return f"Prices before: {standing(self.before)}. After: {standing(self.after)}."
 
     def _table(self) -> pd.DataFrame:
-        return self.chosen
+        return self.chosen.fillna({"add_to": ""})
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
