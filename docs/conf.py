@@ -36,6 +36,7 @@ exclude_patterns = [".*", "**/.ipynb_checkpoints", "site", "berlin/data"]
 nb_execution_mode = "off"
 nb_code_prompt_show, nb_code_prompt_hide = "Show the code and its output", "Hide them"
 html_static_path, html_css_files = ["site"], ["site.css"]
+html_domain_indices = False
 html_sourcelink_suffix = ""  # so that a notebook downloads as .ipynb
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_dmath_double_inline = True

@@ -37,7 +37,7 @@ def _describe(image: nodes.image, page: str, captions: dict[str, str]) -> None:
         if re.fullmatch(r"Fig\. \d+", image.get("alt", "")):
             image["alt"] += f". {captions[Path(image['uri']).stem]}"
         return
-    code = "".join(block.astext() for block in cell.findall(nodes.literal_block))
+    code = "\n".join(block.astext() for block in cell.findall(nodes.literal_block))
     for name in re.findall(r'"(\w+)"\)$', code, re.MULTILINE):
         stems = [stem for stem in captions if re.match(rf"(fig\d+_)?{name}(_|$)", stem)]
         # A run behind a figure is named after its setting, as that figure is.

@@ -58,7 +58,7 @@ function drawResponses(state) {
 function redraw() {
   const sliders = [...document.querySelectorAll("#sliders input")];
   for (const slider of sliders) {
-    slider.labels[0].querySelector("output").value = PLAY.sliders[slider.name].values[slider.value];
+    slider.parentNode.querySelector("output").value = PLAY.sliders[slider.name].values[slider.value];
   }
   const state = PLAY.states[sliders.map((slider) => slider.value).join(",")];
   document.getElementById("verdict").textContent = state.verdict;
@@ -69,7 +69,8 @@ function redraw() {
 for (const [name, { label, values, start }] of Object.entries(PLAY.sliders)) {
   const row = document.createElement("label");
   const slider = Object.assign(document.createElement("input"), { type: "range", name, min: 0 });
-  Object.assign(slider, { max: values.length - 1, oninput: redraw });
+  Object.assign(slider, { max: values.length - 1, oninput: redraw, id: name });
+  row.htmlFor = name;
   slider.value = values.indexOf(start);
   row.append(`${label}: `, document.createElement("output"), slider);
   document.getElementById("sliders").append(row);

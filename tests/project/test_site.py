@@ -52,6 +52,7 @@ def tab(browser):
 
 
 def faults(tab, page):
+    tab.errors.clear()
     tab.goto(page.as_uri())
     tab.evaluate("async () => { await window.MathJax?.startup?.promise }")
     return tab.errors + tab.evaluate(FAULTS)
