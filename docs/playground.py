@@ -15,7 +15,7 @@ EXAMPLE = Path(__file__).parents[1] / "markets/example"
 ROAD = np.linspace(-10, 10, 161)
 SLIDERS: dict[str, dict[str, Any]] = {
     "x2": {"label": "Place of station 2", "values": [3, 4, 5, 6, 7, 8, 9], "start": 5},
-    "sigma": {"label": "Deviation σ of a charging time", "values": [0, 0.2, 0.4], "start": 0},
+    "sigma": {"label": "σ of a charging time", "values": [0, 0.2, 0.4], "start": 0},
     "p_min": {"label": "Price floor", "values": [0.15, 0.2, 0.25], "start": 0.25},
     "p_max": {"label": "Price cap", "values": [0.27, 0.3, 0.35], "start": 0.3},
 }
