@@ -48,7 +48,7 @@ def test_the_swap_gain_shows_a_search_that_stopped_short(monkeypatch):
 def test_the_screen_is_near_the_solved_gains(builder, day):
     given = city(30, 300, 4, area_each=10) | {"prices": {"min": 0, "max": 2, "vat": 0.19}}
     market = load_market(with_day(given, flexible=0.3) if day else given)
-    rows = [*plain.offers(0, 10, 17), {"add_to": "S0", "ports": 4}]
+    rows = [*plain.offers(0, 10, 17), {"add_to": "S0", "ports": 4, "investment": 1e5}]
     markets = search.Markets(market, options := options_of(market, offers_of(rows)), 1, int)
     found = Screen(market, options).gains(markets.solved(frozenset()), builder)
     gains = [markets.flow(frozenset({n}), builder) for n in range(11)]
@@ -58,12 +58,13 @@ def test_the_screen_is_near_the_solved_gains(builder, day):
     assert 0.7 < found.sum() / gains.sum() < 1.6
 
 
-def test_a_gap_among_the_investments_is_named():
-    table = pd.DataFrame(
-        {"name": ["a", "b"], "x": 1, "y": 1, "ports": 2, "investment": [5e4, None]}
-    )
-    with pytest.warns(chargelib.DataWarning, match="no investment for '?b"):
-        assert [offer.investment for offer in offers_of(table)] == [5e4, 0]
+@pytest.mark.parametrize("form", [list, pd.DataFrame])
+def test_a_gap_among_the_investments_is_named(form):
+    place = {"x": 1, "y": 1, "ports": 2}
+    rows = form([place | {"name": "paid", "investment": 5e4}, place | {"name": "forgotten"}])
+    with pytest.warns(chargelib.DataWarning, match="no investment for '?forgotten"):
+        options = options_of(plain.small_case(0)[0], offers_of(rows))
+    assert [option.investment for option in options] == [5e4, 0]
 
 
 def test_nothing_is_built_if_nothing_pays(tmp_path):

@@ -55,8 +55,9 @@ def climb(
     for _ in range(_MOST_STEPS):
         moves = targets - tolls
         sizes = game.max_by_operator(np.abs(moves)) / scale
-        if start is not home:  # the climb from home covers its own peak
+        if start is not home:  # the climb from home has covered its peak, unless this is higher
             is_home = game.max_by_operator(np.abs(tolls - home)) < HOME * scale
+            is_home &= margins <= earned + replies.gains + errors**2 * np.abs(earned)
         active &= ~is_home & (sizes * np.minimum(steps, 1) > least)
         if not active.any():
             break

@@ -38,9 +38,9 @@ def climb_to_replies(replies: Replies, logit: Logit, operators: Ints) -> None:
             trials.run(tolls, movers, np.full(replies.earned.size, ROUGH))
             searched = np.intersect1d(movers, thorough)
             starts = starting_points(logit, trials, tolls, costs, rates) if searched.size else []
-            keep_gains(replies, trials, leads, movers)
-            if leads is not tolls:  # screening moved the first start
-                keep_gains(replies, trials, tolls, searched)
+            keep_gains(replies, trials, tolls, movers)
+            if leads is not tolls:  # screening has found better ones
+                keep_gains(replies, trials, leads, movers)
             for start in starts:
                 keep_gains(replies, trials, start, searched)
             bar.update(movers.size)

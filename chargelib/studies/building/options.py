@@ -27,7 +27,7 @@ class Offer(Candidate):
     """A row of candidates: a new station, or `ports` to `add_to` one that there is."""
 
     name: Name | None = None  # type: ignore[assignment]
-    investment: NonNegative = 0.0
+    investment: NonNegative | None = None
     add_to: Name | None = None
     site: Name | None = None  # of rows with the same one, at most one is built
 
@@ -67,7 +67,7 @@ def offers_of(candidates: Any) -> list[Offer]:
         )
     rows = (c.model_dump(exclude_unset=True) if isinstance(c, Station) else c for c in candidates)
     offers = [checked(Offer, row, _label(row, number)) for number, row in enumerate(rows, start=1)]
-    free = [o.name or str(o.add_to) for o in offers if "investment" not in o.model_fields_set]
+    free = [o.name or str(o.add_to) for o in offers if o.investment is None]
     if 0 < len(free) < len(offers):
         message = f"candidates: no investment for {listed(free)}, so it counts as 0; give one"
         warnings.warn(message, DataWarning, stacklevel=3)
@@ -104,7 +104,8 @@ def options_of(market: Market, offers: list[Offer]) -> list[Option]:
                     f"candidates: {name} names the operator {offer.operator}, but {station.name} "
                     f"belongs to {station.owner}; leave its operator empty"
                 )
-        options.append(Option(name, station, offer.ports, offer.investment, offer.site, row, size))
+        investment = offer.investment or 0.0
+        options.append(Option(name, station, offer.ports, investment, offer.site, row, size))
     return options
 
 
