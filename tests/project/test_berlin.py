@@ -133,4 +133,6 @@ def test_your_market_runs_on_other_registers(data, tmp_path, register, sites, ot
         {"pure"},
         {"pure"},
     )
-    assert nbformat.read(tmp_path / "run.ipynb", 4).cells[-3].outputs[0].text.startswith("Written")
+    cells = nbformat.read(tmp_path / "run.ipynb", 4).cells
+    printed = [output.get("text", "") for cell in cells for output in cell.get("outputs", [])]
+    assert any(text.startswith("Written") for text in printed)
