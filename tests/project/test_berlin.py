@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import zipfile
 
-import nbformat
 import pandas as pd
 import pytest
 from ruamel.yaml import YAML
@@ -14,6 +13,7 @@ from berlin import recipe
 from pipeline.fetch import FetchError, fetch
 from pipeline.run import run
 from pipeline.stages import Stage, read_stages
+from tests.project.outputs import output_texts
 from tests.samples import ROOT
 
 
@@ -133,6 +133,4 @@ def test_your_market_runs_on_other_registers(data, tmp_path, register, sites, ot
         {"pure"},
         {"pure"},
     )
-    cells = nbformat.read(tmp_path / "run.ipynb", 4).cells
-    printed = [output.get("text", "") for cell in cells for output in cell.get("outputs", [])]
-    assert any(text.startswith("Written") for text in printed)
+    assert any(text.startswith("Written") for text in output_texts(tmp_path / "run.ipynb"))

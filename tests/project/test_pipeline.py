@@ -10,8 +10,9 @@ import nbformat
 import pytest
 
 from pipeline.parameters import declared_parameters, write_parameters
-from pipeline.run import main, read_notebook, run
+from pipeline.run import main, run
 from pipeline.stages import Stage, read_stages
+from tests.project.outputs import output_texts
 from tests.samples import ROOT
 
 STAGES = read_stages(ROOT)
@@ -108,8 +109,7 @@ def test_every_notebook_was_run_by_the_pipeline(path):
 
 
 def printed(path):
-    outputs = [output for cell in read_notebook(path).cells for output in cell.get("outputs", ())]
-    return "".join(o.get("text") or o.get("data", {}).get("text/plain", "") for o in outputs)
+    return "".join(output_texts(path))
 
 
 @pytest.mark.parametrize(
