@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+__version__ = "0.2.0"  # docs/your-market.md, "Upgrading", says what each version changes
+
 if TYPE_CHECKING:  # for editors and type checkers
     from chargelib.equilibrium import assign, select, solve
     from chargelib.estimation.assumptions import assumptions

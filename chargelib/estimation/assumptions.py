@@ -15,7 +15,8 @@ EPFL = "1,878 fast-charging sessions, DESL-EPFL"
 GIVEN = "given"
 _ASSUMED = "assumption"
 _GERMANY = "use of German fast-charging sites, May 2026"
-_AT_HOME = "assumption: most charge at home or at work (IEA, Global EV Outlook 2022)"
+_FRANCE = "chosen on what the neighbours of full French sites gain, August 2026"
+_ON_THE_WAY = "assumption: on a long trip nobody can charge at home"
 _DEFAULTS: dict[str, tuple[float, str, str]] = {
     "energy": (32.2, "kWh per visit", EPFL),
     "service_rate": (1.82, "visits per port and hour, if the power is unknown", EPFL),
@@ -28,7 +29,7 @@ _DEFAULTS: dict[str, tuple[float, str, str]] = {
     "vat": (0.0, "share that prices include, such as 0.19", _ASSUMED),
     "usual_price": (0.70, "money per kWh, where none is observed", "German tariffs, ADAC"),
     "price_response": (2.5, "log of drivers per money per kWh", "tariff changes in Scotland"),
-    "distance_decay": (0.25, "log of drivers per km", _ASSUMED),
+    "distance_decay": (0.5, "log of drivers per km", _FRANCE),
     "dispersion": (math.nan, "money per visit", "energy / price_response"),
     "travel_weight": (math.nan, "money per km", "dispersion × distance_decay, or a km's drive"),
     "usual_speed": (30.0, "km per hour; with traffic, it prices an hour's drive", _ASSUMED),
@@ -36,7 +37,8 @@ _DEFAULTS: dict[str, tuple[float, str, str]] = {
     "size_effect": (0.5, "log of drivers per log of ports", _GERMANY),
     "power_effect": (0.19, "log of busy ports per log of kW", _GERMANY),
     "outside_price": (0.70, "money per kWh, all trouble included", _ASSUMED),
-    "inside_share": (0.25, "share of drivers who choose these stations", _AT_HOME),
+    "inside_share": (0.5, "share of drivers who choose these stations", _FRANCE),
+    "inside_share_of_trips": (0.85, "the same, where demand is trips", _ON_THE_WAY),
     "utilisation": (0.12, "use / capacity", _GERMANY),
     "radius": (3.0, "km around each station", _ASSUMED),
 }
@@ -46,8 +48,8 @@ _MONEY |= {"outside_price": 1, "price_response": -1}
 # Data tell these badly or not at all, so answers are varied over these ends around the default.
 _UNCERTAIN = {
     "price_response": (1.25, 5.0),
-    "distance_decay": (0.1, 0.4),
-    "inside_share": (0.1, 0.7),
+    "distance_decay": (0.25, 1.0),
+    "inside_share": (0.3, 0.7),
     "outside_price": (0.5, 0.9),
     "utilisation": (0.06, 0.25),
     "wait_weight": (7.5, 60.0),
@@ -59,6 +61,7 @@ _LIMITS = {
     "service_rate": (1e-9, LARGEST),
     "distance_decay": (0, LARGEST),
     "inside_share": (0.01, 0.99),
+    "inside_share_of_trips": (0.01, 0.99),
     "stays_follow_power": (0, 1),
     "vat": (0, 1),
 }
@@ -138,6 +141,14 @@ def sets_share(table: pd.DataFrame) -> bool:
     if is_given["inside_share"] and not is_possible:
         raise MarketError("inside_share needs an outside_price, and a dispersion above 0")
     return bool(is_possible and (is_given["inside_share"] or not is_given["outside_price"]))
+
+
+def for_trips(table: pd.DataFrame) -> pd.DataFrame:
+    """The assumptions where demand is trips. A given `inside_share` counts for them too."""
+    table = table.copy()
+    if table.loc["inside_share", "basis"] != GIVEN:
+        table.loc["inside_share"] = table.loc["inside_share_of_trips"]
+    return table
 
 
 def replacing(changes: Mapping[str, Any], name: str, value: float) -> dict[str, Any]:

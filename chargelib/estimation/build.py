@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from chargelib.estimation.assumptions import EPFL, GIVEN, assumptions, sets_share
+from chargelib.estimation.assumptions import EPFL, GIVEN, assumptions, for_trips, sets_share
 from chargelib.estimation.inside_share import with_inside_share, with_others_added
 from chargelib.estimation.sessions import Calibration
 from chargelib.files.markets import load_market
@@ -17,7 +17,7 @@ from chargelib.files.registers.layout import FAST_KW
 from chargelib.files.registers.stations import read_stations
 from chargelib.files.tables.header import folded
 from chargelib.model.appeal.rule import USUAL_KW, AppealRule
-from chargelib.model.appeal.siting import rule_appeal, visits_per_hour
+from chargelib.model.appeal.siting import TWO_SITES_KM, rule_appeal, visits_per_hour
 from chargelib.model.changes import changed, with_columns
 from chargelib.model.errors import DataWarning, MarketError
 from chargelib.model.market import Market
@@ -71,7 +71,6 @@ def build_market(
     """
     table, stations = assumptions(sessions, **changes), stations_table(stations)
     value, power = table["value"].to_dict(), power_of(stations)
-    share = value["inside_share"] if has_share(stations, table) else None
     is_usual = table.loc["service_rate", "basis"] == EPFL and "service_rate" not in stations
     is_slow = (power < FAST_KW) | _named_slow(stations)
     if is_usual and (slow := int(is_slow.sum())) > len(stations) / 10:
@@ -91,12 +90,13 @@ def build_market(
     if market.roads and market.roads.traffic and "travel_weight" not in changes:
         per_hour = value["travel_weight"] * value["usual_speed"]
         market = changed(market, {"drivers.travel_weight": per_hour})
-    rule = usual_rule(value, power)
+    table, rule = for_trips(table) if market.demand.trips else table, usual_rule(value, power)
+    share = table.loc["inside_share", "value"] if has_share(stations, table) else None
     if not (rule.ports or rule.power or rule.stays_follow_power or share):
         return market
     market = changed(market, {"appeal_rule": rule})
-    appeal = np.where(_has_appeal(stations), market.appeals, rule_appeal(market, power))
-    market = with_columns(market, appeal=appeal)
+    by_rule = rule_appeal(market, power, TWO_SITES_KM)
+    market = with_columns(market, appeal=np.where(_has_appeal(stations), market.appeals, by_rule))
     if share is None:
         return market
     prices = np.full(len(stations), value["usual_price"])

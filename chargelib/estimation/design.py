@@ -12,7 +12,7 @@ from chargelib.estimation.assumptions import GIVEN
 from chargelib.estimation.build import grid_steps, usual_rule
 from chargelib.estimation.predictor import refuse_too_large
 from chargelib.estimation.problem import Problem
-from chargelib.estimation.rule import Design
+from chargelib.estimation.rule import Design, left_to_demand
 from chargelib.model.appeal.rule import AppealRule, Nearby, Term
 from chargelib.model.appeal.siting import factors, log_speed, sizes, term_values
 from chargelib.model.checking.fields import checked
@@ -43,7 +43,10 @@ class Layout(NamedTuple):
 
 def design_of(problem: Problem) -> Layout:
     market, people, value = problem.market, problem.people, problem.table["value"].to_dict()
-    ports = sizes(market)[0]
+    share = value["inside_share"] if problem.has_share else None
+    speeds = np.array([station.service_rate for station in market.stations])
+    # A faster port stands for more demand.
+    ports = sizes(market)[0] * (speeds / np.median(speeds)) ** left_to_demand(share)
     around = spread(market, ports.tolist(), value["radius"], grid_steps(ports.size, value))
     sources = {"demand per port": [row["rate"] for row in around] + [0] * len(people)}
     if people:
@@ -54,11 +57,14 @@ def design_of(problem: Problem) -> Layout:
     points = [
         {key: row[key] for key in kind} | {"rate": 1} for row in [*around, *people.mappings()]
     ]
-    market = market.model_copy(update={"demand": checked(Demand, {"points": points})})
+    demand = checked(Demand, {"points": points, "estimated": True})
+    market = market.model_copy(update={"demand": demand})
     refuse_too_large(market)
 
     rule, columns, offset = _features(problem)
     features, prior, doubt = (np.array(part) for part in zip(*columns.values(), strict=True))
+    # Each step in appeal moves fewer drivers where many come already, so it may be larger.
+    doubt = np.where(doubt < _DOUBT["main"], doubt * (1 + left_to_demand(share) / 2), doubt)
     regions = _regions(market, problem.panel.hours.sum(axis=1) > 0)
     more = np.ones(regions[0].shape[1])
     design = Design(
@@ -68,7 +74,7 @@ def design_of(problem: Problem) -> Layout:
         *regions,
         np.append(prior, 0 * more),
         np.append(doubt, _DOUBT["region"] * more),
-        value["inside_share"] if problem.has_share else None,
+        share,
     )
     return Layout(market.model_copy(update={"appeal_rule": rule}), design, [*sources, *columns])
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from chargelib.equilibrium import select
-from chargelib.estimation.backwards.from_market import appeal_for_use, cost_bounds
+from chargelib.estimation.backwards.from_market import appeal_for_use, cost_bounds, demand_for_use
 from chargelib.model.changes import changed, with_columns
 from chargelib.model.errors import MarketError, listed
 from chargelib.model.market import Market
@@ -22,10 +22,16 @@ _MOST_ROUNDS = 30
 def with_use(market: Market, prices: Floats, rates: Floats, scales_demand: bool = True) -> Market:
     """Each observed station gets its rate; NaN marks one that is not observed.
 
-    Demand is scaled until their total is right, and each one's appeal then does the rest.
+    Demand is scaled until their total is right. If it was estimated, it also moves to where the use
+    is. Each station's appeal then does the rest.
     """
     least = _NEXT_TO_NONE * np.array([station.capacity for station in market.stations])
     targets, scales_demand = np.maximum(rates, least), scales_demand and bool((rates > 0).any())
+    if scales_demand and market.demand.estimated:
+        by_point, factor = demand_for_use(market, prices, targets)
+        points, scale = market.demand.points.with_column("rate", by_point), market.demand.scale
+        market = changed(market, {"demand.points": points, "demand.scale": scale * factor})
+        scales_demand = market.drivers.outside_cost is None  # then the total must be exact
     # A round is exact, unless it moves traffic or draws drivers from beyond the sums' reach.
     for _ in range(_MOST_ROUNDS):
         appeal, factor = appeal_for_use(market, prices, targets, scales_demand)

@@ -115,8 +115,4 @@ class Predictor:
 
     def around_points(self, now: Prediction, values: Floats) -> Floats:
         """By demand point, the sum of each column of `values` times its shares of the stations."""
-        sums = np.zeros((now.demand.size, values.shape[1]))
-        for group, size in enumerate(self._timing.sizes / self._timing.sizes.sum()):
-            for tile, shares in self._logit.sums.shares(now.costs, group):
-                sums[tile.rows] += size * (shares.T @ values[tile.stations])
-        return sums
+        return self._logit.sums.by_point(now.costs, values)

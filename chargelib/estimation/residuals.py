@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chargelib.estimation.predictor import Predictor
-from chargelib.estimation.rule import Design, Rule, Snapshot
+from chargelib.estimation.rule import Design, Rule, Snapshot, left_to_demand
 from chargelib.model.appeal.rule import Surprise
 from chargelib.model.appeal.siting import neighbours_luck
 from chargelib.model.checking.table import Table
@@ -13,7 +13,6 @@ from chargelib.model.queueing import Floats
 from chargelib.network.choice.fixed_point import fixed_point
 
 FULLEST = 0.95  # of capacity: the most that is taken from an observation
-_LOCAL_DOUBT = 1.0  # of a point's drivers: so many must be observed for it to move half the way
 _OWN_GAIN = 30  # an own effect stops short where no appeal could bring the use observed
 
 
@@ -36,7 +35,8 @@ def fit_residuals(
     sums = predictor.around_points(
         now, np.column_stack([ratios * is_seen, is_seen, 1 + 0 * ratios])
     )
-    doubt = _LOCAL_DOUBT * sums[:, 2] + 1e-3
+    # So many of a point's drivers must be observed for its demand to move half the way.
+    doubt = (1 - left_to_demand(design.inside_share)) * sums[:, 2] + 1e-3
     demand = demand * (sums[:, 0] + doubt) / (sums[:, 1] + doubt)
     now = predictor.predict(utility, demand)
 

@@ -15,6 +15,15 @@ from chargelib.model.queueing import Floats
 _FIRM = 1e4  # the inside share is held to one part in so many
 
 
+def left_to_demand(inside_share: float | None) -> float:
+    """From 0 to 1: how far use that differs between stations is put down to the demand near them.
+
+    Where few drivers come, more appeal can bring a station several times as many. Where half of
+    them come already, it cannot even double them. The two ends were chosen on German use.
+    """
+    return float(np.interp(inside_share or 0, (0.25, 0.5), (0, 0.7)))
+
+
 class Design(NamedTuple):
     """Utility is offset + features · effects. Demand is sources · weights × exp(regions · levels).
 

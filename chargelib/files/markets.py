@@ -38,6 +38,8 @@ MarketLike = Market | HasMarket | Mapping[str, Any] | str | os.PathLike[str]
 
 VERSION = 3
 _DEFAULTS_OF_VERSION_3 = {"vat": 0, "flexible": 0, "when_full": "wait", "time_of_use": False}
+# How a saved file spells `estimated: true`. Every release reads it, so it needs no new version.
+_WAS_ESTIMATED = {"estimate": None}
 MAX_YAML_MEGABYTES = 16  # parsing YAML is a hundred times slower than parsing JSON
 _ROW_KEYS = {"ports": MAX_STATIONS, "rate": MAX_POINTS, "length": MAX_LINKS}  # one in each row
 
@@ -109,6 +111,8 @@ def save_market(market: MarketLike, path: str | os.PathLike[str]) -> None:
     if version < 2:
         for station in content["stations"]:
             del station["appeal"]
+    if content["demand"].pop("estimated"):
+        content["demand"] |= _WAS_ESTIMATED
     content = {"version": version} | content
     write_whole(as_path(path), (_as_json(content, "") + "\n").encode())
 
@@ -152,6 +156,9 @@ def _market(content: Mapping[str, Any], folder: Path, source: str) -> Market:
                 f"{source or 'the market'}: version is {shown(value)}, but this chargelib reads "
                 f"versions up to {VERSION}; upgrade chargelib"
             )
+    demand = entries.get("demand")
+    if source and isinstance(demand, Mapping) and _WAS_ESTIMATED.items() <= demand.items():
+        entries["demand"] = {"estimated": bool(demand.get("points")), **demand}
     return with_estimate_spread(checked(Market, with_tables_read(entries, folder, version), source))
 
 

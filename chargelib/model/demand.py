@@ -84,6 +84,7 @@ class Demand(Section):
     points: Annotated[Table[Point], at_most(MAX_POINTS)] = Table.of(Point, ())
     trips: Annotated[Table[Trip], at_most(MAX_POINTS)] = Table.of(Trip, ())
     estimate: Estimate | None = None  # load_market turns it into points
+    estimated: bool = False  # whether the points are a guess, which observed use may correct
     scale: Positive = 1.0
 
     @property
@@ -118,4 +119,6 @@ class Demand(Section):
             raise ValueError("give exactly one of line, rectangle, points, trips and estimate")
         if (self.points or self.trips) and not self.rates.any():
             raise ValueError("every rate is 0; give some drivers")
+        if self.estimated and not self.points:
+            raise ValueError("estimated serves only with points; leave it out")
         return self

@@ -10,6 +10,8 @@ import pandas as pd
 from chargelib.model.errors import listed
 from chargelib.results import Displayed, Equilibrium, Result, by_operator, small
 
+_NO_CHANGE = 1e-7  # a share of all drivers that is only the solver's error
+
 
 def standing(result: Result) -> str:
     """What may be claimed for these prices."""
@@ -64,6 +66,44 @@ class Comparison(Displayed):
         return float(self.operators["profit_change"][list(self.actors)].sum(min_count=1))
 
     @property
+    def _movers(self) -> tuple[str, ...] | None:
+        """Whose stations count as own; None if this is nobody's move."""
+        return self.actors or None
+
+    @property
+    def drivers_from(self) -> pd.Series:
+        """The drivers per unit of time that are gained at the stations that gain, by their source.
+
+        `own` is what the movers' other stations lose, `rivals` what other operators' stations lose,
+        and `elsewhere` the rise in all stations' drivers, which is negative if some leave the
+        market. The three add up to the gain. They are NaN for a tax, a cap and the like.
+        """
+        found = pd.Series(np.nan, ["own", "rivals", "elsewhere"], name="drivers_from")
+        if self._movers is not None:
+            change, owners = self.stations["arrival_rate_change"], dict[str, str]()
+            for market in (self.before.market, self.after.market):
+                owners |= dict(zip(market.names, market.owners, strict=True))
+            lost, is_own = (-change).clip(lower=0), change.index.map(owners).isin(self._movers)
+            found[:] = lost[is_own].sum(), lost[~is_own].sum(), change.sum()
+        return found
+
+    def _drivers_lines(self) -> list[str]:
+        own, rivals, elsewhere = self.drivers_from
+        moved = own + rivals + max(elsewhere, 0)
+        if not moved > _NO_CHANGE * self.before.stations["arrival_rate"].sum():
+            return []
+        sources = f"{own / moved:.0%} from own stations, {rivals / moved:.0%} from rivals"
+        if elsewhere < -0.005 * moved:
+            return [
+                f"Stations that lose drivers lose {moved:.3g} per unit of time: {sources}; "
+                f"{-elsewhere / moved:.0%} of them go elsewhere"
+            ]
+        return [
+            f"Stations that gain drivers gain {moved:.3g} per unit of time: {sources}, "
+            f"{abs(elsewhere) / moved:.0%} from elsewhere"
+        ]
+
+    @property
     def summary(self) -> pd.DataFrame:
         """`Result.totals` on both sides. A tax's revenue counts as welfare.
 
@@ -109,6 +149,7 @@ class Comparison(Displayed):
         table = self.operators
         if self.actors:
             lines.append(f"The profit of {listed(self.actors, 4)}: {self.operator_gain:+.4g}")
+        lines += self._drivers_lines()
         if len(losing := table.index[(table["profit_before"] >= 0) & (table["profit_after"] < 0)]):
             lines.append(f"Now at a loss, but assumed to stay open: {listed(losing, 4)}")
         return lines

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from chargelib.estimation.assumptions import assumptions, replacing, uncertain_ranges
+from chargelib.estimation.assumptions import assumptions, for_trips, replacing, uncertain_ranges
 from chargelib.estimation.build import build_market, has_share
 from chargelib.estimation.calibration import Calibrated, calibrated
 from chargelib.estimation.result import Fit
@@ -147,6 +147,7 @@ def _family(source: Any, changes: dict[str, Any]) -> _Family:
 def _of_stations(stations: pd.DataFrame, changes: dict[str, Any]) -> _Family:
     market, names = build_market(stations, **changes), ["sessions", *assumptions().index]
     table = assumptions(**{name: value for name, value in changes.items() if name in names})
+    table = for_trips(table) if market.demand.trips else table
     unused = ["outside_price" if has_share(stations, table) else "inside_share"]
     unused += ["utilisation"] if changes.get("demand") is not None else []
     usual = uncertain_ranges(table["value"].drop(unused).to_dict())

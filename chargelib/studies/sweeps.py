@@ -63,7 +63,8 @@ def sweep(
     combinations = list(itertools.product(*values.values()))
     saved, rows = None, {}
     if checkpoint is not None:
-        identity = [market.model_dump(exclude_defaults=True), list(values.items()), mixed]
+        solved = market.model_dump(exclude_defaults=True, exclude={"demand": {"estimated"}})
+        identity = [solved, list(values.items()), mixed]
         saved = Checkpoint(checkpoint, identity)
         rows = {r.number: _with_full(r, market, places, combinations) for r in saved.finished()}
     jobs = [job for job in enumerate(combinations) if job[0] not in rows]

@@ -1,3 +1,5 @@
+from operator import attrgetter
+
 import numpy as np
 import pandas as pd
 import pyblp
@@ -63,7 +65,8 @@ def test_saved_loaded_and_solved_it_is_today(source, observed, tmp_path):
     np.testing.assert_allclose(busy_ports(again)[:observed], use.busy_ports, atol=1e-6)
     market = load_market(source)
     undone = with_columns(today.market, unit_cost=market.unit_costs, appeal=market.appeals)
-    assert changed(undone, {"demand.scale": market.demand.scale}) == market
+    moved = ["demand.scale", *["demand.points"] * market.demand.estimated]
+    assert changed(undone, {key: attrgetter(key)(market) for key in moved}) == market
 
 
 @may_be_implausible
@@ -223,7 +226,7 @@ def test_cents_within_a_wide_range_and_unknown_names_in_the_use_get_a_warning():
 
 
 def test_an_implausible_cost_is_named():
-    with pytest.warns(DataWarning, match=r"implied cost of B \(-0.1\d*\) is implausible"):
+    with pytest.warns(DataWarning, match=r"implied cost of B \(-0.2\d*\) is implausible"):
         today = calibrate(MARKET, PRICES | {"B": 0.3})
     assert today.costs.plausible.to_dict() == {"A": True, "B": False, "C": True}
     assert "Implausible costs: B" in repr(today)

@@ -27,6 +27,7 @@ EARLIER = {
     "size_effect": 0,
     "power_effect": 0,
     "stays_follow_power": 0,
+    "travel_weight": 0.8,
 }
 SQUARE = {
     "type": "Polygon",
@@ -74,7 +75,7 @@ def test_uniform_prices_leave_fixed_ones_alone():
 
 def test_the_response_to_price_and_the_decay_are_set_apart():
     value = assumptions(price_response=1).value
-    assert value["travel_weight"] / value["dispersion"] == pytest.approx(0.25)
+    assert value["travel_weight"] / value["dispersion"] == pytest.approx(0.5)
     with pytest.raises(MarketError, match="set each other"):
         assumptions(price_response=1, dispersion=2)
 

@@ -33,8 +33,9 @@ def test_ranges_are_the_same_in_any_money(factor):
 
 
 def test_a_range_lies_around_the_value_given():
-    runs = what_if.ranges(TOWN, merge, demand=HOMES, unit_cost=0.12, inside_share=0.5).runs.index
-    assert {"unit_cost 0.1", "unit_cost 0.14", "inside_share 0.25", "inside_share 0.875"} < {*runs}
+    runs = what_if.ranges(TOWN, merge, demand=HOMES, unit_cost=0.12, inside_share=0.7).runs.index
+    # The odds 7/3, times 3/7 and times 7/3.
+    assert {"unit_cost 0.1", "unit_cost 0.14", "inside_share 0.5", "inside_share 0.845"} < {*runs}
     row = fit(TOWN, USE, unit_cost=0.12).estimates.loc["unit_cost"]
     assert (row.low, row.high) == (0.1, 0.14)
 
@@ -54,7 +55,7 @@ def test_a_built_and_a_fitted_market_have_the_same_outside_share_and_merger():
     markets = build_market(TOWN), fit(TOWN, USE).market
     for market in markets:
         assert select(market, [0.7] * 9).outside_rate == pytest.approx(
-            0.75 * market.demand.total_rate, rel=0.01
+            0.5 * market.demand.total_rate, rel=0.01
         )
     built, fitted = (merge(market).summary.change["price"] for market in markets)
     assert built == pytest.approx(fitted, rel=0.1)
@@ -64,7 +65,7 @@ def test_a_given_outside_price_gives_the_numbers_of_the_earlier_default():
     stations = ROOT / "markets/example/stations.csv"
     assert "`outside_price=0.7`" in (ROOT / "docs/your-market.md").read_text(encoding="utf-8")
     with pytest.warns(UserWarning, match="below 50 kW"):
-        totals = solve(build_market(stations, outside_price=0.7)).totals
+        totals = solve(build_market(stations, outside_price=0.7, distance_decay=0.25)).totals
     assert totals[["price", "profit"]].tolist() == pytest.approx([0.804009, 161.4374809], rel=1e-6)
 
 

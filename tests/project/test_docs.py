@@ -1,11 +1,14 @@
 import re
 import shutil
+import tomllib
 
 import matplotlib.pyplot as plt
 import pytest
 
+import chargelib
 from tests.samples import ROOT
 
+GUIDE = ROOT / "docs/your-market.md"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("[bf]*/README.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -25,9 +28,16 @@ def test_the_guides_example_runs(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "markets", tmp_path / "markets")
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec(blocks(ROOT / "docs/your-market.md", "python")[0], names)
+    exec(blocks(GUIDE, "python")[0], names)
     assert names["merger"].summary.change["price"] > 0
     assert {"prices.png", "merger.xlsx"} < {path.name for path in tmp_path.iterdir()}
+
+
+def test_one_version_stands_everywhere_and_has_its_upgrade_notes():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert chargelib.__version__ == version
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"### From 0.1 to {version.removesuffix('.0')}" in GUIDE.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

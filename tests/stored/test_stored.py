@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chargelib import save_market, solve, sweep
+from chargelib import load_market, save_market, solve, sweep
+from chargelib.model.changes import changed
 from chargelib.studies import sweeps
 from pipeline.parameters import declared_parameters
 from pipeline.run import read_notebook
@@ -33,6 +34,13 @@ def test_a_stored_checkpoint_resumes_with_nothing_left_to_solve(name, tmp_path, 
     monkeypatch.delattr(sweeps, "_solve_job")
     stored = sweep(*request, checkpoint=shutil.copy(HERE / f"{name}.jsonl", tmp_path))
     pd.testing.assert_frame_equal(stored, fresh, rtol=1e-7, atol=1e-9)
+
+
+def test_a_checkpoint_does_not_mind_that_demand_is_now_known_to_be_estimated(tmp_path, monkeypatch):
+    market = changed(load_market(HERE / "built.yaml"), {"demand.estimated": True})
+    monkeypatch.delattr(sweeps, "_solve_job")
+    checkpoint = shutil.copy(HERE / "built.jsonl", tmp_path)
+    assert len(sweep(market, {"drivers.wait_weight": [5, 10]}, checkpoint=checkpoint)) == 6
 
 
 def test_stored_parameters_serve_every_stage(tmp_path):

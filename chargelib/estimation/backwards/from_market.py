@@ -3,11 +3,14 @@
 Arguments and results are in the market's own units and station order.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import scipy
 
 from chargelib.estimation.backwards.implied_margins import logit_margins, margins_from_response
-from chargelib.estimation.backwards.inversion import demand_factor_for, tolls_for
+from chargelib.estimation.backwards.inversion import demand_factor_for, local_factors_for, tolls_for
 from chargelib.model.errors import MarketError
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
@@ -46,29 +49,42 @@ def cost_bounds(market: Market, prices: Floats) -> tuple[Floats, Floats]:
     return costs[:, 0], costs[:, -1]
 
 
-@heavy_work()
+@contextmanager
+def _drivers_to_match(market: Market, prices: Floats) -> Iterator[tuple[Logit, Travel, Floats]]:
+    """With the tolls of these prices. With traffic, the roads' times are held as they are."""
+    game = game_of(market)
+    tolls = game.tolls_of(prices)
+    with heavy_work():
+        methods = Methods(game, tolls, tolls)
+        if (logit := methods.logit) is None:
+            raise MarketError("use: matching it needs drivers who differ; raise drivers.dispersion")
+        try:
+            logit = logit if isinstance(logit, Logit) else logit.settle(tolls).logit
+            yield logit, methods.travel, tolls
+        except UnsettledError:
+            raise MarketError(
+                "use: no appeal brings the stations this use, as too few drivers can reach them; "
+                "check its unit and the demand, or give or lower drivers.outside_cost"
+            ) from None
+
+
+def demand_for_use(market: Market, prices: Floats, rates: Floats) -> tuple[Floats, float]:
+    """Each demand point's rate, and the factor on all, at which stations get about these rates."""
+    with _drivers_to_match(market, prices) as (logit, travel, tolls):
+        targets, found = rates[logit.game.sites], market.demand.rates.copy()
+        factor = demand_factor_for(logit, travel.rates, tolls, targets)
+        found[travel.rows] *= local_factors_for(logit, factor * travel.rates, tolls, targets)
+    return found, factor
+
+
 def appeal_for_use(
     market: Market, prices: Floats, rates: Floats, scales_demand: bool
 ) -> tuple[Floats, float]:
-    """The appeal, and the factor on demand, at which stations get these rates; NaN is any rate.
-
-    With traffic, the roads' times are held as they are in `market`.
-    """
-    game = game_of(market)
-    tolls, targets, factor = game.tolls_of(prices), rates[game.sites], 1.0
-    methods = Methods(game, tolls, tolls)
-    if (logit := methods.logit) is None:
-        raise MarketError("use: matching it needs drivers who differ; raise drivers.dispersion")
-    try:
-        logit = logit if isinstance(logit, Logit) else logit.settle(tolls).logit
-        if scales_demand:
-            factor = demand_factor_for(logit, methods.travel.rates, tolls, targets)
+    """The appeal, and the factor on demand, at which stations get these rates; NaN is any rate."""
+    with _drivers_to_match(market, prices) as (logit, travel, tolls):
+        game, targets = logit.game, rates[logit.game.sites]
+        factor = demand_factor_for(logit, travel.rates, tolls, targets) if scales_demand else 1.0
         rises = tolls - tolls_for(logit, tolls, targets)
-    except UnsettledError:
-        raise MarketError(
-            "use: no appeal brings the stations this use, as too few drivers can reach them; "
-            "check its unit and the demand, or give or lower drivers.outside_cost"
-        ) from None
     return game.in_market_order(game.appeal + rises)[:, 0], factor
 
 

@@ -14,6 +14,9 @@ from chargelib.network.game import UnsettledError
 _LOOSE, _FEW_STEPS = 1e-9, 100  # for one unknown, each of whose trials solves Stage II
 _EXACT = 1e-13  # in log rates
 _FURTHEST = 30  # dispersions by which a toll may rise in one step, lest a full station empty
+_ROUGH = 1e-6  # in log rates, where appeal does the rest
+_LOCAL_ROUNDS = 10  # what is left by then sets close neighbours apart, which demand hardly can
+_LEAST_LEFT = 0.05  # of a point's demand: a site without use may be broken, and not deserted
 
 
 def demand_factor_for(logit: Logit, demand: Floats, tolls: Floats, targets: Floats) -> float:
@@ -29,6 +32,26 @@ def demand_factor_for(logit: Logit, demand: Floats, tolls: Floats, targets: Floa
         return np.asarray(log_factor + np.log(np.nansum(targets) / served)), factor
 
     return settled(step, np.zeros((1, 1)), _LOOSE, _FEW_STEPS)
+
+
+def local_factors_for(logit: Logit, demand: Floats, tolls: Floats, targets: Floats) -> Floats:
+    """A factor on each point's `demand`, which brings the stations near it close to their targets.
+
+    In each round a point's demand is multiplied by the mean of target / rate over the stations that
+    its drivers choose. Every station's target could then be met by the drivers around it, while as
+    many stay away as before. So some appeal meets all targets, and it makes nobody a monopoly.
+    """
+    factors, ones = np.ones(demand.size), np.ones(targets.size)
+    for number in range(_LOCAL_ROUNDS):
+        logit.sums.set_demand(demand * factors)
+        rates, costs = logit.settle(tolls, _ROUGH)
+        rates = logit.game.timing.split(rates).sum(axis=1) + 1e-300
+        if number == 1:  # a site that is not observed has now shared its neighbours' fortune
+            targets = np.where(np.isnan(targets), rates, targets)
+        ratios = np.nan_to_num(targets / rates, nan=1)
+        wanted, coming = logit.sums.by_point(costs, np.column_stack([ratios, ones])).T + 1e-300
+        factors = np.maximum(factors * wanted / coming, _LEAST_LEFT)
+    return factors
 
 
 def tolls_for(logit: Logit, tolls: Floats, targets: Floats) -> Floats:

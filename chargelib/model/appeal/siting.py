@@ -13,7 +13,8 @@ from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
 
 # An operator's stations are one site to drivers within the first distance, and two past the second.
-_ONE_SITE_KM, _TWO_SITES_KM = 0.1, 0.4
+_ONE_SITE_KM, TWO_SITES_KM = 0.1, 0.4
+_CAUTIOUS_KM = 1.5  # see _two_sites_km
 _PAIRS_AT_ONCE = 20_000_000
 _SLOW_SHARE, _PLATEAU_KW, _FAST_SHARE = 0.64, 32, 0.27  # see visits_per_hour
 _NEXT_DOOR_KM, _DOUBT = 1.5, 3  # so many neighbours on the spot move a prediction half the way
@@ -30,23 +31,35 @@ def _pairs(places: Sequence[Place], others: Sequence[Place], radius: float) -> n
     return trees[0].sparse_distance_matrix(trees[1], radius, output_type="ndarray")
 
 
-def site_mates(market: Market) -> tuple[np.ndarray, np.ndarray, Floats]:
-    """Pairs of one operator's stations, and how far each pair counts as one site: from 0 to 1."""
-    pairs = _pairs(market.stations, market.stations, _TWO_SITES_KM)
+def _two_sites_km(market: Market) -> float:
+    """From how far apart a what-if counts an operator's stations as two sites.
+
+    Logit drivers like every further site for its own sake. A fitted rule has measured how
+    neighbours crowd each other, and given demand says where drivers are. With neither, a ring of
+    new sites around a busy one would seem to pay, so for some way they count partly as more ports.
+    """
+    is_guess = market.demand.estimated and market.appeal_rule and not market.appeal_rule.nearby
+    return _CAUTIOUS_KM if is_guess else TWO_SITES_KM
+
+
+def site_mates(market: Market, km: float | None = None) -> tuple[np.ndarray, np.ndarray, Floats]:
+    """Pairs of one operator's stations, and how far each is one site: from 1, to 0 at `km`."""
+    km = km or _two_sites_km(market)
+    pairs = _pairs(market.stations, market.stations, km)
     owner = pd.factorize(np.array(market.owners))[0]
     pairs = pairs[owner[pairs["i"]] == owner[pairs["j"]]]
-    apart = np.clip((pairs["v"] - _ONE_SITE_KM) / (_TWO_SITES_KM - _ONE_SITE_KM), 0, 1)
+    apart = np.clip((pairs["v"] - _ONE_SITE_KM) / (km - _ONE_SITE_KM), 0, 1)
     return pairs["i"], pairs["j"], (1 + np.cos(np.pi * apart)) / 2
 
 
-def sizes(market: Market, sharp: bool = False) -> tuple[Floats, Floats]:
+def sizes(market: Market, sharp: bool = False, km: float | None = None) -> tuple[Floats, Floats]:
     """For each station, its ports; and those of its site, which are its operator's right there.
 
     If `sharp`, no station counts in part. That explains observed use better, but a what-if's
     answer would jump at the border.
     """
     ports = np.array([station.ports for station in market.stations], dtype=float)
-    station, mate, oneness = site_mates(market)
+    station, mate, oneness = site_mates(market, km)
     oneness = np.floor(oneness) if sharp else oneness
     return ports, np.bincount(station, oneness * ports[mate], ports.size).astype(float)
 
@@ -104,22 +117,21 @@ def term_values(term: Term, known: Mapping[str, Floats], owners: np.ndarray) -> 
     return applies * np.prod([known[name] for name in term.factors], axis=0)
 
 
-def size_appeal(market: Market) -> Floats:
+def size_appeal(market: Market, km: float | None = None) -> Floats:
     """A site's drivers divide by ports, so cutting it into several stations wins it nobody."""
     if not (market.appeal_rule and market.appeal_rule.ports):
         return np.zeros(len(market.stations))
-    ports, site = sizes(market)
-    return market.appeal_rule.ports * np.log(
-        site / USUAL_PORTS
-    ) + market.drivers.dispersion * np.log(ports / site)
+    ports, site = sizes(market, km=km)
+    of_site = market.appeal_rule.ports * np.log(site / USUAL_PORTS)
+    return of_site + market.drivers.dispersion * np.log(ports / site)
 
 
-def rule_appeal(market: Market, power_kw: Floats) -> Floats:
+def rule_appeal(market: Market, power_kw: Floats, km: float | None = None) -> Floats:
     """What the market's rule gives as many of its last stations as have a power."""
     if (rule := market.appeal_rule) is None:
         return np.zeros(power_kw.size)
     known, owners = factors(market, rule, power_kw), np.array(market.owners[-power_kw.size :])
-    appeal = size_appeal(market)[-power_kw.size :] + rule.power * known["power"]
+    appeal = size_appeal(market, km)[-power_kw.size :] + rule.power * known["power"]
     luck = neighbours_luck(market.stations[-power_kw.size :], rule.surprises)
     appeal += market.drivers.dispersion * (log_speed(rule, power_kw) + luck)
     for term in rule.terms:

@@ -28,7 +28,7 @@ def with_estimate_spread(market: Market) -> Market:
         return market
     capacities = [estimate.utilisation * station.capacity for station in market.stations]
     points = spread(market, capacities, estimate.radius, estimate.steps)
-    demand = {"points": points, "scale": market.demand.scale}
+    demand = {"points": points, "estimated": True, "scale": market.demand.scale}
     return checked(Market, dict(market) | {"demand": demand})
 
 

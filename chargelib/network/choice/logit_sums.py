@@ -103,6 +103,14 @@ class LogitSums:
             own = weights[tile.stations]
             yield tile, own[:, None] * tile.closeness / (own @ tile.closeness + tile.outside)
 
+    def by_point(self, costs: Floats, values: Floats) -> Floats:
+        """Σ share × value at each point, over the whole day, for each column of sites' `values`."""
+        sums = np.zeros((sum(tile.rows.size for tile in self.tiles), values.shape[1]))
+        for group, size in enumerate(self._timing.sizes / self._timing.sizes.sum()):
+            for tile, shares in self.shares(costs, group):
+                sums[tile.rows] += size * (shares.T @ values[tile.stations])
+        return sums
+
     @np.errstate(all="ignore")  # an overflow ends the iteration, and is handled there
     def draws(self, costs: Floats, values: Floats | None = None) -> tuple[Floats, Floats]:
         """The draws at these costs, and the alternatives a = Pw for each column w of `values`.

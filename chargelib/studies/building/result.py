@@ -21,8 +21,13 @@ class Building(Comparison):
     def comparison(self) -> Comparison:
         return Comparison(self.title, self.before, self.after, actors=self.actors)
 
-    def _prices_line(self) -> str:
-        return f"Prices before: {standing(self.before)}. After: {standing(self.after)}."
+    @property
+    def _movers(self) -> tuple[str, ...]:
+        return self.actors or tuple(self.chosen["operator"])
+
+    def _last_lines(self) -> list[str]:
+        prices = f"Prices before: {standing(self.before)}. After: {standing(self.after)}."
+        return [*self._drivers_lines(), prices]
 
     def _table(self) -> pd.DataFrame:
         return self.chosen.fillna({"add_to": ""})
@@ -37,14 +42,14 @@ class Plan(Building):
 
     def _headline(self) -> list[str]:
         if self.chosen.empty:
-            return [self.title, "Nothing that is within the limits pays", self._prices_line()]
+            return [self.title, "Nothing that is within the limits pays", *self._last_lines()]
         return [
             self.title,
             f"{len(self.chosen):,} of {counted(len(self._offered), 'candidate')}: an investment of "
             f"{self.chosen['investment'].sum():,.0f}, and a net present value of {self.value:,.0f}",
             f"Adding, dropping or swapping one would bring {self.swap_gain:.1%} more; that is no "
             "proof of the best plan",
-            self._prices_line(),
+            *self._last_lines(),
         ]
 
 
@@ -69,4 +74,4 @@ class Rivalry(Building):
         }[self.kind]
         gaining = listed(self.gains_left.index[self.gains_left > 0], 4)
         left = f"; {gaining} could gain up to {self.gain_left:,.0f}" if self.gain_left else ""
-        return [self.title, verdict + left, self._prices_line()]
+        return [self.title, verdict + left, *self._last_lines()]
