@@ -19,19 +19,9 @@ def coverage(tables: list, name: str, setting: str = "") -> tuple[str, bool]:
     )
 
 
-def with_true_share(seed: int):
-    stations, use, people, world = observed_region(seed)
-    served = chargelib.select(world, use.price[-len(stations) :].tolist()).totals.arrival_rate
-    return chargelib.fit(stations, use, people, inside_share=served / world.total_rate).estimates
-
-
 def run() -> Findings:
     tables = [chargelib.fit(*observed_region(seed)[:3]).estimates for seed in range(RUNS)]
-    text, is_met = coverage(tables, "price_response")
-    yield text, is_met or None  # the interval leaves out that the assumed inside share is wrong
-    for name in ("size_effect", "power_effect"):
+    for name in ("price_response", "size_effect", "power_effect"):
         yield coverage(tables, name)
-    tables = [with_true_share(seed) for seed in range(RUNS)]
-    yield coverage(tables, "price_response", ", if the true inside share is given")
     tables = [chargelib.fit(*one_operator_raises(seed)).estimates for seed in range(2 * RUNS)]
     yield coverage(tables, "price_response", ", if one of eight operators changes its price")

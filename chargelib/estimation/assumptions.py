@@ -37,7 +37,7 @@ _DEFAULTS: dict[str, tuple[float, str, str]] = {
     "size_effect": (0.5, "log of drivers per log of ports", _GERMANY),
     "power_effect": (0.19, "log of busy ports per log of kW", _GERMANY),
     "outside_price": (0.70, "money per kWh, all trouble included", _ASSUMED),
-    "inside_share": (0.5, "share of drivers who choose these stations", _FRANCE),
+    "inside_share": (0.4, "share of drivers who choose these stations", _FRANCE),
     "inside_share_of_trips": (0.85, "the same, where demand is trips", _ON_THE_WAY),
     "utilisation": (0.12, "use / capacity", _GERMANY),
     "radius": (3.0, "km around each station", _ASSUMED),
@@ -49,7 +49,7 @@ _MONEY |= {"outside_price": 1, "price_response": -1}
 _UNCERTAIN = {
     "price_response": (1.25, 5.0),
     "distance_decay": (0.25, 1.0),
-    "inside_share": (0.3, 0.7),
+    "inside_share": (0.2, 0.64),
     "outside_price": (0.5, 0.9),
     "utilisation": (0.06, 0.25),
     "wait_weight": (7.5, 60.0),

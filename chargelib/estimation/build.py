@@ -19,7 +19,7 @@ from chargelib.files.tables.header import folded
 from chargelib.model.appeal.rule import USUAL_KW, AppealRule
 from chargelib.model.appeal.siting import TWO_SITES_KM, rule_appeal, visits_per_hour
 from chargelib.model.changes import changed, with_columns
-from chargelib.model.errors import DataWarning, MarketError
+from chargelib.model.errors import DataWarning, MarketError, listed
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
 
@@ -27,6 +27,7 @@ StationsLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 _NO_OPERATOR = "non-networked"  # the AFDC's label for stations that belong to no network
 _MANY_STATIONS = 2_000
+_MOST_KW = 1_500
 
 
 class Setting(NamedTuple):
@@ -135,7 +136,11 @@ def power_of(stations: pd.DataFrame) -> Floats:
     """In kW; NaN where it is unknown."""
     column = next((name for name in stations if folded(name) == "powerkw"), None)
     power = pd.to_numeric(stations.get(column, pd.Series(np.nan, stations.index)), errors="coerce")
-    return power.where(power.between(1e-3, 1e6)).to_numpy(float)
+    if (is_typo := power > _MOST_KW).any():  # it would make that site a monopoly
+        names = listed(stations.get("name", stations.index.to_series())[is_typo], 4)
+        message = f"the power_kw of {names} is over {_MOST_KW:,} a port, and counts as unknown"
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return power.where(power.between(1e-3, _MOST_KW)).to_numpy(float)
 
 
 def grid_steps(stations: int, value: Mapping[str, float]) -> int:

@@ -92,15 +92,15 @@ class Comparison(Displayed):
         moved = own + rivals + max(elsewhere, 0)
         if not moved > _NO_CHANGE * self.before.stations["arrival_rate"].sum():
             return []
-        sources = f"{own / moved:.0%} from own stations, {rivals / moved:.0%} from rivals"
-        if elsewhere < -0.005 * moved:
+        own, rivals, away = (f"{abs(part) / moved:.0%}" for part in (own, rivals, elsewhere))
+        if elsewhere < 0 and away != "0%":
             return [
-                f"Stations that lose drivers lose {moved:.3g} per unit of time: {sources}; "
-                f"{-elsewhere / moved:.0%} of them go elsewhere"
+                f"Drivers lost, {moved:.3g} per unit of time: {own} at own stations, {rivals} at "
+                f"rivals'; {away} go elsewhere, and the rest to other stations"
             ]
         return [
-            f"Stations that gain drivers gain {moved:.3g} per unit of time: {sources}, "
-            f"{abs(elsewhere) / moved:.0%} from elsewhere"
+            f"Drivers won, {moved:.3g} per unit of time: {own} from own stations, {rivals} from "
+            f"rivals, {away} from elsewhere"
         ]
 
     @property

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from chargelib import (
+    DataWarning,
     MarketError,
     build_market,
     calibrate,
@@ -53,11 +54,11 @@ def test_two_arguments_give_the_numbers_of_version_0_1(make, price, profit):
 @pytest.mark.parametrize(
     ("demand", "given", "share"),
     [
-        (HOMES, {}, 0.5),
-        (HOMES, {"inside_share_of_trips": 0.6}, 0.5),
+        (HOMES, {}, 0.4),
+        (HOMES, {"inside_share_of_trips": 0.6}, 0.4),
         (TRIPS, {}, 0.85),
         (TRIPS, {"inside_share_of_trips": 0.6}, 0.6),
-        (TRIPS, {"inside_share": 0.4}, 0.4),
+        (TRIPS, {"inside_share": 0.3}, 0.3),
     ],
 )
 def test_few_on_a_trip_charge_elsewhere(demand, given, share):
@@ -67,7 +68,7 @@ def test_few_on_a_trip_charge_elsewhere(demand, given, share):
 
 def test_the_range_for_trips_lies_around_their_share():
     runs = what_if.ranges(TOWN, lambda market: what_if.tax(market, 0.01), demand=TRIPS).runs.index
-    assert {"inside_share 0.708", "inside_share 0.93"} < {*runs}  # the odds 17/3, × 3/7 and × 7/3
+    assert {"inside_share 0.68", "inside_share 0.938"} < {*runs}  # the odds 17/3, × 3/8 and × 8/3
 
 
 @pytest.mark.parametrize("setting", [{}, {"day": [{"name": "a"}, {"name": "b", "demand": 0.5}]}])
@@ -87,7 +88,7 @@ def test_given_demand_stays_even_if_it_is_a_copy_of_an_estimate():
     assert calibrate(market, TOWN.price, USE).market.demand.points == market.demand.points
 
 
-@pytest.mark.parametrize("share", [0.3, 0.7])
+@pytest.mark.parametrize("share", [0.2, 0.7])
 @pytest.mark.parametrize("decay", [0.25, 1])
 @pytest.mark.parametrize("seed", range(3))
 def test_no_use_is_refused_within_the_ranges(share, decay, seed):
@@ -102,6 +103,12 @@ def test_no_use_is_refused_within_the_ranges(share, decay, seed):
     found = (today.stations.utilisation.to_numpy() * sites.ports).where(use.busy_ports.notna())
     np.testing.assert_allclose(found, use.busy_ports, atol=1e-5)
     assert today.kind == "pure"
+
+
+def test_a_mistyped_power_makes_no_monopoly():
+    with pytest.warns(DataWarning, match="power_kw of s0 is over 1,500"):
+        typo = build_market(TOWN.assign(power_kw=[16_000] + [150] * 8))
+    assert typo == build_market(TOWN.assign(power_kw=[None] + [150] * 8))
 
 
 def test_a_saved_market_still_knows_that_its_demand_was_estimated(tmp_path):
@@ -157,7 +164,7 @@ def test_the_sources_add_up_to_what_the_gaining_stations_gain():
         assert "elsewhere" in repr(answer)
         assert "elsewhere" in answer._repr_html_()
     assert answers[0].drivers_from["own"] >= base.stations.arrival_rate["s0"]
-    assert "of them go elsewhere" in repr(answers[0])
+    assert "go elsewhere" in repr(answers[0])
 
 
 def test_where_nobody_moves_or_must_stay_away_nothing_is_claimed():

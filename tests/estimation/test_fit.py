@@ -100,8 +100,8 @@ def test_sites_listed_in_parts_predict_use_but_adding_a_part_earns_no_bonus():
         effects.append(result.estimates.loc["site listed in parts"])
         assert not any("parts" in term.name for term in result.market.appeal_rule.terms)
     assert effects[0].low < 0 < effects[0].high
-    # More appeal wins fewer drivers than its size, as up to half of those near by come already.
-    assert np.log(1.5) < effects[1].estimate < np.log(1.5) / (1 - 0.5)
+    # More appeal wins fewer drivers than its size, as 40% of those near by come already.
+    assert np.log(1.5) < effects[1].estimate < np.log(1.5) / (1 - 0.4)
     assert effects[1].low > 0
 
 

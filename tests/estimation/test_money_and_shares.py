@@ -33,9 +33,9 @@ def test_ranges_are_the_same_in_any_money(factor):
 
 
 def test_a_range_lies_around_the_value_given():
-    runs = what_if.ranges(TOWN, merge, demand=HOMES, unit_cost=0.12, inside_share=0.7).runs.index
-    # The odds 7/3, times 3/7 and times 7/3.
-    assert {"unit_cost 0.1", "unit_cost 0.14", "inside_share 0.5", "inside_share 0.845"} < {*runs}
+    runs = what_if.ranges(TOWN, merge, demand=HOMES, unit_cost=0.12, inside_share=0.5).runs.index
+    # Even odds, times 3/8 and times 8/3.
+    assert {"unit_cost 0.1", "unit_cost 0.14", "inside_share 0.273", "inside_share 0.727"} < {*runs}
     row = fit(TOWN, USE, unit_cost=0.12).estimates.loc["unit_cost"]
     assert (row.low, row.high) == (0.1, 0.14)
 
@@ -55,7 +55,7 @@ def test_a_built_and_a_fitted_market_have_the_same_outside_share_and_merger():
     markets = build_market(TOWN), fit(TOWN, USE).market
     for market in markets:
         assert select(market, [0.7] * 9).outside_rate == pytest.approx(
-            0.5 * market.demand.total_rate, rel=0.01
+            0.6 * market.demand.total_rate, rel=0.01
         )
     built, fitted = (merge(market).summary.change["price"] for market in markets)
     assert built == pytest.approx(fitted, rel=0.1)
