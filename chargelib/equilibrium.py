@@ -38,13 +38,24 @@ def _stations(market: Market, flows: Flows) -> pd.DataFrame:
     return pd.DataFrame(flows.table, index=index, columns=_COLUMNS.copy())
 
 
-def select(market: MarketLike, prices: PricesLike) -> Selection:
+def market_and_prices(given: MarketLike, prices: PricesLike | None) -> tuple[Market, Floats]:
+    """Both checked. Without `prices`, those of the result or the fit that is `given`."""
+    if prices is None and isinstance(given, Result) and given._flows.per_driver is None:
+        prices = given._prices if given.market.day else given.stations["price"]
+    if prices is None and isinstance(of_fit := getattr(given, "prices", None), pd.Series):
+        prices = of_fit
+    if prices is None:
+        raise MarketError("prices are missing; give them, or a result whose prices are not mixed")
+    return (market := load_market(given)), price_vector(market, prices)
+
+
+def select(market: MarketLike, prices: PricesLike | None = None) -> Selection:
     """Stage II: where drivers go at given prices, once their queues have settled.
 
     Args:
         market: The market: a path, a mapping or the result of `load_market`.
         prices: Money per unit of energy: a list in station order, or a mapping by station name.
-            With a day, also a DataFrame of stations by periods.
+            With a day, also a DataFrame of stations by periods. By default, a result's own.
 
     Returns:
         `.stations`, with each one's arrival rate, wait, profit and share of time `full`; the same
@@ -55,8 +66,7 @@ def select(market: MarketLike, prices: PricesLike) -> Selection:
         >>> chargelib.select(market, [0.27, 0.27]).stations.arrival_rate.round(1).tolist()
         [8.5, 11.5]
     """
-    market = load_market(market)
-    vector, split = price_vector(market, prices), None
+    (market, vector), split = market_and_prices(market, prices), None
     if has_papers_drivers(market):
         flows, split = select_duopoly(market, vector.ravel())
     else:
@@ -71,12 +81,14 @@ def held(result: Result, market: Market, instead: Floats | None = None) -> Selec
 
     Where `instead` is not NaN, the station asks that.
     """
-    instead = np.full(len(market.stations), np.nan) if instead is None else instead
+    instead = market.in_each_period(
+        np.full(len(market.names), np.nan) if instead is None else instead
+    )
     if isinstance(result, Equilibrium) and (mixtures := result._outcome.mixtures):
-        pairs = zip(mixtures, instead, strict=True)
+        pairs = zip(mixtures, instead[:, 0], strict=True)
         flows = flows_under(market, [old if np.isnan(new) else certain(new) for old, new in pairs])
         return Selection(market, _stations(market, flows), flows, None)
-    return select(market, np.where(np.isnan(instead)[:, None], result._prices, instead[:, None]))
+    return select(market, np.where(np.isnan(instead), result._prices, instead))
 
 
 def find_outcome(market: Market, verify: bool = True, mixed: bool = True) -> Outcome | None:
@@ -105,11 +117,39 @@ def solve(market: MarketLike, verify: bool = True) -> Equilibrium:
         ('pure', [0.269, 0.282])
     """
     market = load_market(market)
-    outcome = find_outcome(market, verify)
+    return _equilibrium(market, find_outcome(market, verify))
+
+
+def solve_from(
+    base: Result, market: Market, verify: bool = True, held: Floats | None = None
+) -> Equilibrium:
+    """`solve` for a changed market, so that no price jumps to another equilibrium without cause.
+
+    The search starts at the base's prices, if they are a pure equilibrium. Prices in `held`, which
+    has a row per station and a column per period, stay fixed unless they are NaN.
+    """
+    start = None
+    if isinstance(base, Equilibrium) and base.kind in ("pure", "mixed"):
+        if held is None and market == base.market:
+            return Equilibrium(market, base.stations, base._flows, base._outcome)
+        if base.kind == "pure" and len(market.periods) == len(base.market.periods):
+            start = pd.DataFrame(base._prices, base.market.names).reindex(market.names).to_numpy()
+    if not is_papers_game(market):
+        from chargelib.network.solver import solve_network
+
+        return _equilibrium(market, solve_network(market, verify, start, held))
+    found = solve(market, verify)  # which lists all pure equilibria
+    if start is not None and len(pure := found.pure_equilibria.to_numpy()) > 1:
+        nearest = np.nansum(np.abs(pure - start.T), axis=1).argmin()
+        return verified_at(market, pure[nearest]) if nearest else found
+    return found
+
+
+def _equilibrium(market: Market, outcome: Outcome | None) -> Equilibrium:
     assert outcome is not None
     if outcome.kind == "approximate":
         message = f"no equilibrium found (regret {outcome.regret:.2g}): {outcome.deviation}"
-        warnings.warn(message, ApproximateWarning, stacklevel=2)
+        warnings.warn(message, ApproximateWarning, stacklevel=3)
     return Equilibrium(market, _stations(market, outcome.flows), outcome.flows, outcome)
 
 

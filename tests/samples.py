@@ -217,3 +217,20 @@ def observed_region(seed, count=120, months=6, price_changes=True, noise=0.2):
         known = {"period": f"2026-{month + 1:02}", "price": prices, "sessions": sessions}
         rows.append(stations[["name"]].assign(**known, hours=720))
     return stations, pd.concat(rows, ignore_index=True), people, market
+
+
+def overfull(seed):
+    """A few stations whose drivers leave, with demand of up to three times their capacity."""
+    rng = np.random.default_rng(seed)
+    count, points = rng.integers(2, 7), rng.integers(1, 6)
+    sites = pd.DataFrame({"x": rng.integers(0, 6, count), "ports": rng.integers(1, 5, count)})
+    sites = sites.assign(name=range(count), operator=rng.integers(3, size=count))
+    rates = rng.dirichlet(np.ones(points)) * rng.uniform(0.3, 3) * 2 * sites.ports.sum()
+    drivers = {"energy": 30, "price_weight": 1, "wait_weight": 15, "travel_weight": 1}
+    drivers |= {"dispersion": rng.uniform(0.3, 2), "outside_cost": rng.uniform(15, 40)}
+    return {
+        "drivers": drivers | {"when_full": "leave"},
+        "prices": {"min": 0, "max": 2},
+        "demand": {"points": pd.DataFrame({"x": rng.uniform(0, 5, points), "rate": rates})},
+        "stations": sites.assign(service_rate=2, unit_cost=0.3),
+    }

@@ -4,10 +4,13 @@ Station 1 is the one further left. `rate` is always station 1's arrival rate, λ
 `gap` is always p₁ − p₂. Code for station 2 runs the same functions on the mirrored game.
 """
 
+import functools
 from typing import NamedTuple
 
+from chargelib.model.checking.fields import Section
+from chargelib.model.demand import Demand
 from chargelib.model.errors import MarketError
-from chargelib.model.market import Market
+from chargelib.model.market import Drivers, Market, Prices, Station
 from chargelib.model.queueing import wait_terms
 from chargelib.runtime.compiled import compiled
 
@@ -32,13 +35,28 @@ class Game(NamedTuple):
     second: Site
 
 
+# The keys that the paper's game has, or that change nothing in it. Others must be at default.
+_ACCEPTED: dict[type[Section], set[str]] = {
+    Market: {"drivers", "prices", "demand", "stations", "appeal_rule"},
+    Drivers: {"energy", "price_weight", "wait_weight", "travel_weight", "flexible"},
+    Prices: {"min", "max", "vat"},
+    Demand: {"line", "scale"},
+    Station: {"name", "operator", "x", "ports", "service_rate", "service_std", "unit_cost"}
+    | {"fixed_cost", "fixed_price", "tariff", "time_of_use"},
+}
+
+
+@functools.cache
+def _other_defaults(kind: type[Section]) -> dict[str, object]:
+    return {k: field.default for k, field in kind.model_fields.items() if k not in _ACCEPTED[kind]}
+
+
 def has_papers_drivers(market: Market) -> bool:
     """Two stations on a line, whose drivers must charge and always take the cheaper."""
-    if len(market.stations) != 2 or market.demand.line is None:
-        return False
-    if market.stations[0].appeal or market.stations[1].appeal:
-        return False
-    return market.drivers.dispersion == 0 and market.drivers.outside_cost is None
+    return len(market.stations) == 2 and all(
+        _other_defaults(type(part)).items() <= part.__dict__.items()
+        for part in (market, market.drivers, market.prices, market.demand, *market.stations)
+    )
 
 
 def is_papers_game(market: Market) -> bool:
@@ -66,8 +84,8 @@ def game_of(market: Market) -> Game:
     line, drivers = market.demand.line, market.drivers
     if line is None or not has_papers_drivers(market):
         raise MarketError(
-            "this needs the paper's market: two stations, demand.line, and no dispersion, "
-            "outside_cost or appeal; select and solve take any market"
+            "this needs the paper's market: two stations on a demand.line, whose drivers weigh "
+            "only price, distance and wait, and must charge; select and solve take any market"
         )
     per_price = drivers.price_weight * drivers.energy
     with_vat = market.prices.with_vat
@@ -98,7 +116,7 @@ def mirrored(game: Game) -> Game:
 def seen_by(game: Game, station: int) -> Game:
     """The game in which `station` (1 or 2) is station 1."""
     if station not in (1, 2):
-        raise ValueError(f"station is {station!r}; give 1 (the left one) or 2")
+        raise MarketError(f"station is {station!r}; give 1 (the left one) or 2")
     return game if station == 1 else mirrored(game)
 
 

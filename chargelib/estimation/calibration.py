@@ -22,6 +22,7 @@ from chargelib.model.errors import (
     MarketError,
     counted,
     listed,
+    repeated,
     require_known,
     shown,
 )
@@ -29,8 +30,7 @@ from chargelib.model.market import Market
 from chargelib.model.prices import (
     POSTED,
     PricesLike,
-    known_prices,
-    period_columns,
+    known_table,
     require_in_range,
     require_one_price_per_tariff,
     with_gaps_guessed,
@@ -43,11 +43,10 @@ _LIKE_CENTS = 25  # prices over so many times the stated costs
 
 
 class Evidence(NamedTuple):
-    """What is known of today, by station."""
+    """What is known of today, as it was given, so that it can be held against another market."""
 
-    prices: Floats  # with a column per period
-    basis: pd.Series  # of each price: posted, fixed, or which guess it is
-    rates: Floats  # NaN where the use is not observed
+    prices: Floats  # by station and period; NaN where unknown
+    use: pd.DataFrame | None  # from `read_use`
     known_costs: dict[str, float]
 
 
@@ -57,11 +56,12 @@ class Calibrated(Equilibrium):
 
     _source: Market | Fit
     _evidence: Evidence
+    _basis: pd.Series  # of each price
 
     @property
     def prices(self) -> pd.DataFrame:
         """By station, the `price` and its `basis`: posted, fixed, or which guess it is."""
-        return self.stations[["price"]].assign(basis=self._evidence.basis)
+        return self.stations[["price"]].assign(basis=self._basis)
 
     @property
     def costs(self) -> pd.DataFrame:
@@ -81,9 +81,9 @@ class Calibrated(Equilibrium):
         return table.assign(unit_cost=implied, margin=margin, plausible=~(is_low | is_high))
 
     def _headline(self) -> list[str]:
-        lines, observed = super()._headline(), int(np.isfinite(self._evidence.rates).sum())
+        lines = super()._headline()
         lines[0] = f"Today's prices. {lines[0]}"
-        if observed:
+        if observed := np.isfinite(_rates(self.market, self._evidence.use)).sum():
             lines.append(f"The use of {observed:,} of {len(self.stations):,} stations is as seen")
         basis, rates = self.prices["basis"], self.stations["arrival_rate"]
         if (is_guess := ~basis.isin(["posted", "fixed"])).any():
@@ -137,7 +137,7 @@ def calibrate(
         ('pure', [0.153, 0.146])
     """
     market = load_market(source)
-    evidence = Evidence(*_posted(market, prices), _rates(market, use), _known(market, known_costs))
+    evidence = Evidence(_posted(market, prices), _use(market, use), _known(market, known_costs))
     today = calibrated(source if isinstance(source, Fit) else market, evidence)
     if today.kind == "approximate":
         message = (
@@ -156,66 +156,75 @@ def calibrate(
 
 
 def calibrated(source: Market | Fit, evidence: Evidence) -> Calibrated:
-    """`calibrate` for evidence that is already checked, and without its warnings."""
-    market, prices = load_market(source), evidence.prices
-    if np.isfinite(evidence.rates).any():
-        market = with_use(market, prices, evidence.rates)
+    """`calibrate` for evidence that is already read, and without its warnings."""
+    market = load_market(source)
+    (prices, basis), rates = _filled(market, evidence.prices), _rates(market, evidence.use)
+    if np.isfinite(rates).any():
+        market = with_use(market, prices, rates)
     if evidence.known_costs:
         market = with_known_costs(market, prices, evidence.known_costs)
     else:
         market = with_implied_costs(market, prices)
     found = verified_at(market, prices)
-    return Calibrated(market, found.stations, found._flows, found._outcome, source, evidence)
+    return Calibrated(market, found.stations, found._flows, found._outcome, source, evidence, basis)
 
 
-def _posted(market: Market, prices: Any) -> tuple[Floats, pd.Series]:
-    """Prices with a column per period, and each station's basis: a guess, if any period's is."""
+def _posted(market: Market, prices: Any) -> Floats:
     periods = {period.name for period in market.day or ()}
     is_by_period = isinstance(prices, pd.DataFrame) and periods & set(map(str, prices.columns))
     if isinstance(prices, pd.DataFrame | str | os.PathLike) and not is_by_period:
         prices = read_prices(prices)
-    tables = [_filled(market, column) for column in period_columns(market, prices) or [prices]]
-    found = market.in_each_period(np.column_stack([table["price"] for table in tables]))
-    require_one_price_per_tariff(market, found)
-    if 0 < _LIKE_CENTS * (cost := np.median(market.unit_costs)) < (usual := np.median(found)):
+    given = known_table(market, prices)
+    usual = np.median(_filled(market, given)[0])
+    if 0 < _LIKE_CENTS * (cost := np.median(market.unit_costs)) < usual:
         message = (
             f"prices of about {usual:g} look like cents, beside a unit_cost of {cost:g}; give both "
             "in the same money"
         )
         warnings.warn(message, DataWarning, stacklevel=3)
-    basis = tables[0]["basis"]
-    for table in tables[1:]:
-        basis = basis.mask(basis == POSTED, table["basis"])
-    return found, basis
+    return given
 
 
-def _filled(market: Market, prices: PricesLike) -> pd.DataFrame:
-    given, fixed = known_prices(market, prices), market.fixed_prices
-    if (differs := np.abs(given - fixed) > 1e-12 * np.abs(fixed)).any():
-        row = int(differs.argmax())
+def _filled(market: Market, given: Floats) -> tuple[Floats, pd.Series]:
+    """All prices, and each station's basis: a guess, if any period's is."""
+    fixed = market.fixed_prices[:, None]
+    for row, period in np.argwhere(np.abs(given - fixed) > 1e-12 * np.abs(fixed)):
         raise MarketError(
-            f"prices: {market.names[row]} has the fixed_price {fixed[row]:g}, but {given[row]:g} "
-            "is given; correct either"
+            f"prices: {market.names[row]} has the fixed_price {fixed[row, 0]:g}, but "
+            f"{given[row, period]:g} is given; correct either"
         )
-    free = np.where(np.isnan(fixed), given, np.nan)
-    require_in_range(market, free)
+    require_in_range(market, free := np.where(np.isnan(fixed), given, np.nan))
     require_one_price_per_tariff(market, free)
-    table = with_gaps_guessed(market, given)
-    if table["price"].isna().any():
+    # Without time_of_use a station has one price: that of any period, or else the guesses' mean.
+    is_flat = np.array([[not station.time_of_use] for station in market.stations])
+    given = np.where(is_flat & np.isnan(given), np.fmax.reduce(given, axis=1)[:, None], given)
+    tables = [with_gaps_guessed(market, column) for column in given.T]
+    found, basis = (pd.concat([t[key] for t in tables], axis=1) for key in ("price", "basis"))
+    if found.isna().any(axis=None):
         raise MarketError(
             "prices: none is known that an operator is free to set; give at least one"
         )
-    return table
+    prices = found.to_numpy()
+    varies = np.ptp(prices, axis=1, keepdims=True) > 0
+    prices = np.where(is_flat & varies, prices @ market.hour_shares[:, None], prices)
+    return prices, basis.mask(basis == POSTED).bfill(axis=1).iloc[:, 0].fillna(POSTED)
 
 
-def _rates(market: Market, use: Any) -> Floats:
-    rates = np.full(len(market.stations), np.nan)
+def _use(market: Market, use: Any) -> pd.DataFrame | None:
     if use is None:
-        return rates
+        return None
     table = read_use(use, pd.Series([station.ports for station in market.stations], market.names))
     if len(periods := table["period"].cat.categories) > 1:
         raise MarketError(f"use: it has the periods {listed(periods, 4)}; keep that of the prices")
-    rates[table["station"]] = arrival_rates(market, table)
+    return table
+
+
+def _rates(market: Market, use: pd.DataFrame | None) -> Floats:
+    """NaN where the use is not observed."""
+    rates = np.full(len(market.stations), np.nan)
+    if use is None:
+        return rates
+    rates[use["station"]] = arrival_rates(market, use)
     if np.isnan(rates).all():
         raise MarketError(f"use: all of {', '.join(MEASURES)} are empty; fill some, or give none")
     if (is_full := rates >= [station.capacity for station in market.stations]).any():
@@ -232,5 +241,7 @@ def _known(market: Market, costs: Mapping[str, float] | None) -> dict[str, float
     if not isinstance(costs, Mapping | pd.Series):
         raise MarketError(f"known_costs is {shown(costs)}; give such as {{'Fastned': 0.13}}")
     known = {str(name): number_argument(f"known_costs of {name}", c) for name, c in costs.items()}
+    if twice := repeated(map(str, costs.keys())):
+        raise MarketError(f"known_costs: the operator {twice} is repeated; give one cost each")
     require_known(known, list(dict.fromkeys(market.owners)), "operator", "known_costs")
     return known

@@ -10,7 +10,6 @@ import scipy
 
 from chargelib.estimation.assumptions import GIVEN
 from chargelib.estimation.build import grid_steps, usual_rule
-from chargelib.estimation.predictor import refuse_too_large
 from chargelib.estimation.problem import Problem
 from chargelib.estimation.rule import Design, left_to_demand
 from chargelib.model.appeal.rule import AppealRule, Nearby, Term
@@ -21,6 +20,7 @@ from chargelib.model.geography.places import in_space
 from chargelib.model.geography.spread_demand import spread
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
+from chargelib.network.backwards.predictor import refuse_too_large
 
 _NEARBY_KM = (0.5, 2, 5)
 _MOST_OPERATORS = 200

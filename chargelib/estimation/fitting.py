@@ -10,7 +10,6 @@ import pandas as pd
 from chargelib.estimation import assumptions as assumed
 from chargelib.estimation.build import StationsLike, stations_table, usual_rule
 from chargelib.estimation.design import design_of
-from chargelib.estimation.predictor import Predictor
 from chargelib.estimation.price_response import Step, changes_left_out, panel_step, prices_vary
 from chargelib.estimation.problem import Problem, problem_of
 from chargelib.estimation.residuals import Residuals, fit_residuals
@@ -21,6 +20,7 @@ from chargelib.model.changes import changed, with_columns
 from chargelib.model.errors import ApproximateWarning, DataWarning, MarketError, shown
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
+from chargelib.network.backwards.predictor import Predictor
 from chargelib.runtime.progress import progress_bar, progress_over
 from chargelib.runtime.threads import heavy_work
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from chargelib.equilibrium import select
-from chargelib.estimation.backwards.from_market import appeal_for_use, cost_bounds, demand_for_use
 from chargelib.model.changes import changed, with_columns
 from chargelib.model.errors import MarketError, listed
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
+from chargelib.network.backwards.from_market import appeal_for_use, cost_bounds, demand_for_use
 from chargelib.results import Result
 
 _NEXT_TO_NONE = 1e-7  # of its capacity, for a station without use: logit drivers never give 0
@@ -97,9 +97,15 @@ def with_known_costs(market: Market, prices: Floats, known: Mapping[str, float])
             "to price explains; give it in money per unit of energy, not in cents"
         )
     # Margins are nearly linear in 1 / factor, so the secant method needs only a few rounds.
-    inverse, last_inverse, last_margin = 1.0, 0.0, 0.0
+    inverse, last_inverse, last_margin, margin = 1.0, 0.0, 0.0, np.nan
     for _ in range(_MOST_ROUNDS):
-        found = with_implied_costs(with_response(today, 1 / inverse), prices)
+        try:
+            found = with_implied_costs(with_response(today, 1 / inverse), prices)
+        except MarketError:  # drivers so keen on prices that they cannot choose as they do today
+            if not last_inverse / 10 <= inverse < 0.8 * last_inverse:
+                break
+            inverse = np.sqrt(inverse * last_inverse)
+            continue
         margin = mean_margin(found.unit_costs)
         if abs(margin - wanted) <= _COST_MET * wanted:
             return found

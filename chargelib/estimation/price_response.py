@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from chargelib.estimation.predictor import Predictor
 from chargelib.estimation.residuals import Residuals
 from chargelib.model.queueing import Floats, Ints
+from chargelib.network.backwards.predictor import Predictor
 
 
 class Panel(NamedTuple):

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargelib.estimation.predictor import Predictor
 from chargelib.estimation.rule import Design, Rule, Snapshot, left_to_demand
 from chargelib.model.appeal.rule import Surprise
 from chargelib.model.appeal.siting import neighbours_luck
 from chargelib.model.checking.table import Table
 from chargelib.model.queueing import Floats
+from chargelib.network.backwards.predictor import Predictor
 from chargelib.network.choice.fixed_point import fixed_point
 
 FULLEST = 0.95  # of capacity: the most that is taken from an observation

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargelib.estimation.predictor import Prediction, Predictor
 from chargelib.model.queueing import Floats
+from chargelib.network.backwards.predictor import Prediction, Predictor
 
 _FIRM = 1e4  # the inside share is held to one part in so many
 

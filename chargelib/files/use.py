@@ -78,15 +78,15 @@ def read_use(given: Any, ports: pd.Series) -> pd.DataFrame:
 
 
 def read_prices(given: Any) -> pd.Series:
-    """By the name of a station or an operator, its price; NaN for an empty cell."""
+    """Prices by `name` or by `operator`, as the index is called; NaN for an empty cell."""
     source, _, table = _cells(given, _PRICE_COLUMNS, "prices")
     if "price" not in table or not table.columns.isin(["name", "operator"]).any():
         raise MarketError(
             f"{source}: give the columns name or operator, and price; "
             f"found {listed(table) or 'none of them'}"
         )
-    names = table["name" if "name" in table else "operator"].map(text_of)
-    return pd.Series(np.asarray(number_column(table, "price", source)), names.to_numpy())
+    names = pd.Index(table["name" if "name" in table else "operator"].map(text_of))
+    return pd.Series(np.asarray(number_column(table, "price", source)), names)
 
 
 def _cells(given: Any, columns: dict[str, str], what: str) -> tuple[str, str, pd.DataFrame]:

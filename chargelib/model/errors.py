@@ -3,7 +3,7 @@
 import difflib
 import reprlib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 
 class MarketError(ValueError):
@@ -46,7 +46,7 @@ def require_known(names: Iterable[str], known: list[str], what: str, field: str 
     """Raises for the first name that is not known."""
     present = set(known)
     for name in names:
-        if name not in present:
+        if not isinstance(name, Hashable) or name not in present:
             fault = f"there is no {what} {shown(name)}; {suggestion(str(name), known)}"
             raise MarketError(f"{field}: {fault}" if field else fault)
 

@@ -10,6 +10,7 @@ from chargelib.runtime.compiled import compiled
 
 _LAST_STEP = 1e-9  # in log load; it is taken, which leaves an error of its square
 _MOST_STEPS = 100  # a handful is usual
+_LEAST_IDLE = 1e-7  # of the capacity; see loss_terms
 
 
 @compiled
@@ -33,11 +34,24 @@ def _idle_sums(load: float, ports: float) -> tuple[float, float]:
 def loss_terms(rate: float, ports: float, service_rate: float) -> tuple[float, float, float]:
     """L = −log(1 − B) at the rate r that is served, as (L, dL/dr, r·d²L/dr²).
 
-    All are infinite at and past capacity.
+    All are infinite at and past capacity. L grows only as −log of the idle capacity, so a station
+    in great demand would have less of that than a float can hold. Within a ten-millionth of
+    capacity, L therefore goes on smoothly as 1 / idle, like a wait. No rate moves by more.
     """
-    served, idle = max(rate, 0.0) / service_rate, (ports * service_rate - rate) / service_rate
-    if idle <= 0.0:
+    capacity = ports * service_rate
+    idle, least = capacity - rate, _LEAST_IDLE * capacity
+    if idle >= least:
+        return _loss_terms(rate, ports, service_rate)
+    if not idle > 0.0:
         return math.inf, math.inf, math.inf
+    loss, slope, _ = _loss_terms(capacity - least, ports, service_rate)
+    steeper = slope * (least / idle) ** 2
+    return loss + slope * least * (least / idle - 1.0), steeper, 2.0 * steeper * rate / idle
+
+
+@compiled
+def _loss_terms(rate: float, ports: float, service_rate: float) -> tuple[float, float, float]:
+    served, idle = max(rate, 0.0) / service_rate, (ports * service_rate - rate) / service_rate
     if ports == 1.0:  # then B is the load served
         slope = 1.0 / (idle * service_rate)
         return -math.log(idle), slope, slope * served / idle

@@ -1,4 +1,4 @@
-"""What a solver hands back, as plain arrays in the market's station order."""
+"""What a solver hands back, in the market's station order; and how far it is from equilibrium."""
 
 import math
 from dataclasses import dataclass
@@ -8,12 +8,26 @@ import numpy as np
 
 from chargelib.model.errors import listed
 from chargelib.model.queueing import Floats
-from chargelib.model.regret import MIXED_REGRET, PURE_REGRET
+from chargelib.runtime.compiled import compiled
 
 Kind = Literal["pure", "mixed", "approximate", "unverified"]
+PURE_REGRET, MIXED_REGRET = 1e-6, 1e-3  # the most that prices of each kind may have
 
 COLUMNS = ("price", "arrival_rate", "wait", "utilisation", "profit", "full")
 PERIOD_COLUMNS = ("price", "arrival_rate", "wait", "utilisation", "full")
+
+
+@compiled
+def share_forgone(earned: float, best: float, turnover: float) -> float:
+    """The share of its best attainable gross margin that an operator gives up.
+
+    Gains below the rounding error of the market's `turnover` count as none. An operator whose
+    best is to sell nothing, and who sells at a loss, gives up everything.
+    """
+    gain = best - earned
+    if gain <= 1e-13 * turnover:
+        return 0.0
+    return gain / abs(best) if best != 0.0 else 1.0
 
 
 class Strategy(NamedTuple):

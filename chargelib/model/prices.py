@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from chargelib.model.checking.fields import as_number
+from chargelib.model.checking.fields import as_number, plain_key
 from chargelib.model.errors import MarketError, listed, repeated, require_known, shown
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
@@ -50,17 +50,21 @@ def period_columns(market: Market, prices: Any) -> list[Any]:
     return [prices.iloc[:, given.index(name)] for name in names]
 
 
-def known_prices(market: Market, prices: PricesLike) -> Floats:
-    """By station, its own price, or else its operator's, or else NaN.
+def known_table(market: Market, prices: PricesLike) -> Floats:
+    """By station and period: its own price, or else its operator's, or else NaN."""
+    columns = [_known(market, column) for column in period_columns(market, prices) or [prices]]
+    return market.in_each_period(np.column_stack(columns))
 
-    A name that both a station and an operator have means the station.
-    """
-    by_name, stations = _by_name(market, prices), set(market.names)
-    known = list(dict.fromkeys([*market.names, *market.owners]))
-    require_known(sorted(by_name), known, "station or operator", "prices")
+
+def _known(market: Market, prices: PricesLike) -> Floats:
+    """A name that a station and an operator share means the station, unless a header says not."""
+    by_name, owners = _by_name(market, prices), list(dict.fromkeys(market.owners))
+    is_by_operator = isinstance(prices, pd.Series) and plain_key(prices.index.name) == "operator"
+    stations, what = ([], "operator") if is_by_operator else (market.names, "station or operator")
+    require_known(sorted(by_name), list(dict.fromkeys(stations + owners)), what, "prices")
     given = {name: _price(name, value) for name, value in by_name.items() if not _is_empty(value)}
-    of_operator = {name: price for name, price in given.items() if name not in stations}
-    return np.array([given.get(s.name, of_operator.get(s.owner, np.nan)) for s in market.stations])
+    own = {name: given.pop(name) for name in stations if name in given}
+    return np.array([own.get(s.name, given.get(s.owner, np.nan)) for s in market.stations])
 
 
 def with_gaps_guessed(market: Market, prices: Floats) -> pd.DataFrame:

@@ -15,4 +15,5 @@ best_reply_rounds  what to try if an operator gains
 kinks              where equilibria are many
 solver             the way in, for `select` and `solve`
 at_given_prices    slopes, best replies and catchments at prices that are given
+backwards/         costs from prices, and demand and appeal from use
 """

@@ -1,6 +1,5 @@
 """What given prices imply: how demand would respond, who could gain, and who goes where."""
 
-import dataclasses
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -64,23 +63,20 @@ def best_replies(
     moving = np.where(game.in_market_order(stays), np.nan, prices)
     require_one_price_per_tariff(market, moving)
     require_in_range(market, moving)
-    low, high = np.where(stays, tolls, game.low), np.where(stays, tolls, game.high)
-    leader = np.where(stays, np.arange(game.size), game.leader)
-    game = dataclasses.replace(game, low=low, high=high, leader=leader)
-    replies = Methods(game, np.minimum(game.lowest_sensible(), tolls), high).replies(tolls)
-    moved = game.in_market_order((replies.best_tolls != tolls)[leader])
+    game = game.holding(stays, tolls)
+    replies = Methods(game, np.minimum(game.lowest_sensible(), tolls), game.high).replies(tolls)
+    moved = game.in_market_order((replies.best_tolls != tolls)[game.leader])
     gains, regrets = game.in_money(replies.gains), replies.regrets
     found = {game.operators[i]: (float(gains[i]), float(regrets[i])) for i in numbers}
     return np.where(moved, prices_of(game, replies.best_tolls), prices), found
 
 
-def option_costs(market: Market, prices: Floats, waits: Floats, full: Floats) -> Floats:
-    """What each station costs a driver, before travel."""
-    drivers = market.drivers
-    congestion = drivers.wait_weight * waits if drivers.wait_weight else 0.0
-    if drivers.when_full == "leave":
-        congestion = -drivers.dispersion * np.log1p(-full)
-    return drivers.price_weight * drivers.energy * prices + congestion - market.appeals
+def option_costs(market: Market, prices: Floats, rates: Floats) -> Floats:
+    """What each station costs its mean driver before travel, from prices and rates by period."""
+    game = game_of(market)
+    drivers = market.in_each_period(rates) * market.hour_shares
+    costs = game.tolls_of(prices) + game.queues.congestion(game.in_own_order(drivers)).cost
+    return np.average(game.in_market_order(costs), axis=1, weights=drivers + 1e-300)
 
 
 def favourites(

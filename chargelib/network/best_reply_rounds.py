@@ -4,8 +4,8 @@ from operator import attrgetter
 
 import numpy as np
 
+from chargelib.model.outcome import PURE_REGRET
 from chargelib.model.queueing import Floats
-from chargelib.model.regret import PURE_REGRET
 from chargelib.network.method_choice import Methods
 from chargelib.network.verification.replies import Replies
 from chargelib.runtime.progress import progress_over
@@ -15,55 +15,81 @@ _LARGE_ROUNDS = 6  # in any other, where each round is a whole verification
 _ROUNDS_WORK = 1e10  # operations for all quick scans together: about ten seconds
 _SCAN_TRIALS = 150  # solutions of Stage II for each station, in a quick scan
 _MOST_CHECKS = 5  # full searches that may find a gain where a quick scan saw none
+_CHECKED_AT_LAST = 2  # of the screened tolls, those with the least regret
 _POLISHED = (0, 1, 2, 4, 8, 16, 32)  # rounds after which the first-order conditions are tried again
 _SAME = 1e-7  # the relative difference within which tolls have been tried before
 _regret = attrgetter("regret")
 
 
-def verified_replies(methods: Methods) -> Replies:
+def verified_replies(methods: Methods, start: Floats | None = None) -> Replies:
     """The tolls with the least regret found, and the replies to them.
 
-    Where some operator gains, all move towards their best replies, for a budget of rounds. A small
-    market's rounds are `screened` by quick scans, and the promising ones are `checked` in full.
+    The search begins at any `start`, and begins afresh only if that leads to no equilibrium.
     """
-    guesses, game = methods.first_guesses(), methods.game
-    checked: list[Replies] = [methods.replies(guesses[0])]
-    screened: list[Replies] = []
-    if checked[0].regret <= PURE_REGRET:
-        return checked[0]
-    rounds = _LARGE_ROUNDS
-    if quick := methods.is_scanned:
-        affordable = _ROUNDS_WORK / (_SCAN_TRIALS * game.size * methods.exact.work)
-        if not (rounds := int(min(affordable, _MOST_ROUNDS))):
-            return checked[0]
+    found = [] if start is None else [_Rounds(methods).run(methods.first_guesses(start))]
+    if not (found and found[0].regret <= PURE_REGRET):
+        found.append(_Rounds(methods).run(methods.first_guesses()))
+    return min(found, key=_regret)
 
-    def examine(tolls: Floats) -> Replies:
-        replies = methods.replies(tolls, quick)
-        if quick and replies.regret > PURE_REGRET / 10:
-            screened.append(replies)
-            return replies
-        checked.append(methods.replies(tolls) if quick else replies)
-        return checked[-1]
 
-    def is_new(tolls: Floats) -> bool:
-        return not any(np.allclose(tolls, seen.tolls, _SAME, 0) for seen in checked + screened)
+class _Rounds:
+    """While some operator gains, all move towards their best replies, for a budget of rounds.
 
-    now, damping = min([checked[0], *map(examine, guesses[1:])], key=_regret), 1.0
-    for number in progress_over("rounds of best replies", range(rounds)):
-        if checked[-1].regret <= PURE_REGRET or (quick and len(checked) > _MOST_CHECKS):
-            break
-        tolls, before = now.tolls + damping * (now.best_tolls - now.tolls), now.regret
-        if number in _POLISHED:
-            polished, reached = methods.stationary(tolls)
-            if reached and is_new(polished):
-                if (there := examine(polished)).regret <= PURE_REGRET:
-                    break
-                if not quick and there.regret < before:
-                    now = there
+    Only tolls that are `checked` by the full search can be the answer. In a scanned market, a quick
+    scan comes first, and tolls at which it finds a clear gain stay merely `screened`.
+    """
+
+    def __init__(self, methods: Methods) -> None:
+        self.methods, self.checked, self.screened = methods, list[Replies](), list[Replies]()
+
+    def run(self, guesses: list[Floats]) -> Replies:
+        self.checked.append(first := self.methods.replies(guesses[0]))
+        if not self._is_over() and (rounds := self._affordable_rounds()):
+            self._follow_replies(
+                min([first, *map(self._examine, guesses[1:])], key=_regret), rounds
+            )
+        for replies in sorted(self.screened, key=_regret)[:_CHECKED_AT_LAST]:
+            if replies.regret < min(map(_regret, self.checked)):
+                self.checked.append(self.methods.replies(replies.tolls))
+        return min(self.checked, key=_regret)
+
+    def _affordable_rounds(self) -> int:
+        if not self.methods.is_scanned:
+            return _LARGE_ROUNDS
+        of_one = _SCAN_TRIALS * self.methods.game.size * self.methods.exact.work
+        return int(min(_ROUNDS_WORK / of_one, _MOST_ROUNDS))
+
+    def _is_over(self) -> bool:
+        is_out_of_checks = self.methods.is_scanned and len(self.checked) > _MOST_CHECKS
+        return self.checked[-1].regret <= PURE_REGRET or is_out_of_checks
+
+    def _examine(self, tolls: Floats) -> Replies:
+        if self.methods.is_scanned:
+            replies = self.methods.replies(tolls, quick=True)
+            if replies.regret > PURE_REGRET / 10:
+                self.screened.append(replies)
+                return replies
+        self.checked.append(self.methods.replies(tolls))
+        return self.checked[-1]
+
+    def _polished(self, tolls: Floats) -> Replies | None:
+        """The replies to stationary tolls near these, unless there are none that are new."""
+        tolls, reached = self.methods.stationary(tolls)
+        seen = (replies.tolls for replies in self.checked + self.screened)
+        is_new = reached and not any(np.allclose(tolls, other, _SAME, 0) for other in seen)
+        return self._examine(tolls) if is_new else None
+
+    def _follow_replies(self, now: Replies, rounds: int) -> None:
+        damping = 1.0  # the share of the way to its best reply that each operator goes
+        for number in progress_over("rounds of best replies", range(rounds)):
+            if self._is_over():
+                return
+            tolls, before = now.tolls + damping * (now.best_tolls - now.tolls), now.regret
+            if polished := self._polished(tolls) if number in _POLISHED else None:
+                if polished.regret <= PURE_REGRET:
+                    return
+                if polished.regret < before and not self.methods.is_scanned:
+                    now = polished  # a large market cannot afford to examine both
                     continue
-        if (now := examine(tolls)).regret > before:  # replies overshoot, so follow them less
-            damping = max(0.75 * damping, 0.1)
-    for replies in sorted(screened, key=_regret)[:2]:
-        if replies.regret < min(map(_regret, checked)):
-            checked.append(methods.replies(replies.tolls))
-    return min(checked, key=_regret)
+            if (now := self._examine(tolls)).regret > before:
+                damping = max(0.75 * damping, 0.1)  # replies overshoot, so follow them less

@@ -10,13 +10,13 @@ over the length of the whole day. Where the difference matters, the real station
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from chargelib.model.errors import ApproximateWarning
+from chargelib.model.errors import ApproximateWarning, MarketError
 from chargelib.model.market import Market
 from chargelib.model.outcome import Links
 from chargelib.model.queueing import Floats, Ints
@@ -24,18 +24,24 @@ from chargelib.network.queues import Queues
 from chargelib.network.timing import Timing, timing_of
 
 
-class UnsettledError(Exception):
-    """An iteration used up its steps, so another method must take over."""
+class UnsettledError(MarketError):
+    """An iteration used up its steps, or met a NaN. Another method takes over, if there is one."""
+
+    def __str__(self) -> str:
+        return "drivers' choices did not settle; raise drivers.dispersion, or lower the demand"
 
 
-def warn_if_out_of_steps(failures: int) -> None:
-    """For a method of Stage II that has no other behind it."""
+def checked_rates(rates: Floats, failures: int) -> Floats:
+    """For a method of Stage II that has no other behind it, and ran out of steps so often."""
+    if not np.isfinite(rates).all():
+        raise UnsettledError
     if failures:
         message = (
             "drivers' choices did not settle at some of the prices tried, so a regret may be too "
             "low; raise drivers.dispersion"
         )
         warnings.warn(message, ApproximateWarning, stacklevel=2)
+    return rates
 
 
 class Choice(NamedTuple):
@@ -124,6 +130,15 @@ class NetworkGame:
     def bounded(self, tolls: Floats) -> Floats:
         """Tolls that the price range and the tariffs allow."""
         return np.clip(self.aligned(tolls), self.low, self.high)
+
+    def stiffness(self, rates: Floats) -> Floats:
+        return rates * self.queues.congestion(rates).slope / self.dispersion
+
+    def holding(self, is_held: np.ndarray, tolls: Floats) -> "NetworkGame":
+        """The game in which these stations keep these tolls, each outside any tariff."""
+        low, high = (np.where(is_held, tolls, bound) for bound in (self.low, self.high))
+        leader = np.where(is_held, np.arange(self.size), self.leader)
+        return replace(self, low=low, high=high, leader=leader)
 
     def sum_by_tariff(self, values: Floats) -> Floats:
         """At each station, the sum over those that share its price."""

@@ -1,8 +1,7 @@
 """Which method serves a market, and the sizes that each can take."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cached_property
 from typing import TypeVar
 
@@ -10,7 +9,6 @@ import numpy as np
 
 from chargelib.model.errors import MarketError
 from chargelib.model.queueing import Floats
-from chargelib.model.regret import PURE_REGRET
 from chargelib.network.choice.any_drivers import AnyDrivers
 from chargelib.network.choice.line_drivers import ExactLine
 from chargelib.network.choice.logit_drivers import Logit, suits_logit
@@ -99,18 +97,33 @@ class Methods:
         is_small = self.game.size * self._pairs <= _SMALL and not self._has_traffic
         return is_small or self.logit is None
 
-    @contextmanager
-    def giving_up_logit_if_unsettled(self) -> Iterator[None]:
-        try:
-            yield
-        except UnsettledError:
-            self.logit = None
+    @property
+    def logit_without_traffic(self) -> Logit | None:
+        return self.logit if isinstance(self.logit, Logit) else None
+
+    def by_rounds(
+        self, ask: Callable[[Logit | TrafficDrivers], Answer], otherwise: Callable[[], Answer]
+    ) -> Answer:
+        """The one fallback: `ask` the logit rounds; if they do not apply or settle, `otherwise`.
+
+        Rounds that have failed once are not tried again in this market.
+        """
+        if self.logit:
+            try:
+                return ask(self.logit)
+            except UnsettledError:
+                self.logit = None
+        return otherwise()
+
+    def without_traffic(
+        self, ask: Callable[[Logit], Answer], otherwise: Callable[[], Answer]
+    ) -> Answer:
+        """`by_rounds`, for a question that the rounds with traffic cannot answer."""
+        logit = self.logit_without_traffic
+        return self.by_rounds(lambda _: ask(logit), otherwise) if logit else otherwise()
 
     def _ask(self, question: Callable[[Logit | TrafficDrivers | Exact], Answer]) -> Answer:
-        with self.giving_up_logit_if_unsettled():
-            if self.logit:
-                return question(self.logit)
-        return question(self.exact)
+        return self.by_rounds(question, lambda: question(self.exact))
 
     def rates(self, tolls: Floats) -> Floats:
         """A row of arrival rates for each row of tolls."""
@@ -130,30 +143,43 @@ class Methods:
 
     def falls(self, tolls: Floats, rises: Floats) -> tuple[Floats, Floats]:
         """The rates, and G times `rises`; for logit drivers without the whole of G."""
-        with self.giving_up_logit_if_unsettled():
-            if isinstance(self.logit, Logit):
-                return self.logit.falls(tolls, rises)
-        rates, response = self.response(tolls)
-        return rates, response @ rises
+
+        def from_slopes() -> tuple[Floats, Floats]:
+            rates, response = self.response(tolls)
+            return rates, response @ rises
+
+        return self.without_traffic(lambda logit: logit.falls(tolls, rises), from_slopes)
 
     def stationary(self, start: Floats) -> tuple[Floats, bool]:
         """Tolls that meet the first-order conditions, and whether they were reached."""
-        with self.giving_up_logit_if_unsettled():
-            if isinstance(self.logit, TrafficDrivers):
-                return stationary_traffic_tolls(self.logit, start)
-            if self.logit:
-                start, reached = stationary_logit_tolls(self.logit, start)
-                if reached or not self.is_scanned:
-                    return start, reached
-        return stationary_tolls(self.game, self._scannable(), start)
 
-    def first_guesses(self) -> list[Floats]:
-        """Stationary tolls; where demand comes in steps, those of ever less smoothed drivers."""
+        def exactly(tolls: Floats = start) -> tuple[Floats, bool]:
+            return stationary_tolls(self.game, self._scannable(), tolls)
+
+        def in_rounds(drivers: Logit | TrafficDrivers) -> tuple[Floats, bool]:
+            if isinstance(drivers, TrafficDrivers):
+                return stationary_traffic_tolls(drivers, start)
+            return stationary_logit_tolls(drivers, start)
+
+        tolls, reached = self.by_rounds(in_rounds, exactly)
+        could_finish = self.logit and self.is_scanned  # by the exact method, in a small market
+        return exactly(tolls) if could_finish and not reached else (tolls, reached)
+
+    def first_guesses(self, start: Floats | None = None) -> list[Floats]:
+        """Tolls worth verifying, the likeliest first: stationary ones, sought from any `start`.
+
+        Demand that comes in steps has no slope to follow. Then the guess is the start itself, or
+        else the stationary tolls of ever less smoothed drivers.
+        """
         game = self.game
         tolls = game.bounded(game.unit_cost + game.dispersion)
+        if start is not None:  # NaN marks a new station
+            tolls = game.bounded(np.where(np.isnan(start), tolls, start))
         exact = None if self.logit else self._scannable()
         if not isinstance(exact, AnyDrivers) or exact.smooth:
             return [self.stationary(tolls)[0]]
+        if start is not None:
+            return [self.stationary(tolls)[0], tolls] if game.market.demand.line else [tolls]
         guesses: list[Floats] = []
         for share in _SMOOTHINGS:
             smoothed = dataclasses.replace(game, dispersion=share * exact.crowd.nearest)
@@ -163,19 +189,23 @@ class Methods:
         return [sharp, *guesses] if reached or game.market.demand.line else guesses
 
     def replies(self, tolls: Floats, quick: bool = False) -> Replies:
-        """The best that each operator can do alone. Unless `quick`, "no gain" is confirmed."""
-        found, free = self.searched_replies(tolls, quick), self.game.free_operators
-        if free.size and not quick and found.regret <= PURE_REGRET:
-            confirm(found, self.rates, free)
+        """The best that each operator can do alone. Unless `quick`, `confirm` has the last word."""
+        found = self.searched_replies(tolls, quick)
+        if self.game.free_operators.size and not quick:
+            confirm(found, self.rates, self.game.free_operators)
         return found
 
     def searched_replies(self, tolls: Floats, quick: bool) -> Replies:
+        """Climbs where the logit rounds apply, and scans where the market is small or they fail."""
         free, found = self.game.free_operators, Replies(self.game, tolls, self.choice(tolls).rates)
-        with self.giving_up_logit_if_unsettled():
-            if isinstance(self.logit, TrafficDrivers) and free.size:
-                climb_with_traffic(found, self.logit, free)
-            elif isinstance(self.logit, Logit) and not (quick and self.is_scanned):
-                climb_to_replies(found, self.logit, free)
+
+        def climb(drivers: Logit | TrafficDrivers) -> None:
+            if isinstance(drivers, TrafficDrivers):
+                return climb_with_traffic(found, drivers, free)
+            return climb_to_replies(found, drivers, free)
+
+        if free.size and not (quick and self.is_scanned):
+            self.by_rounds(climb, lambda: None)
         if self.is_scanned:
             scan_for_replies(found, self._scannable(), free, quick)
         return found

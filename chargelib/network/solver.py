@@ -3,9 +3,8 @@
 import numpy as np
 
 from chargelib.model.market import Market
-from chargelib.model.outcome import Deviation, Flows, Outcome
+from chargelib.model.outcome import PURE_REGRET, Deviation, Flows, Outcome
 from chargelib.model.queueing import Floats
-from chargelib.model.regret import PURE_REGRET
 from chargelib.network.best_reply_rounds import verified_replies
 from chargelib.network.game import NetworkGame, game_of
 from chargelib.network.kinks import equilibria_along, kinked_stations
@@ -82,14 +81,20 @@ def _deviation(replies: Replies) -> Deviation:
 
 
 @heavy_work()
-def solve_network(market: Market, verify: bool) -> Outcome:
-    """Stage I."""
+def solve_network(
+    market: Market, verify: bool, start: Floats | None = None, held: Floats | None = None
+) -> Outcome:
+    """Stage I, sought from the prices `start`, with those in `held` fixed. NaN marks no price."""
     game = game_of(market)
+    held = market.in_each_period(np.full(len(market.stations), np.nan) if held is None else held)
+    game = game.holding(np.isfinite(game.in_own_order(held)), game.tolls_of(held))
     methods = Methods(game, game.lowest_sensible(), game.high)
-    if not verify:
-        return Outcome(_flows(methods, prices_of(game, methods.first_guesses()[0])))
-    replies = verified_replies(methods)
-    return _outcome(methods, prices_of(game, replies.tolls), replies)
+    # Only verification can move a start on where demand comes in steps.
+    start = game.tolls_of(start) if start is not None and (verify or methods.logit) else None
+    replies = verified_replies(methods, start) if verify else None
+    found = prices_of(game, replies.tolls if replies else methods.first_guesses(start)[0])
+    prices = np.where(np.isnan(held), found, held)
+    return _outcome(methods, prices, replies) if replies else Outcome(_flows(methods, prices))
 
 
 @heavy_work()

@@ -32,7 +32,7 @@ def _colours(result: Result) -> tuple[Floats, dict[str, str]]:
 
 
 def _costs(result: Result) -> Floats:
-    return option_costs(result.market, *result.stations[["price", "wait", "full"]].to_numpy().T)
+    return option_costs(result.market, *result.by_period[["price", "arrival_rate"]].to_numpy().T)
 
 
 @styled

@@ -1,13 +1,18 @@
-"""Linear algebra on one thread.
+"""Who uses which cores.
 
-Results then do not depend on the number of cores, and parallel sweeps do not fight over them.
+Linear algebra gets one thread, since its sums would otherwise depend on the number of cores. Our
+own sums use all cores, in pieces that depend on the market alone and are added in a fixed order.
 """
 
 import contextlib
 import functools
 import importlib
+import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -16,6 +21,20 @@ from chargelib.runtime.compiled import interruptible
 _lock = threading.Lock()
 _limits = contextlib.ExitStack()
 _users = 0
+shares_cores = ContextVar("shares_cores", default=False)  # true in a sweep's workers
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor | None:
+    """One for each process, since a forked one inherits no threads."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return ThreadPoolExecutor(cores, "chargelib") if (cores or 1) > 1 else None
+
+
+def on_all_cores(work: Callable[[Any], Any], pieces: Sequence[Any]) -> Iterator[Any]:
+    """`map`, in threads. The work should be compiled, or NumPy's, so that they run at once."""
+    pool = None if len(pieces) < 2 or shares_cores.get() else _pool(os.getpid())
+    return pool.map(work, pieces) if pool else map(work, pieces)
 
 
 @functools.cache

@@ -59,6 +59,7 @@ class Comparison(Displayed):
     tax: float = 0.0
     merged: Mapping[str, str] = field(default_factory=dict)  # by partner, the name that they share
     actors: tuple[str, ...] = ()  # the operators whose own move this is
+    note: str = ""  # on how to read it
 
     @property
     def operator_gain(self) -> float:
@@ -146,7 +147,7 @@ class Comparison(Displayed):
 
     def _headline(self) -> list[str]:
         lines = [self.title, f"Before: {standing(self.before)}. After: {standing(self.after)}."]
-        table = self.operators
+        table, lines = self.operators, lines + [self.note] * bool(self.note)
         if self.actors:
             lines.append(f"The profit of {listed(self.actors, 4)}: {self.operator_gain:+.4g}")
         lines += self._drivers_lines()
@@ -214,7 +215,8 @@ class Periods(Displayed):
         each = [f"{name}: {standing(one.after)}" for name, one in self.comparisons.items()]
         return [
             "Prices by period, averaged over the day",
-            f"Before: one price all day ({standing(self.before)})",
+            f"Before: the prices of an average hour ({standing(self.before)}), held all day. They "
+            "are no equilibrium of that day; time_of_use starts from one",
             *each,
         ]
 

@@ -86,6 +86,7 @@ def _tables(result: Savable) -> dict[str, pd.DataFrame]:
         return {"table": pd.DataFrame(result)}
     if isinstance(result, Ranges):
         tables = {"summary": result.summary.rename_axis("measure"), "runs": result.runs}
+        tables["operators"] = result.operators
         return tables | ({"choices": result.choices} if len(result.choices) else {})
     if isinstance(result, Assigned):
         return {"links": result.links.assign(gap=result.gap)}

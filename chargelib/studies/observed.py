@@ -8,15 +8,16 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from chargelib.equilibrium import select
-from chargelib.estimation.backwards.from_market import cost_bounds
-from chargelib.files.markets import MarketLike, load_market
+from chargelib.equilibrium import market_and_prices, select
+from chargelib.files.markets import MarketLike
 from chargelib.model.changes import with_columns
 from chargelib.model.errors import DataWarning, listed, require_known
 from chargelib.model.market import Market
-from chargelib.model.prices import PricesLike, price_vector
+from chargelib.model.prices import PricesLike
 from chargelib.model.queueing import Floats
 from chargelib.network.at_given_prices import best_replies, demand_slopes
+from chargelib.network.backwards.from_market import cost_bounds
+from chargelib.results import Result
 from chargelib.studies.comparison import Comparison
 
 __all__ = [
@@ -28,11 +29,6 @@ __all__ = [
     "implied_costs",
     "left_on_table",
 ]
-
-
-def _checked(market: MarketLike, prices: PricesLike) -> tuple[Market, Floats]:
-    market = load_market(market)
-    return market, price_vector(market, prices)
 
 
 def _square(rows: pd.Index, above: Floats, below: Floats) -> pd.DataFrame:
@@ -53,69 +49,73 @@ def _slopes_of_a_rise(market: Market, prices: Floats, in_percent: bool) -> tuple
     return rates, up
 
 
-def best_prices(market: MarketLike, prices: PricesLike, operator: str) -> Comparison:
+def best_prices(
+    market: MarketLike, prices: PricesLike | None = None, operator: str = ""
+) -> Comparison:
     """Before and after the operator moves to its best prices, while rivals keep theirs.
 
     Args:
-        market: The market: a path, a mapping or the result of `load_market`.
-        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+        market: A market, or a result.
+        prices: Money per unit of energy, in station order or by name; by default, the result's.
         operator: The name of the operator that moves.
 
     Returns:
         A comparison, as from a what-if.
     """
-    market, prices = _checked(market, prices)
+    market, prices = market_and_prices(market, prices)
     require_known([operator := str(operator)], list(dict.fromkeys(market.owners)), "operator")
     best, _ = best_replies(market, prices, {operator})
     before, after = select(market, prices), select(market, best)
     return Comparison(f"The best prices of {operator}", before, after, actors=(operator,))
 
 
-def left_on_table(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
+def left_on_table(market: MarketLike, prices: PricesLike | None = None) -> pd.DataFrame:
     """What each operator would gain by moving alone to its best prices.
 
     Args:
-        market: The market: a path, a mapping or the result of `load_market`.
-        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+        market: A market, or a result.
+        prices: Money per unit of energy, in station order or by name; by default, the result's.
 
     Returns:
         By operator: its `profit` and the `gain`, in money per unit of time, and its `regret`.
     """
-    market, prices = _checked(market, prices)
+    market, prices = market_and_prices(market, prices)
     _, found = best_replies(market, prices, set(market.owners))
     gains = pd.DataFrame(found.values(), index=list(found), columns=["gain", "regret"])
     return select(market, prices).operators[["profit"]].join(gains)
 
 
-def elasticities(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
+def elasticities(market: MarketLike, prices: PricesLike | None = None) -> pd.DataFrame:
     """The percent change in the row's demand for one percent on the column's price.
 
     Args:
-        market: The market: a path, a mapping or the result of `load_market`.
-        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+        market: A market, or a result.
+        prices: Money per unit of energy, in station order or by name; by default, the result's.
 
     Returns:
         A table of stations by stations, without unit.
     """
-    market, prices = _checked(market, prices)
+    market, prices = market_and_prices(market, prices)
     rates, slopes = _slopes_of_a_rise(market, prices, in_percent=True)
     return _square(pd.Index(market.names, name="station"), slopes, rates)
 
 
-def diversion(market: MarketLike, prices: PricesLike, by: str = "station") -> pd.DataFrame:
+def diversion(
+    market: MarketLike, prices: PricesLike | None = None, by: str = "station"
+) -> pd.DataFrame:
     """Of the drivers that a price rise costs the row, the share that the column wins.
 
     The diagonal holds the share that takes the outside option.
 
     Args:
-        market: The market: a path, a mapping or the result of `load_market`.
-        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+        market: A market, or a result.
+        prices: Money per unit of energy, in station order or by name; by default, the result's.
         by: "station"; or "operator", who raises all its prices by the same amount.
 
     Returns:
         A table of stations by stations, or of operators by operators, whose rows add up to 1.
     """
-    market, prices = _checked(market, prices)
+    market, prices = market_and_prices(market, prices)
     require_known([by], ["station", "operator"], "grouping", "by")
     groups = pd.Index(market.names if by == "station" else market.owners, name=by)
     gained = _slopes_of_a_rise(market, prices, in_percent=False)[1].T
@@ -127,7 +127,7 @@ def diversion(market: MarketLike, prices: PricesLike, by: str = "station") -> pd
     return _square(groups.unique(), gained, lost)
 
 
-def implied_costs(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
+def implied_costs(market: MarketLike, prices: PricesLike | None = None) -> pd.DataFrame:
     """The `unit_cost` at which each price meets its operator's first-order conditions.
 
     `regret` checks whether the prices are then best over the whole range. `unique` is false for an
@@ -137,8 +137,8 @@ def implied_costs(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
     tariff reveals one number: how far all its stations' stated costs must move together.
 
     Args:
-        market: The market: a path, a mapping or the result of `load_market`.
-        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+        market: A market, or a result.
+        prices: Money per unit of energy, in station order or by name; by default, the result's.
 
     Returns:
         By station: `unit_cost`, `margin`, `cost_low` and `cost_high` in money per unit of energy
@@ -150,7 +150,7 @@ def implied_costs(market: MarketLike, prices: PricesLike) -> pd.DataFrame:
         >>> chargelib.observed.implied_costs(market, prices).unit_cost.round(4).tolist()
         [0.15, 0.15]
     """
-    market, prices = _checked(market, prices)
+    market, prices = market_and_prices(market, prices)
     low, high = cost_bounds(market, prices)
     owners, is_free = np.array(market.owners), np.isnan(market.fixed_prices)
     costs = (low + high) / 2
@@ -180,25 +180,26 @@ def _mean_margins(market: Market, prices: Floats, costs: Floats) -> Floats:
     return select(market, prices)._kept - costs
 
 
-def hhi(market: MarketLike, prices: PricesLike) -> float:
+def hhi(market: MarketLike, prices: PricesLike | None = None) -> float:
     """The Herfindahl–Hirschman index of concentration, by drivers served.
 
     Args:
-        market: The market: a path, a mapping or the result of `load_market`.
-        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+        market: A market, or a result.
+        prices: Money per unit of energy, in station order or by name; by default, the result's.
 
     Returns:
         The sum of the operators' squared shares in percent: 10,000 for a monopoly.
     """
-    return float(10_000 * (select(market, prices).operators["share"] ** 2).sum())
+    result = market if prices is None and isinstance(market, Result) else select(market, prices)
+    return float(10_000 * (result.operators["share"] ** 2).sum())
 
 
-def break_even(market: MarketLike, prices: PricesLike) -> pd.Series:
+def break_even(market: MarketLike, prices: PricesLike | None = None) -> pd.Series:
     """The price that would just cover each station's costs at its present sales.
 
     Args:
-        market: The market: a path, a mapping or the result of `load_market`.
-        prices: Money per unit of energy: a list in station order, or a mapping by station name.
+        market: A market, or a result.
+        prices: Money per unit of energy, in station order or by name; by default, the result's.
 
     Returns:
         By station, money per unit of energy, with VAT.

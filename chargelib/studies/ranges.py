@@ -16,7 +16,7 @@ from chargelib.files.markets import load_market
 from chargelib.model.changes import changed
 from chargelib.model.errors import MarketError, listed, shown
 from chargelib.model.market import Market
-from chargelib.model.regret import MIXED_REGRET
+from chargelib.model.outcome import MIXED_REGRET
 from chargelib.results import Displayed, Equilibrium
 from chargelib.runtime.progress import progress_over
 from chargelib.studies.building.result import Building, Plan
@@ -24,6 +24,8 @@ from chargelib.studies.comparison import Comparison, Periods
 
 _AS_ASSUMED = "as assumed"
 MAX_RUNS = 1000
+_NOISE = 1e-6
+_OF_OPERATORS = ["price", "wait", "arrival_rate", "share", "profit"]
 
 
 class _Family(NamedTuple):
@@ -40,6 +42,8 @@ class Ranges(Displayed):
 
     title: str
     runs: pd.DataFrame  # by run: each measure's change, `price_before`, and the largest `regret`
+    _levels: pd.Series  # by measure, its size before the change
+    _of_operators: pd.DataFrame  # by run, each operator's change in each measure; last, their sizes
     _claims_equilibrium: bool = True  # not so if all prices are given
     _chosen: dict[str, list[str]] = field(default_factory=dict)  # by run, if a plan was asked for
 
@@ -59,10 +63,12 @@ class Ranges(Displayed):
     @property
     def summary(self) -> pd.DataFrame:
         """By measure: the change as assumed, its range, and whether no run has the other sign."""
-        changes = self.runs.drop(columns=["price_before", "regret"])
-        signs = np.sign(changes.where(changes.abs() > 1e-6 * changes.abs().max(), 0))
-        columns = {"change": changes.iloc[0], "low": changes.min(), "high": changes.max()}
-        return pd.DataFrame(columns | {"sign_holds": signs.max() - signs.min() < 2})
+        return _spread(self.runs.drop(columns=["price_before", "regret"]), self._levels)
+
+    @property
+    def operators(self) -> pd.DataFrame:
+        """The same by operator and measure, so with each one's own price and profit."""
+        return _spread(self._of_operators[:-1], self._of_operators.iloc[-1])
 
     def _headline(self) -> list[str]:
         doubtful = int((~(self.runs["regret"] <= MIXED_REGRET)).sum())
@@ -79,6 +85,14 @@ class Ranges(Displayed):
 
     def _table(self) -> pd.DataFrame:
         return self.summary
+
+
+def _spread(changes: pd.DataFrame, levels: pd.Series) -> pd.DataFrame:
+    """A change that is tiny beside its measure's level is the solver's noise, and has no sign."""
+    noise = _NOISE * np.fmax(levels.abs().replace(np.inf, 0)[changes.columns], changes.abs().max())
+    signs = np.sign(changes.where(changes.abs() >= noise, 0))
+    columns = {"change": changes.iloc[0], "low": changes.min(), "high": changes.max()}
+    return pd.DataFrame(columns | {"sign_holds": signs.max() - signs.min() < 2})
 
 
 def ranges(
@@ -100,35 +114,53 @@ def ranges(
 
     Returns:
         `.summary`, with each measure's `change`, its `low` and `high`, and whether its
-        `sign_holds`; and `.runs`, with a row each. If the what-if is an operator's own move, one
-        measure is the `operator_gain`. For a plan, `.choices` tells which candidates survive.
+        `sign_holds`; `.operators`, with the same for each operator; and `.runs`, with a row each.
+        If the what-if is an operator's own move, one measure is the `operator_gain`. For a plan,
+        `.choices` tells which candidates survive.
     """
+    if not callable(ask):
+        raise MarketError("ask is no function; write such as lambda base: what_if.tax(base, 0.05)")
     base, make, usual = _family(source, changes)
     vary = usual if vary is None else vary
-    if not isinstance(vary, Mapping) or not vary or not all(map(_is_list, vary.values())):
+    if not isinstance(vary, Mapping) or not vary or not all(map(_is_list, vary, vary.values())):
         raise MarketError(f"vary is {shown(vary)}; give such as {{'drivers.wait_weight': [5, 30]}}")
     runs = [(name, value) for name, values in vary.items() for value in values]
     if len(runs) > MAX_RUNS:
         raise MarketError(f"vary: {len(runs):,} runs are over the limit of {MAX_RUNS:,}")
-    first = ask(base)
-    rows = {_AS_ASSUMED: _row(first)}
-    chosen = {_AS_ASSUMED: list(first.chosen.index)} if isinstance(first, Building) else {}
+    rows, of_operators, chosen = dict[str, pd.Series](), [], {}
+
+    def record(label: str, answer: Comparison | Periods) -> None:
+        label += "′" * sum(key.rstrip("′") == label for key in rows)
+        rows[label] = _row(answer)
+        of_operators.append(_by_operator(answer, "change"))
+        if isinstance(answer, Building):
+            chosen[label] = list(answer.chosen.index)
+
+    record(_AS_ASSUMED, first := ask(base))
     for name, value in progress_over("ranges", runs):
         label = f"{name} {value:.3g}" if isinstance(value, float) else f"{name} {value}"
         try:
-            answer = ask(make(name, value))
+            record(label, ask(make(name, value)))
         except MarketError as error:
             raise MarketError(f"in the run with {label}: {error}") from None
-        label += "′" * sum(key.rstrip("′") == label for key in rows)
-        rows[label] = _row(answer)
-        if isinstance(answer, Building):
-            chosen[label] = list(answer.chosen.index)
-    table = pd.DataFrame(rows).T.rename_axis("run")
-    return Ranges(first._headline()[0], table, bool(_equilibria(first)), chosen)
+    table, levels = pd.DataFrame(rows).T.rename_axis("run"), first.summary["before"]
+    levels = levels.reindex(table.columns, fill_value=levels["profit"])
+    operators = pd.concat([*of_operators, _by_operator(first, "before")], axis=1, sort=False).T
+    # An entrant that builds nothing in some run has no price there, and gains nothing.
+    operators = operators.fillna({key: 0 for key in operators if key[1] in _OF_OPERATORS[2:]})
+    return Ranges(first._headline()[0], table, levels, operators, bool(_equilibria(first)), chosen)
 
 
-def _is_list(values: Any) -> bool:
-    return isinstance(values, list | tuple | range | np.ndarray | pd.Series)
+def _by_operator(answer: Comparison | Periods, side: str) -> pd.Series:
+    table = answer.operators[[f"{measure}_{side}" for measure in _OF_OPERATORS]]
+    index = pd.MultiIndex.from_product([table.index, _OF_OPERATORS], names=["operator", "measure"])
+    return pd.Series(table.to_numpy().ravel(), index)
+
+
+def _is_list(name: Any, values: Any) -> bool:
+    return isinstance(name, str) and isinstance(
+        values, list | tuple | range | np.ndarray | pd.Series
+    )
 
 
 def _family(source: Any, changes: dict[str, Any]) -> _Family:
@@ -175,9 +207,12 @@ def _of_calibrated(today: Calibrated) -> _Family:
         usual = dict(_of_fit(source).usual)
     else:
         usual = dict(uncertain_ranges(assumed_values(source, prices)))
-    settled = ["unit_cost", *(["price_response"] if today._evidence.known_costs else [])]
+    settled = ["unit_cost", *["price_response", "dispersion"] * bool(today._evidence.known_costs)]
 
     def make(name: str, value: Any) -> Calibrated:
+        if name in settled:
+            decider = "today's prices decide" if name == "unit_cost" else "the known cost decides"
+            raise MarketError(f"{decider} {name}, so no run would differ; vary something else")
         if "." in name:
             market = changed(load_market(source), {name: value})
         elif isinstance(source, Fit):

@@ -128,7 +128,7 @@ class Simulation(Displayed):
 
 def simulate(
     market: MarketLike,
-    prices: PricesLike,
+    prices: PricesLike | None = None,
     arrivals: int = 1_000_000,
     seed: int | None = 0,
     *,
@@ -143,7 +143,7 @@ def simulate(
     Args:
         market: The market: a path, a mapping or the result of `load_market`.
         prices: Money per unit of energy: a list in station order, or a mapping by station name.
-            With a day, also a DataFrame of stations by periods.
+            With a day, also a DataFrame of stations by periods. By default, a result's own.
         arrivals: The number of drivers, over all stations.
         seed: The same seed gives the same random numbers.
         durations: Charging times to draw from, in units of time: one list, or a list by station
@@ -222,9 +222,12 @@ def _play(
     seen = [np.ones(count), waits * (not leave), waits > 0]
     sums = np.array([np.bincount(periods[counted], x[counted], rates.size) for x in seen])
     by_period = (sums[1:] / np.where(sums[0] > 0, sums[0], np.nan)).T
-    if leave:
-        return Estimate(0.0, 0.0, 0.0, 0.0, bool(sums[0].all())), by_period
-    estimate = _batch_means(waits, rate, station.ports, stays, warm_up)
+    if leave:  # a station then forgets its past within about one stay
+        memory = (1 + stays.var() / stay**2) * (station.ports + rate * stay) if count else math.inf
+        is_long = sums[0].all() and sums[0].sum() >= 10 * _BATCHES * memory
+        estimate = Estimate(0.0, 0.0, 0.0, 0.0, is_long)
+    else:
+        estimate = _batch_means(waits, rate, station.ports, stays, warm_up)
     spans_days = not market.day or count >= _LEAST_DAYS * (rates @ hours)
     return estimate._replace(reliable=bool(estimate.reliable and spans_days)), by_period
 

@@ -6,6 +6,7 @@ import os
 from collections.abc import Generator, Iterable, Mapping
 from concurrent.futures import as_completed
 from contextlib import closing
+from contextvars import copy_context
 from time import monotonic
 from typing import Any
 
@@ -21,6 +22,7 @@ from chargelib.model.market import Market
 from chargelib.model.outcome import COLUMNS
 from chargelib.model.queueing import all_busy
 from chargelib.runtime.progress import progress_bar
+from chargelib.runtime.threads import shares_cores
 from chargelib.studies.checkpoint import Checkpoint, Row
 
 MAX_ROWS = 5_000_000
@@ -133,7 +135,9 @@ def _solve_job(market: Market, places: list[list[Steps]], job: _Job, mixed: bool
 def _solve_jobs(
     market: Market, places: list[list[Steps]], jobs: list[_Job], mixed: bool
 ) -> list[Row]:
-    return [_solve_job(market, places, job, mixed) for job in jobs]
+    """In one of an executor's workers, which have the cores between them."""
+    (worker := copy_context()).run(shares_cores.set, True)
+    return [worker.run(_solve_job, market, places, job, mixed) for job in jobs]
 
 
 def _batches(

@@ -5,11 +5,12 @@ import sys
 
 import numpy as np
 import pytest
+import scipy
 
 from chargelib import ApproximateWarning, load_market, select, solve
 from chargelib.equilibrium import verified_at
 from chargelib.network import method_choice
-from chargelib.network.choice import any_drivers, queue_balance
+from chargelib.network.choice import any_drivers, queue_balance, rival_queues
 from chargelib.network.choice.any_drivers import AnyDrivers
 from chargelib.network.choice.line_drivers import ExactLine
 from chargelib.network.choice.logit_sums import LogitSums
@@ -51,7 +52,7 @@ def wrong_crowding(monkeypatch):
 
 def wrong_rivals(monkeypatch):
     as_many(monkeypatch)
-    spoil(monkeypatch, (logit_conditions, deviations), "through_rivals", lambda part: 0.5 * part)
+    spoil(monkeypatch, [rival_queues], "through_rivals", lambda part: 0.5 * part)
 
 
 def spoiling(homes, name, change):
@@ -103,6 +104,46 @@ def test_prices_from_a_wrong_derivative_are_not_pure(fault, monkeypatch):
         select(market, p).operators.profit[move.operator] for p in (today, today | move.prices)
     ]
     assert profits[1] - profits[0] == pytest.approx(move.gain, rel=0.02)
+    assert spoilt.regret == pytest.approx(verified_at(market, prices).regret, rel=0.3)
+
+
+def lopsided(monkeypatch, game, tolls, strength):
+    """Demand whose slopes are not symmetric, in a way that a trial along the margins cannot see.
+
+    One operator's first price moves its second station's rate, but not the other way round. Its
+    third price takes that back, so all is as before if they move in proportion to the margins.
+    """
+    first, second, third = np.flatnonzero(game.owner == 0)[:3]
+    margins, right = tolls - game.unit_cost, method_choice.Methods.rates
+
+    def rates(self, trials):
+        found, moves = right(self, trials).copy(), (trials - tolls) / margins
+        found[:, second] *= 1 + strength * np.tanh(moves[:, first] - moves[:, third])
+        return found
+
+    monkeypatch.setattr(method_choice.Methods, "rates", rates)
+
+
+@pytest.mark.parametrize("strength", [0.03, 0.5])
+@pytest.mark.parametrize("market", [BUSY, city(20, 200, 4, wait_weight=0)], ids=["queues", "none"])
+def test_prices_that_rest_on_a_false_symmetry_are_not_pure(market, strength, monkeypatch):
+    prices = solve(market := load_market(market)).stations.price.to_numpy()
+    game = game_of(market)
+    lopsided(monkeypatch, game, tolls := game.tolls_of(prices), strength)
+    methods, owned = method_choice.Methods(game, game.low, game.high), game.owner == 0
+
+    def loss(own):
+        trial = tolls.copy()
+        trial[owned] = own
+        return -((trial - game.unit_cost) * methods.rates(trial[None])[0]) @ owned
+
+    best = scipy.optimize.minimize(loss, tolls[owned], method="BFGS", options={"eps": 1e-4}).fun
+    spoilt = verified_at(market, prices)
+    assert spoilt.kind == "approximate"
+    assert spoilt.regret == pytest.approx(1 - loss(tolls[owned]) / best, rel=0.3)
+
+    monkeypatch.setattr(confirmation._Point, "hidden_by_asymmetry", lambda *given: np.zeros(4))
+    assert verified_at(market, prices).kind == "pure"
 
 
 def test_the_climbing_search_alone_would_miss_it(monkeypatch):
@@ -121,7 +162,8 @@ def test_measured_slopes_are_those_of_each_price_alone():
     tolls = game.tolls_of(prices)
     logit = method_choice.Methods(game, tolls, tolls).logit
     rates = logit.settle(tolls)[0]
-    found = confirmation._profit_slopes(game, logit.rates, tolls, rates, np.arange(4))
+    falls = confirmation._Point(game, logit.rates, tolls).falls(np.arange(4))
+    found = rates - falls[game.owner, np.arange(20)]
     expected = [
         np.diff([select(market, prices + h * one).operators.profit[owner] for h in (-1e-6, 1e-6)])
         for one, owner in zip(np.eye(20), market.owners, strict=True)

@@ -6,8 +6,6 @@ import pytest
 from chargelib import load_market, observed, solve
 from chargelib.model.changes import changed
 from chargelib.network.choice import rival_queues
-from chargelib.network.pricing import logit_conditions
-from chargelib.network.verification import deviations
 from tests.network.test_appeal_and_tariffs import appealing
 from tests.samples import city
 
@@ -54,10 +52,8 @@ def test_a_small_operators_second_peak_is_found(monkeypatch):
 
 def test_verification_notices_an_error_that_it_shares_with_the_solver(monkeypatch):
     as_many(monkeypatch)
-    for module in (logit_conditions, deviations):
-        monkeypatch.setattr(
-            module, "through_rivals", lambda *given: 3 * rival_queues.through_rivals(*given)
-        )
+    right = rival_queues.through_rivals
+    monkeypatch.setattr(rival_queues, "through_rivals", lambda *given: 3 * right(*given))
     market = load_market(city(60, 200, 60, load=1))
     wrong = solve(market, verify=False).stations.price
     assert observed.left_on_table(market, wrong).regret.max() > 1e-5

@@ -114,6 +114,17 @@ def test_the_committed_tables_are_what_the_study_gives(data, tmp_path):
         pd.testing.assert_frame_equal(again, pd.read_csv(path), atol=2e-3)
 
 
+def test_your_market_takes_the_prices_in_the_stations_file(tmp_path):
+    stations = pd.read_csv(ROOT / "markets/example/stations.csv")[:14].assign(price=0.66)
+    stations.to_csv(path := tmp_path / "stations.csv", index=False)
+    given = {"stations_file": str(path), "results_folder": "results"}
+    given["known_costs"] = {stations.operator[0]: 0.25}
+    run(Stage(ROOT / "notebooks/13_your_market.ipynb", tmp_path / "run.ipynb", given, []))
+    assert set(pd.read_excel(tmp_path / "results/merger.xlsx").price_before) == {0.66}
+    assert '"vat": 0.19' in (tmp_path / "results/market.yaml").read_text()
+    assert any("sets price_response" in text for text in output_texts(tmp_path / "run.ipynb"))
+
+
 @pytest.mark.parametrize(
     ("register", "sites", "others"),
     [

@@ -11,9 +11,8 @@ from chargelib.duopoly.beyond.finite_game import solve_finite_game
 from chargelib.duopoly.beyond.regret import check
 from chargelib.duopoly.game import Game, clip, mirrored, total_rate
 from chargelib.duopoly.selection import rates_at_gaps
-from chargelib.model.outcome import Strategy
+from chargelib.model.outcome import MIXED_REGRET, Strategy
 from chargelib.model.queueing import Floats
-from chargelib.model.regret import MIXED_REGRET
 from chargelib.runtime.threads import heavy_work
 
 # Work is budgeted in rounds, points and multiplications, not seconds, so that results repeat.
@@ -81,7 +80,7 @@ class _Rounds:
         game, costs = self.game, (self.game.first.unit_cost, self.game.second.unit_cost)
         share = rate_table(game, *grids) / total_rate(game)
         margins = [np.maximum(grid - cost, 1e-100) for grid, cost in zip(grids, costs, strict=True)]
-        while True:
+        while True:  # the ceiling doubles, so it reaches price_max within 17 rounds
             n, m = (max(1, int(np.sum(grid <= self.ceiling))) for grid in grids)
             step_cost = (n + 100) * (m + 100) * (max(n, m) + 1000)
             _, x, y, steps = solve_finite_game(

@@ -13,9 +13,8 @@ import numpy as np
 
 from chargelib.duopoly.game import Game, clip, mirrored, total_rate
 from chargelib.duopoly.selection import edge_gaps, rate_given_edges
-from chargelib.model.outcome import Strategy
+from chargelib.model.outcome import Strategy, share_forgone
 from chargelib.model.queueing import Floats
-from chargelib.model.regret import share_forgone
 from chargelib.runtime.compiled import compiled
 
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
@@ -63,7 +62,7 @@ def _samples(game: Game, gaps: _Gaps, rival: Strategy, slack: float) -> tuple[Fl
     # peak is too narrow to be seen.
     pending = [high]
     next_kink = [rival.prices.size - 1] * 4
-    while True:
+    for _ in range(4 * rival.prices.size):
         edge, kink = -1, -math.inf
         for e in range(4):
             if next_kink[e] >= 0 and kink < rival.prices[next_kink[e]] + gaps[e]:

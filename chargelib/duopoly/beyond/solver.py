@@ -9,9 +9,8 @@ from chargelib.duopoly.beyond.regret import check
 from chargelib.duopoly.game import Game, game_of, left_to_right
 from chargelib.duopoly.selection import Split, selection_gap, split_at_gap
 from chargelib.model.market import Market
-from chargelib.model.outcome import Deviation, Flows, Outcome, Strategy, certain
+from chargelib.model.outcome import PURE_REGRET, Deviation, Flows, Outcome, Strategy, certain
 from chargelib.model.queueing import Floats
-from chargelib.model.regret import PURE_REGRET
 from chargelib.runtime.compiled import interruptible
 
 

@@ -11,9 +11,8 @@ import numpy as np
 import scipy
 
 from chargelib.model.queueing import Floats
-from chargelib.network.choice.line_search import MOST_TRIES, is_near_peak, next_try
 from chargelib.network.choice.shares import Crowd, choose, crowd_of, points_of
-from chargelib.network.game import Choice, NetworkGame, warn_if_out_of_steps
+from chargelib.network.game import Choice, NetworkGame, checked_rates
 from chargelib.network.queues import Queues, congestion_at
 from chargelib.network.travel import Travel
 from chargelib.runtime.compiled import compiled
@@ -23,6 +22,27 @@ _SHARPEST = 1e-8  # of a typical cost: the dispersion that stands for 0, and tha
 _LOOSE, _TIGHT = 0.1, 1e-6  # the relative step that ends an early stage, and the last one
 _SMOOTH = 0.01  # of the mean cost of reaching the nearest station: a dispersion that hides steps
 _WORK_AT_ONCE = 1e9  # operations: about a second
+MOST_TRIES = 70  # halvings in a line search, after which only rounding is left
+_ROUNDING = 1e-14  # of a cost: some fifty times a float's last digit, for the sums behind it
+_NOBODY = 1e-12  # of all drivers: a change in a rate that no result shows
+_SHRINK = 10  # from one stage's dispersion to the next; Newton's method then needs few steps
+_MOST_STAGES = 40  # the first is at most a typical cost, so nine suffice unless a cost is NaN
+
+
+@compiled
+def is_near_peak(slope: float, steepest: float) -> bool:
+    """Whether a line search may stop: most of the slope is gone, and it has hardly overshot.
+
+    This is Wolfe's condition on curvature. It is strict past the peak, where costs may jump.
+    """
+    return -1e-3 * steepest <= slope <= 0.3 * steepest
+
+
+@compiled
+def next_try(low: float, high: float, slope_low: float, slope_high: float, tries: int) -> float:
+    """A secant step at first, which suits a smooth slope; then halving, which suits a jump."""
+    share = slope_low / (slope_low - slope_high)
+    return low + (high - low) * (share if tries < 2 and 0.05 < share < 1.0 else 0.5)
 
 
 @compiled
@@ -117,7 +137,10 @@ def _climb(at: Trial, rates: Floats, first: Floats) -> float:
 def _newton_step(
     crowd: Crowd, queues: Queues, tolls: Floats, expected: Floats, dispersion: float, error: float
 ) -> bool:
-    """One step with its line search. Overwrites the `expected` rates; true if they have settled."""
+    """Move the `expected` rates towards those that drivers choose; true if they have settled.
+
+    The step is (I + HQ)⁻¹ times the difference, and a line search decides how much of it is taken.
+    """
     size, none = tolls.size, np.empty((0, 0))
     overlap, step = np.zeros((size + 1, size)) if queues.weight else none, np.zeros(size)
     at = _along(queues, tolls, expected, step, 0.0)
@@ -130,39 +153,36 @@ def _newton_step(
     _with_feedback(overlap, at.slopes, dispersion, step.reshape(size, 1))
     settled, total, share, is_noise = True, rates.sum(), 1.0, np.zeros(size, dtype=np.bool_)
     for j in range(size):  # settled if neither a rate nor a cost would move
-        rounding = 1e-14 * (abs(at.costs[j]) + at.slopes[j] * expected[j])
-        is_small = abs(step[j]) <= error * expected[j] + 1e-12 * total
+        rounding = _ROUNDING * (abs(at.costs[j]) + at.slopes[j] * expected[j])
+        is_small = abs(step[j]) <= error * expected[j] + _NOBODY * total
         settled &= is_small and abs(step[j]) * at.slopes[j] <= error * dispersion + rounding
         is_noise[j] = is_small and abs(step[j]) * at.slopes[j] <= rounding
-        if step[j] < 0.0:  # a wait falls to a quarter at most
-            idle = queues.capacity[j] - expected[j]
-            share = min(share, -0.75 * idle / step[j])
-    # In the line search, their noise would drown a large station at which hardly anyone waits.
-    for j in range(size):
-        if is_noise[j] and not settled:
-            step[j] = 0.0
-    at = _along(queues, tolls, expected, step, 0.0)
-    first = at.speeds
-    steepest = _climb(at, rates, first)
+        if step[j] < 0.0:  # `braking` stays at 1/4 or more, so the idle capacity at most quadruples
+            share = min(share, -0.75 * (queues.capacity[j] - expected[j]) / step[j])
+    if settled:
+        _copy(expected, _along(queues, tolls, expected, step, share).rates)
+        return True
+    for j in range(size):  # noise would drown a large station at which hardly anyone waits
+        step[j] = 0.0 if is_noise[j] else step[j]
+
+    first = _along(queues, tolls, expected, step, 0.0).speeds
+    steepest = _climb(_along(queues, tolls, expected, step, 0.0), rates, first)
     low, high, slope_low, slope_high = 0.0, share, steepest, 0.0  # a bracket around the peak
     for tries in range(MOST_TRIES):
         at = _along(queues, tolls, expected, step, share)
-        if settled:
-            _copy(expected, at.rates)
-            return True
         slope = _climb(at, choose(crowd, at.costs, dispersion, none), first)
         if is_near_peak(slope, steepest) or (tries == 0 and 0.0 <= slope < np.inf):
-            break
+            _copy(expected, at.rates)
+            return False
         if 0.0 < slope < np.inf:
             low, slope_low, steepest = share, slope, max(steepest, slope)
         else:
             high, slope_high = share, slope
-        if high - low < 1e-13 * high or tries == MOST_TRIES - 1:
-            _copy(expected, _along(queues, tolls, expected, step, low).rates)
-            return True  # only rounding is left
+        if high - low < 10 * _ROUNDING * high:
+            break
         share = next_try(low, high, slope_low, slope_high, tries)
-    _copy(expected, at.rates)
-    return False
+    _copy(expected, _along(queues, tolls, expected, step, low).rates)
+    return True  # only rounding is left
 
 
 @compiled
@@ -183,21 +203,24 @@ def _settle_each(
     found, size, failures = np.empty_like(tolls), tolls.shape[1], 0
     for row in range(len(tolls)):
         typical = abs(tolls[row].min()) + crowd.nearest + 1e-100
-        # Among many stations a wide dispersion fills the Hessian, so they start narrower.
-        stage = min(0.05 * np.abs(tolls[row] - last.tolls).max(), typical * min(1.0, 10 / size))
-        is_last = False
-        while not is_last:
+        # At a twentieth of the tolls' move, shares change by e²⁰ at most, which floats can follow.
+        # With over ten stations a wide dispersion fills the Hessian, so they start narrower.
+        stage = min(np.abs(tolls[row] - last.tolls).max() / 20, typical * min(1.0, 10 / size))
+        for _ in range(_MOST_STAGES):
             final = max(dispersion, _SHARPEST * (typical + _mean_congestion(queues, last.rates)))
-            is_last = stage < 3 * final or queues.weight == 0.0
+            is_last = stage < 3 * final or queues.weight == 0.0  # 3 is about half a stage
             scale, error = (final, _TIGHT) if is_last else (stage, _LOOSE)
+            is_settled = False
             for _ in range(100 + 10 * size):  # a station at a time may have to enter
                 if tick is not None:
                     tick()
-                if _newton_step(crowd, queues, tolls[row], last.rates, scale, error):
+                is_settled = _newton_step(crowd, queues, tolls[row], last.rates, scale, error)
+                if is_settled:
                     break
-            else:
-                failures += is_last
-            stage /= 10
+            if is_last:
+                break
+            stage /= _SHRINK
+        failures += not (is_last and is_settled)
         _copy(last.tolls, tolls[row])
         _copy(found[row], last.rates)
     return found, final, failures
@@ -213,7 +236,8 @@ class AnyDrivers:
         self._game, self.dispersion, self.crowd = game, game.dispersion, crowd_of(game, travel)
         self._last = Last(np.full(game.size, np.inf), np.zeros(game.size))
         self.smooth = game.dispersion > _SMOOTH * self.crowd.nearest
-        # Measured: the passes over all pairs that a solution takes, and the operations in each.
+        # Only budgets of time use this. Measured: a solution's passes over all pairs; a pair's
+        # operations, which are fewer where it needs no exponential; and 500 for a station's queue.
         passes = 1 if not game.queues.weight else 6 if self.smooth else 80
         per_pair = 12.0 if self.smooth else 2.0
         self.work = passes * (per_pair * self.crowd.travel.size + 500 * (game.size + 2))
@@ -226,8 +250,7 @@ class AnyDrivers:
         else:  # compiled code hears no Ctrl-C and draws no bar
             with progress_bar("drivers' choices", None) as bar:
                 rates, self.dispersion, failures = _settle_each(*problem, bar.update)
-        warn_if_out_of_steps(failures)
-        return rates
+        return checked_rates(rates, failures)
 
     def response(self, tolls: Floats) -> tuple[Floats, Floats]:
         queue = self._game.queues.congestion(rates := self.rates(tolls[None])[0])

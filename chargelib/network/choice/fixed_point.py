@@ -41,7 +41,7 @@ def fixed_point(
     """Iterate until `step` moves the state by at most `error`. Each row is a problem of its own.
 
     `step` returns the image of the state, and what else it found on the way. The last such find is
-    returned, with whether the error was reached.
+    returned, with whether the error was reached. An image that is not finite raises.
     """
     count, size = state.shape
     moves, changes = np.empty((2, count, _MEMORY, size))  # of the images; of the residuals
@@ -53,8 +53,8 @@ def fixed_point(
         image, found = step(state)
         residual = image - state
         largest = np.abs(residual).max(axis=1)
-        if not np.isfinite(largest).all() or number == most_steps - 1:
-            break
+        if not np.isfinite(largest).all():
+            raise UnsettledError
         if (done := largest <= error).all():
             return found, True
         proposal = image

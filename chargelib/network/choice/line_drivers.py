@@ -12,8 +12,8 @@ import numpy as np
 from chargelib.model.demand import Line
 from chargelib.model.geography.places import coordinates
 from chargelib.model.queueing import Floats, Ints
-from chargelib.network.choice.line_search import MOST_TRIES, is_near_peak, next_try
-from chargelib.network.game import Choice, NetworkGame, warn_if_out_of_steps
+from chargelib.network.choice.any_drivers import MOST_TRIES, is_near_peak, next_try
+from chargelib.network.game import Choice, NetworkGame, checked_rates
 from chargelib.network.queues import Queues, congestion_at
 from chargelib.runtime.compiled import compiled
 
@@ -93,7 +93,7 @@ def _shifts(extra: Floats, curvature: Floats, slopes: Floats) -> Floats:
 def _best_entrant(road: Road, tolls: Floats, rates: Floats, waits: Floats) -> int:
     """The unused station that would save a driver most, or −1."""
     first = 0
-    while rates[first] == 0.0:
+    while rates[first] == 0.0 and first < rates.size - 1:
         first += 1
     best, most, left, passed = -1, 0.0, -1, 0.0
     for j in range(rates.size):
@@ -198,8 +198,7 @@ class ExactLine:
     def rates(self, tolls: Floats) -> Floats:
         in_order = np.ascontiguousarray(tolls[:, self._sorted])
         rates, failures = _settle_each(self._road, in_order, self._rates)
-        warn_if_out_of_steps(failures)
-        return rates[:, self._back]
+        return checked_rates(rates, failures)[:, self._back]
 
     def response(self, tolls: Floats) -> tuple[Floats, Floats]:
         """Each row of G is Newton's step after one station's toll has risen by 1."""

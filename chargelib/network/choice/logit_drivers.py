@@ -6,6 +6,8 @@ draw. So a round takes the draws as given, lets each queue settle alone, and the
 drivers for the new draws.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,7 @@ from chargelib.runtime.progress import progress_bar
 TIGHT = 1e-11  # in log rates: a little above the rounding error of sums over a country
 FOR_DIFFERENCES = 1e-8  # in log rates: a ten-thousandth of what a small change of price does
 MOST_STEPS = 1500  # rounds; most markets need under a hundred, and nearly full ones the most
+_ROUGH_VALUES = 0.01  # dispersions, which is enough to rank candidates
 _WIDEST = 300  # dispersions between the cheapest and the dearest option; exp(−745) is 0
 
 
@@ -28,6 +31,14 @@ def suits_logit(game: NetworkGame, low: Floats, high: Floats) -> bool:
     """Whether every weight exp(−toll/τ) between these tolls fits in a float."""
     widest = min(game.outside, float(high.max())) - float(low.min())
     return game.dispersion > 0 and widest <= _WIDEST * game.dispersion
+
+
+def value_of(margins: Floats, stiffness: Floats, alternatives: Floats) -> Floats:
+    """Step 3 of Stage I: what one more driver at a station earns an operator.
+
+    The longer queue drives the share s / (1 + s) of a driver away again, to the alternative.
+    """
+    return (margins + stiffness * alternatives) / (1 + stiffness)
 
 
 def with_tariffs(
@@ -120,24 +131,41 @@ class Logit:
         held = (np.diag(again.sum(axis=1) + outside) - again) * rates[:, None] / game.dispersion
         return rates, np.linalg.solve(identity + held * game.queues.congestion(rates).slope, held)
 
+    def alternatives(
+        self, costs: Floats, values_at: Callable[[Floats], Floats], columns: int, error: float
+    ) -> Floats:
+        """Step 4 of Stage I: the a that solves a = P·`values_at`(a), with so many columns."""
+        scale = self.game.dispersion
+
+        def step(state: Floats) -> tuple[Floats, Floats]:
+            found = self.sums.draws(costs[:, None], values_at(scale * state.T))[1]
+            return found.T / scale, found
+
+        return settled(step, np.zeros((columns, costs.size)), error, MOST_STEPS)
+
     def falls(self, tolls: Floats, rises: Floats) -> tuple[Floats, Floats]:
         """The rates, and G times each column of `rises`, by steps 3 and 4 of Stage I."""
         game, (rates, costs) = self.game, self.settle(tolls)
-        stiffness = (rates * game.queues.congestion(rates).slope / game.dispersion)[:, None]
+        values_at = partial(value_of, rises, game.stiffness(rates)[:, None])
+        error = TIGHT * np.abs(rises).max() / game.dispersion
+        alternatives = self.alternatives(costs, values_at, rises.shape[1], error)
+        return rates, rates[:, None] * (values_at(alternatives) - alternatives) / game.dispersion
 
-        def step(alternatives: Floats) -> tuple[Floats, Floats]:
-            values = (rises + stiffness * alternatives.T) / (1 + stiffness)
-            return self.sums.draws(costs[:, None], values)[1].T, values - alternatives.T
+    def scan(
+        self, moved: Floats, costs: Floats, margins: Floats, stiffness: Floats, is_scanned: Floats
+    ) -> tuple[Floats, Floats]:
+        """`LogitSums.single_moves` for the owner of these `margins`, with rough values."""
+        values_at = partial(value_of, margins[:, None], stiffness[:, None])
+        values = values_at(self.alternatives(costs, values_at, 1, _ROUGH_VALUES))
+        return self.sums.single_moves(costs, values, np.where(is_scanned, 0, -1), moved)
 
-        ahead = settled(step, np.zeros(rises.T.shape), TIGHT * np.abs(rises).max(), MOST_STEPS)
-        return rates, rates[:, None] * ahead / game.dispersion
-
-    def round(self, owned: np.ndarray, balanced: Balanced, alternatives: Floats) -> Round:
+    def round(
+        self, owned: np.ndarray, balanced: Balanced, alternatives: Floats, faint: float = 0.0
+    ) -> Round:
         """Steps 3 and 4 of Stage I. Column f of `owned` marks the stations of operator f."""
         tolls, costs, rates, stiffness = balanced
-        margins = owned * (tolls - self.game.unit_cost[:, None])
-        values = (margins + stiffness * alternatives) / (1 + stiffness)
-        return Round(tolls, costs, rates, values, *self.sums.draws(costs, values))
+        values = value_of(owned * (tolls - self.game.unit_cost[:, None]), stiffness, alternatives)
+        return Round(tolls, costs, rates, values, *self.sums.draws(costs, values, faint))
 
     def own_round(
         self, balanced: Balanced, margins: Floats, alternatives: Floats, movers: Ints, rest: Floats
@@ -147,7 +175,7 @@ class Logit:
         For each of the `movers`, its rivals' stations have the costs `rest`.
         """
         tolls, costs, rates, stiffness = balanced
-        values = (margins + stiffness * alternatives) / (1 + stiffness)
+        values = value_of(margins, stiffness, alternatives)
         drawn = self.sums.own_draws(rest, costs[:, 0], values[:, 0], movers)
         return Round(tolls, costs, rates, values, *drawn)
 

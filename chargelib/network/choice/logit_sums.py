@@ -8,21 +8,27 @@ A station's *pull* is its rate per unit of weight, Σ demand·K/D over the point
 the draw. With a day, all groups of drivers share the tiles, whose stations are sites.
 """
 
-from collections.abc import Iterator
+import functools
+import operator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from chargelib.model.queueing import Floats, Ints
+from chargelib.network.choice import tile_sums
 from chargelib.network.game import NetworkGame
 from chargelib.network.travel import MAX_PAIRS, Travel, refuse_pairs
-from chargelib.runtime.compiled import compiled_sums
-from chargelib.runtime.progress import progress_over
+from chargelib.runtime.progress import progress_bar
+from chargelib.runtime.threads import on_all_cores
 
 BEYOND_REACH = 24  # dispersions above the outside cost, which is a share below 4e-11
 _FEW_PAIRS = 200_000  # up to which leaving out far stations saves nothing
 _LEAST_PULL = 1e-300  # so that its log is finite
 _COLUMNS_AT_ONCE = 128  # wider products no longer fit in the processor's cache
+# A core's piece of a sum has at least so many pairs, and so many for each row of its own result.
+_PIECE, _PIECE_PER_STATION = 250_000, 500
+_SINGLE = 1e-8  # a `faint` from which single precision will do, as its errors average out
 
 
 class Tile(NamedTuple):
@@ -32,6 +38,7 @@ class Tile(NamedTuple):
     outside: Floats  # the outside option's weight at each point
     nearest: Floats  # the travel cost that K leaves out
     rows: Ints  # of its points
+    peaks: Floats  # by station, the largest entry of K
 
 
 class _Pass(NamedTuple):
@@ -67,14 +74,43 @@ class LogitSums:
         self._timing, self._owner = game.timing, game.owner[:: game.timing.periods].copy()
         self._last: _Pass | None = None
         groups = stations_in_reach(game, travel, lowest, reach)
-        self.tiles, headroom = [], game.outside - self._floor
-        for rows, stations in progress_over("distances", groups):
-            costs = travel.costs(rows, stations)
-            nearest = costs.min(axis=1, initial=headroom)
-            closeness = np.subtract(nearest, costs.T, order="C")
-            np.exp(np.multiply(closeness, 1 / game.dispersion, out=closeness), out=closeness)
-            outside = np.exp((nearest - headroom) / game.dispersion)
-            self.tiles.append(Tile(stations, closeness, travel.rates[rows], outside, nearest, rows))
+        headroom = game.outside - self._floor
+
+        def tiles_of(piece: Ints) -> list[Tile]:
+            tiles = []
+            for rows, stations in (groups[number] for number in piece):
+                costs = travel.costs(rows, stations)
+                nearest = costs.min(axis=1, initial=headroom)
+                closeness = np.subtract(nearest, costs.T, order="C")
+                np.exp(np.multiply(closeness, 1 / game.dispersion, out=closeness), out=closeness)
+                outside = np.exp((nearest - headroom) / game.dispersion)
+                demand, peaks = travel.rates[rows], closeness.max(axis=1)
+                tiles.append(Tile(stations, closeness, demand, outside, nearest, rows, peaks))
+            return tiles
+
+        self.pairs = sum(rows.size * stations.size for rows, stations in groups)
+        count = self.pairs // max(_PIECE, _PIECE_PER_STATION * game.sites.size)
+        self._pieces = np.array_split(np.arange(len(groups)), np.clip(count, 1, len(groups)))
+        self.tiles: list[Tile] = []
+        with progress_bar("distances", len(groups)) as bar:
+            for tiles in on_all_cores(tiles_of, self._pieces):
+                self.tiles += tiles
+                bar.update(len(tiles))
+        self._highest_peaks = np.zeros(game.sites.size)
+        for tile in self.tiles:
+            np.maximum.at(self._highest_peaks, tile.stations, tile.peaks)
+
+    def _over_tiles(self, add: Callable[[Tile, Floats], None], shape: tuple[int, ...]) -> Floats:
+        """The sum of what each tile will `add` to an array of zeros."""
+
+        def of_piece(piece: Ints) -> Floats:
+            total = np.zeros(shape)
+            for number in piece:
+                if self.tiles[number].stations.size:
+                    add(self.tiles[number], total)
+            return total
+
+        return functools.reduce(operator.iadd, on_all_cores(of_piece, self._pieces))
 
     def set_demand(self, rates: Floats) -> None:
         self.tiles = [tile._replace(demand=rates[tile.rows]) for tile in self.tiles]
@@ -112,15 +148,20 @@ class LogitSums:
         return sums
 
     @np.errstate(all="ignore")  # an overflow ends the iteration, and is handled there
-    def draws(self, costs: Floats, values: Floats | None = None) -> tuple[Floats, Floats]:
+    def draws(
+        self, costs: Floats, values: Floats | None = None, faint: float = 0.0
+    ) -> tuple[Floats, Floats]:
         """The draws at these costs, and the alternatives a = Pw for each column w of `values`.
 
         All have a row per station. `costs` has a column per case, or one for all `values`.
+        With `faint`, the result is rough and quick: each tile leaves out the stations, and the
+        columns of values, whose part in it is about that small.
         """
         weights = self._weights(costs, level := self._level(costs))
         cases, values = costs.shape[1], costs[:, :0] if values is None else values
         stacked = np.hstack([weights, weights[:, : values.shape[1]] * values])
-        sums = self._updated_sums(self._timing.by_group(stacked), cases)
+        stacked = self._timing.by_group(stacked)
+        sums = self._sums(stacked, cases, faint) if faint else self._updated_sums(stacked, cases)
         return self._draws_from(sums[..., :cases], sums[..., cases:], level)
 
     def _updated_sums(self, stacked: Floats, cases: int) -> Floats:
@@ -138,21 +179,27 @@ class LogitSums:
             self._last = _Pass(stacked, cases, sums)
         return sums
 
-    def _sums(self, stacked: Floats, cases: int) -> Floats:
+    def _sums(self, stacked: Floats, cases: int, faint: float = 0.0) -> Floats:
         """By group: pulls from the first `cases` columns E, and pull × a from the others, E·w."""
-        columns = stacked.reshape(len(stacked), -1).copy()
-        sums = np.zeros_like(columns)
-        for stations, closeness, demand, outside, *_ in self.tiles:
-            rows = slice(None) if stations.size == len(stacked) else stations
-            totals = columns[rows].T @ closeness  # by point: Σ KE, and Σ KEw
-            by_group = totals.reshape(*stacked.shape[1:], -1)
-            inverse = 1 / (by_group[:, :cases] + outside)
-            by_group[:, :cases] = per_weight = demand * inverse
-            if stacked.shape[2] > cases:
-                by_group[:, cases:] *= inverse  # in two steps, since the square could overflow
-                by_group[:, cases:] *= per_weight
-            sums[rows] += closeness @ totals.T
-        return sums.reshape(stacked.shape)
+        columns, width = stacked.reshape(len(stacked), -1).copy(), stacked.shape[2]
+        number = np.arange(columns.shape[1])
+        case_of = number - number % width + number % width % cases  # each column's column of E
+        if faint:
+            weights, least = columns[:, case_of], faint * self._highest_peaks
+            sizes = np.abs(columns) / weights / (faint * self._game.dispersion)
+            sizes[:, case_of] = np.inf
+            if faint > _SINGLE and weights.min() > _SINGLE**2:  # which is twice as quick
+                columns = columns.astype(np.float32)
+
+        def add(tile: Tile, sums: Floats) -> None:
+            near = tile.stations, tile.closeness, number
+            if faint:
+                near = tile_sums.near_part(
+                    tile.stations, tile.closeness, tile.peaks, least, sizes, columns
+                )
+            tile_sums.add_sums(*near, tile.demand, tile.outside, columns, case_of, sums)
+
+        return self._over_tiles(add, columns.shape).reshape(stacked.shape)
 
     @np.errstate(all="ignore")
     def own_draws(
@@ -167,18 +214,20 @@ class LogitSums:
         old, new = self._weights(before, level), self._weights(after, level)
         moving = np.isin(np.arange(len(game.operators)), movers)
         given = np.array([self._timing.by_group(column).T for column in (old, new, new * values)])
-        pull, brought = np.zeros((2, *given.shape[1:]))
-        groups = list(zip(*np.ascontiguousarray(given), pull, brought, strict=True))
-        for tile in self.tiles:
-            for group in groups:
-                _add_own_pull(*tile[:4], self._owner, moving, *group)
+        groups = list(enumerate(zip(*np.ascontiguousarray(given), strict=True)))
+
+        def add(tile: Tile, sums: Floats) -> None:
+            for number, group in groups:
+                tile_sums.add_own_pull(*tile[:4], self._owner, moving, *group, *sums[:, number])
+
+        pull, brought = self._over_tiles(add, (2, *given.shape[1:]))
         return self._draws_from(pull.T[..., None], brought.T[..., None], level)
 
     def drivers_cost(self, costs: Floats) -> float:
         """The sum over all drivers of −τ log D, which is what one expects to bear."""
         weights, level = self._timing.by_group(self.weights_at(costs)), self._level(costs)
         total = np.zeros(weights.shape[1])  # by group
-        for stations, closeness, demand, outside, nearest, _ in self.tiles:
+        for stations, closeness, demand, outside, nearest, *_ in self.tiles:
             log_sums = np.log(weights[stations].T @ closeness + outside)
             total += (level + nearest - self._game.dispersion * log_sums) @ demand
         return float(self._timing.sizes @ total)
@@ -203,8 +252,10 @@ class LogitSums:
     def _single_moves(self, weights: Floats, values: Floats, column: Ints, moved: Floats) -> Floats:
         """The same in one period, from weights instead of costs."""
         own = values if values.ndim == 1 else values[np.arange(weights.size), column]
-        own, found = np.ascontiguousarray(own), np.zeros((2, *moved.shape))
-        for stations, closeness, demand, outside, *_ in (t for t in self.tiles if t.stations.size):
+        own = np.ascontiguousarray(own)
+
+        def add(tile: Tile, found: Floats) -> None:
+            stations, closeness, demand, outside, *_ = tile
             inverse = 1 / (weights[stations] @ closeness + outside)
             if values.ndim == 1:
                 is_first = np.diff(self._owner[stations], prepend=-1) > 0
@@ -215,104 +266,6 @@ class LogitSums:
                 means = (weights[stations, None] * values[stations]).T @ closeness * inverse
                 rows = column[stations]
             tile_now = (stations, closeness, demand, inverse, means, rows)
-            _add_single_moves(*tile_now, own, weights, moved, *found)
-        return found
+            tile_sums.add_single_moves(*tile_now, own, weights, moved, *found)
 
-
-@compiled_sums
-def _add_own_pull(
-    stations: Ints,
-    closeness: Floats,
-    demand: Floats,
-    outside: Floats,
-    owner: Ints,
-    moving: np.ndarray,
-    before: Floats,
-    after: Floats,
-    worth: Floats,
-    pull: Floats,
-    brought: Floats,
-) -> None:
-    """Add one tile's part of `own_draws` to `pull`, and to `brought`, which is pull × alternative.
-
-    The first four arguments are the tile's. `moving` is by operator. The others are by station:
-    `before` and `after` are weights, and `worth` is the latter times the value.
-    The tile's stations come in groups, one for each operator.
-    """
-    starts, groups = np.empty(stations.size + 1, dtype=np.intp), 0
-    for row in range(stations.size):
-        if row == 0 or owner[stations[row]] != owner[stations[row - 1]]:
-            starts[groups], groups = row, groups + 1
-    starts[groups], points = stations.size, demand.size
-    # Rivals' weights are summed from both sides: a total minus one's own could cancel.
-    later, earlier = np.zeros((groups + 1, points)), outside.copy()
-    for group in range(groups - 1, 0, -1):
-        for i in range(points):
-            later[group, i] = later[group + 1, i]
-        for row in range(starts[group], starts[group + 1]):
-            weight = before[stations[row]]
-            for i in range(points):
-                later[group, i] += closeness[row, i] * weight
-    total, earned = np.empty(points), np.empty(points)  # D, and Σ KEw, in this group's own world
-    for group in range(groups):
-        for i in range(points):
-            total[i], earned[i] = earlier[i] + later[group + 1, i], 0.0
-        for row in range(starts[group], starts[group + 1]):
-            old, new, earning = before[stations[row]], after[stations[row]], worth[stations[row]]
-            for i in range(points):
-                earlier[i] += closeness[row, i] * old
-                total[i] += closeness[row, i] * new
-                earned[i] += closeness[row, i] * earning
-        if not moving[owner[stations[starts[group]]]]:
-            continue
-        for i in range(points):
-            earned[i] /= total[i]
-        for i in range(points):
-            total[i] = demand[i] / total[i]
-            earned[i] *= total[i]
-        for row in range(starts[group], starts[group + 1]):
-            drawn = value = 0.0
-            for i in range(points):
-                drawn += closeness[row, i] * total[i]
-                value += closeness[row, i] * earned[i]
-            pull[stations[row]] += drawn
-            brought[stations[row]] += value
-
-
-@compiled_sums
-def _add_single_moves(
-    stations: Ints,
-    closeness: Floats,
-    demand: Floats,
-    inverse: Floats,
-    means: Floats,
-    column: Ints,
-    own: Floats,
-    weights: Floats,
-    new_weights: Floats,
-    rates: Floats,
-    losses: Floats,
-) -> None:
-    """Add one tile's part of `single_moves` to `rates` and `losses`, which are stations × moves.
-
-    `inverse` is 1/D by point. Row `column[k]` of `means` is the mean value that each point's
-    drivers bring the operator of the tile's k-th station. `own` is that station's value to it.
-    """
-    reach, rest, others = np.empty((3, demand.size))
-    for row in range(stations.size):
-        j = stations[row]
-        if column[row] < 0:
-            continue
-        old, mean, value = weights[j], means[column[row]], own[j]
-        for i in range(demand.size):
-            reach[i] = closeness[row, i] * inverse[i]  # its share per unit of weight
-            rest[i] = max(1.0 - reach[i] * old, 1e-15)  # the share of all other options
-            others[i] = mean[i] - reach[i] * old * value  # and the value that they bring
-        for move in range(new_weights.shape[1]):
-            new, pull, lost = new_weights[j, move], 0.0, 0.0
-            for i in range(demand.size):
-                drawn = demand[i] * reach[i] / (rest[i] + reach[i] * new)
-                pull += drawn
-                lost += drawn * others[i]
-            rates[j, move] += pull * new
-            losses[j, move] += lost * (new - old)
+        return self._over_tiles(add, (2, *moved.shape))

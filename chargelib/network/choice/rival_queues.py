@@ -18,12 +18,13 @@ _MOST_ENTRIES = 1e9  # of those, over all groups of a day: 4 GB
 FEW_OPERATORS, LITTLE_WORK = 64, 2e7  # operators, and operators × pairs, that need no shortcut
 _BLOCK, _OPERATORS_AT_ONCE = 256, 512  # large enough for quick matrix products, and small in memory
 _MOST_WAVES = 2000  # they fade slowly only where nearly every station is full
+_MOST_UPDATES = 40  # of the part that is held; a handful is usual
 _FAINT = 1e-7  # a share, or a value in dispersions, that is left out
 
 
 def has_many_operators(logit: Logit) -> bool:
     """Whether a copy of all waits for each operator would cost too much."""
-    game, pairs = logit.game, sum(tile.closeness.size for tile in logit.sums.tiles)
+    game, pairs = logit.game, logit.sums.pairs
     count = game.free_operators.size
     is_costly = count > FEW_OPERATORS and count * pairs > LITTLE_WORK
     sites, groups = game.sites.size, game.timing.sizes.size
@@ -109,10 +110,27 @@ def _choosing_again(logit: Logit, costs: Floats, rates: Floats) -> Callable[[Flo
     return product
 
 
+def hold_and_update(
+    logit: Logit, settle: Callable[[Floats, float], tuple[Floats, Floats, Floats]], error: float
+) -> bool:
+    """Take turns between operators' own stations and `through_rivals`; false if that never ends.
+
+    `settle` gets the part to hold, and by how many dispersions that last changed. It returns each
+    station's cost, rate and value. Its last call has a part that changed by less than `error`.
+    """
+    held, change = np.zeros(logit.game.size), 1.0
+    for _ in range(_MOST_UPDATES):
+        found = settle(held, change)
+        if change < error or not logit.game.queues.weight:
+            return True
+        before, held = held, through_rivals(logit, *found)
+        change = float(np.abs(held - before).max()) / logit.game.dispersion
+    return False
+
+
 def through_rivals(logit: Logit, costs: Floats, rates: Floats, values: Floats) -> Floats:
     """By station, that part of the alternative, given the `values` of operators' own stations."""
-    game = logit.game
-    stiffness = rates * game.queues.congestion(rates).slope / game.dispersion
+    game, stiffness = logit.game, logit.game.stiffness(rates)
     passed_on = (stiffness / (1 + stiffness)).astype(np.float32)[:, None]
     chosen_again, found = _choosing_again(logit, costs, rates), np.zeros(game.size)
     for first in range(0, len(game.operators), _OPERATORS_AT_ONCE):

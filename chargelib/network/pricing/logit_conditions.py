@@ -4,7 +4,6 @@ Prices, rates and alternatives move in one iteration; docs/network-method.md der
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -13,13 +12,17 @@ from chargelib.model.queueing import Floats, Ints
 from chargelib.network.choice.fixed_point import fixed_point
 from chargelib.network.choice.logit_drivers import MOST_STEPS, TIGHT, Logit, Round, with_tariffs
 from chargelib.network.choice.queue_balance import Balanced, balance
-from chargelib.network.choice.rival_queues import MAX_STATIONS, has_many_operators, through_rivals
-from chargelib.network.game import UnsettledError
+from chargelib.network.choice.rival_queues import (
+    LITTLE_WORK,
+    MAX_STATIONS,
+    has_many_operators,
+    hold_and_update,
+)
 from chargelib.runtime.progress import progress_bar
 
 MAX_STATIONS_BY_OPERATORS = 10_000_000
+_SPARED = 2e-3  # of a round's change: the share of drivers that the next may leave out
 _HELD = 1e-5  # dispersions; the regret that it leaves is about its square
-_MOST_UPDATES = 40  # of the part that is held; a handful is usual
 
 
 def stationary_logit_tolls(logit: Logit, start: Floats) -> tuple[Floats, bool]:
@@ -55,33 +58,48 @@ def _with_few(logit: Logit, start: Floats) -> tuple[Floats, bool]:
             f"operators, or keep to {MAX_STATIONS:,} stations and few periods"
         )
     owned = game.owned_by(free)
-    first = logit.sums.draws(start[:, None], owned * (start - game.unit_cost)[:, None])
-    next_round = partial(logit.round, owned)
-    last, reached = _iterate(logit, next_round, owned.argmax(axis=1), start, *first, 100 * TIGHT)
+    own, error, is_exact = owned.argmax(axis=1), 100 * TIGHT, False
+    # Far from the answer, a round need not be exact. So it spares what is far from each tile.
+    faint = _SPARED if logit.sums.pairs * free.size > LITTLE_WORK else 0.0
+
+    def next_round(balanced: Balanced, alternatives: Floats) -> Round:
+        nonlocal faint, is_exact
+        now, is_exact = logit.round(owned, balanced, alternatives, faint), not faint
+        miss = np.abs(now.alternatives - alternatives).max() / game.dispersion
+        faint = min(faint, _SPARED * miss) if miss > 10 * error else 0.0
+        return now
+
+    state = logit.sums.draws(start[:, None], owned * (start - game.unit_cost)[:, None], faint)
+    last, reached = _iterate(logit, next_round, own, start, *state, error)
+    if not is_exact:  # only an exact round may have the last word
+        faint, state = 0.0, (last.draw, last.alternatives)
+        last, reached = _iterate(logit, next_round, own, last.tolls[:, 0], *state, error)
     return last.tolls[:, 0], reached
 
 
 def _with_many_operators(logit: Logit, start: Floats) -> tuple[Floats, bool]:
     """The small part of each alternative that runs through rivals' queues is held for a while."""
     game, everyone = logit.game, np.arange(len(logit.game.operators))
-    held, own = np.zeros((game.size, 1)), np.zeros(game.size, dtype=int)
+    own, draw = np.zeros(game.size, dtype=int), logit.draw(start)
+    tolls, at_own_stations, reached = start, np.zeros((game.size, 1)), False  # of the alternatives
 
-    def next_round(balanced: Balanced, alternatives: Floats) -> Round:
-        margins = balanced.tolls - game.unit_cost[:, None]
-        now = logit.own_round(balanced, margins, alternatives, everyone, balanced.costs[:, 0])
-        return now._replace(alternatives=now.alternatives + held)
+    def settle(held: Floats, change: float) -> tuple[Floats, Floats, Floats]:
+        nonlocal tolls, draw, at_own_stations, reached
 
-    state, change = (start, logit.draw(start), held.copy()), 1.0
-    for _ in range(_MOST_UPDATES):
+        def next_round(balanced: Balanced, alternatives: Floats) -> Round:
+            margins = balanced.tolls - game.unit_cost[:, None]
+            now = logit.own_round(balanced, margins, alternatives, everyone, balanced.costs[:, 0])
+            return now._replace(alternatives=now.alternatives + held[:, None])
+
         # Each turn need only be a little tighter than the last change in what is held.
-        last, reached = _iterate(logit, next_round, own, *state, max(0.003 * change, _HELD / 100))
-        if change < _HELD:
-            return last.tolls[:, 0], reached
-        exact = through_rivals(logit, last.costs[:, 0], last.rates[:, 0], last.values[:, 0])
-        held += (step := exact[:, None] - held)
-        change = float(np.abs(step).max()) / game.dispersion
-        state = (last.tolls[:, 0], last.draw, last.alternatives + step)
-    return last.tolls[:, 0], False
+        alternatives, error = at_own_stations + held[:, None], max(0.003 * change, _HELD / 100)
+        last, reached = _iterate(logit, next_round, own, tolls, draw, alternatives, error)
+        tolls, draw = last.tolls[:, 0], last.draw
+        at_own_stations = last.alternatives - held[:, None]
+        return last.costs[:, 0], last.rates[:, 0], last.values[:, 0]
+
+    has_ended = hold_and_update(logit, settle, _HELD)
+    return tolls, has_ended and reached
 
 
 def _iterate(
@@ -123,7 +141,5 @@ def _iterate(
 
     with progress_bar("prices", None) as bar:
         last, reached = fixed_point(step, packed(draw, alternatives, tolls), error, MOST_STEPS)
-    if not np.isfinite(last.draw).all():
-        raise UnsettledError
     logit.last_draw = last.draw
     return last, reached

@@ -10,12 +10,15 @@ import numpy as np
 
 from chargelib.model.queueing import Floats, Ints
 from chargelib.network.choice.logit_drivers import TIGHT
+from chargelib.network.game import NetworkGame
 from chargelib.network.verification.replies import Replies
 
 FINE, COARSE = 1e-6, 1e-4  # dispersions: a step so short ends a climb; a gain is about its square
 HOME = 0.1  # dispersions: a climb this close to the given tolls has found the same peak
 _MOST_STEPS = 150  # a climb that is cut short still reports what it has gained
 _LOOSEST, _MOST_CAREFUL = 0.03, 1e-4  # Stage II's error, as a share of the step's length
+_BACK_OFF = 0.3  # of a stride that went too far
+_ROUNDING = 1e-13  # as a share of the margin
 
 
 class Measuring(Protocol):
@@ -29,7 +32,8 @@ def keep_gains(
 ) -> None:
     """Climb from `start`, and offer what the movers gain to `replies`."""
     found, margins, climbers = climb(replies, trials, start, movers, least)
-    if (hopeful := climbers[(margins > replies.earned + replies.gains)[climbers]]).size:
+    seems_higher = margins > replies.earned + replies.gains
+    if (hopeful := climbers[seems_higher[climbers]]).size:
         gains = trials.run(found, hopeful, np.full(margins.size, 100 * TIGHT))[0] - replies.earned
         for operator in hopeful:
             replies.offer(operator, gains[operator], found)
@@ -40,43 +44,78 @@ def climb(
 ) -> tuple[Floats, Floats, Ints]:
     """The tolls reached; each operator's margin there; and who climbed and did not come home.
 
-    Step lengths are Barzilai and Borwein's (1988). All arrays but tolls are by operator.
+    *Home* is the tolls being verified. The climb from there covers their peak, so a climb from any
+    other start ends once it comes back. A step below `least` dispersions ends any climb.
     """
-    game, home, earned, scale = replies.game, replies.tolls, replies.earned, replies.game.dispersion
-    if start is not home:
-        movers = movers[game.max_by_operator(np.abs(start - home))[movers] > TIGHT * scale]
+    game, home = replies.game, replies.tolls
+    if is_away := start is not home:
+        movers = movers[
+            game.max_by_operator(np.abs(start - home))[movers] > TIGHT * game.dispersion
+        ]
     if not movers.size:
-        return home, earned, movers
-    active = np.isin(np.arange(earned.size), movers)
-    doubted, is_home = np.zeros((2, earned.size), dtype=bool)
-    steps, care = np.ones(earned.size), np.full(earned.size, _LOOSEST)
-    errors = np.full(earned.size, FINE / 10 if start is home else _LOOSEST)
-    tolls, (margins, targets) = start, trials.run(start, movers, errors)
+        return home, replies.earned, movers
+    now = _Climbers(game, trials, start, movers, _LOOSEST if is_away else FINE / 10)
+    is_climbing = np.isin(np.arange(replies.earned.size), movers)
+    is_back = np.zeros_like(is_climbing)
     for _ in range(_MOST_STEPS):
-        moves = targets - tolls
-        sizes = game.max_by_operator(np.abs(moves)) / scale
-        if start is not home:  # the climb from home has covered its peak, unless this is higher
-            is_home = game.max_by_operator(np.abs(tolls - home)) < HOME * scale
-            is_home &= margins <= earned + replies.gains + errors**2 * np.abs(earned)
-        active &= ~is_home & (sizes * np.minimum(steps, 1) > least)
-        if not active.any():
+        if is_away:
+            is_near = game.max_by_operator(np.abs(now.tolls - home)) < HOME * game.dispersion
+            noise = now.errors**2 * np.abs(replies.earned)
+            is_back = is_near & (now.margins <= replies.earned + replies.gains + noise)
+        is_climbing &= ~is_back & (now.distances * np.minimum(now.strides, 1) > least)
+        if not is_climbing.any():
             break
-        errors = np.maximum(care * np.minimum(sizes, 1), 100 * TIGHT)
-        trial = game.bounded(tolls + np.where(active & ~doubted, steps, 0)[game.owner] * moves)
-        new_margins, new_targets = trials.run(trial, np.flatnonzero(active), errors)
-        noise = 1e-13 + (errors**2 if game.queues.weight else 0)  # as a share of the margin
-        kept = active & (doubted | (new_margins >= margins - noise * np.abs(margins)))
+        now.step(is_climbing)
+    return now.tolls, now.margins, movers[~is_back[movers]]
 
-        # The next step is the last one's length over the change in slope that it met.
-        taken = trial - tolls
-        length = game.sum_by_operator(taken**2)
-        bend = game.sum_by_operator(taken * (moves - (new_targets - trial)))
-        suggested = np.clip(length / np.maximum(bend, 1e-6 * length + 1e-300), 0.2, 4 * steps + 1)
-        steps = np.where(active & ~doubted, np.where(kept, suggested, 0.3 * steps), steps)
-        if game.queues.weight:  # a refusal may mean that the last margin was too loosely measured
-            doubted = active & ~kept
-            care = np.where(doubted, np.maximum(care / 3, _MOST_CAREFUL), care)
-        margins = np.where(kept, new_margins, margins)
-        tolls = np.where(kept[game.owner], trial, tolls)
-        targets = np.where(kept[game.owner], new_targets, targets)
-    return tolls, margins, movers[~is_home[movers]]
+
+class _Climbers:
+    """Where each operator stands. `tolls` and `targets` are by station, and the rest by operator.
+
+    The way to the `targets` leads uphill, and a step goes `strides` times that way. With queues,
+    a margin is off by the square of Stage II's `errors`, which are `care` times the way left.
+    """
+
+    def __init__(
+        self, game: NetworkGame, trials: Measuring, start: Floats, movers: Ints, error: float
+    ) -> None:
+        self.game, self.trials, self.tolls, count = game, trials, start, len(game.operators)
+        self.strides, self.care, self.errors = np.repeat([[1], [_LOOSEST], [error]], count, axis=1)
+        self.margins, self.targets = trials.run(start, movers, self.errors)
+        self.is_in_doubt = np.zeros(count, dtype=bool)
+
+    @property
+    def distances(self) -> Floats:
+        """To the targets, in dispersions."""
+        return self.game.max_by_operator(np.abs(self.targets - self.tolls)) / self.game.dispersion
+
+    def step(self, is_climbing: np.ndarray) -> None:
+        """Each climber tries a step, and keeps it unless its margin falls.
+
+        A fall may only mean that the margin before it was measured too loosely. The climber is then
+        in doubt, and spends its next turn measuring that margin again, with more care.
+        """
+        game, is_stepping = self.game, is_climbing & ~self.is_in_doubt
+        self.errors = np.maximum(self.care * np.minimum(self.distances, 1), 100 * TIGHT)
+        strides = np.where(is_stepping, self.strides, 0)[game.owner]
+        trial = game.bounded(self.tolls + strides * (self.targets - self.tolls))
+        margins, targets = self.trials.run(trial, np.flatnonzero(is_climbing), self.errors)
+        noise = _ROUNDING + (self.errors**2 if game.queues.weight else 0)
+        has_fallen = is_stepping & ~(margins >= self.margins - noise * np.abs(self.margins))
+        is_kept = is_climbing & ~has_fallen
+
+        self.strides = np.where(is_stepping & is_kept, self._next(trial, targets), self.strides)
+        self.strides[has_fallen] *= _BACK_OFF
+        if game.queues.weight:
+            self.is_in_doubt = has_fallen
+            self.care[has_fallen] = np.maximum(self.care[has_fallen] / 3, _MOST_CAREFUL)
+        self.margins = np.where(is_kept, margins, self.margins)
+        self.tolls = np.where(is_kept[game.owner], trial, self.tolls)
+        self.targets = np.where(is_kept[game.owner], targets, self.targets)
+
+    def _next(self, trial: Floats, targets: Floats) -> Floats:
+        """Barzilai and Borwein's (1988) stride: the step's length over the change in its slope."""
+        taken, turned = trial - self.tolls, (self.targets - self.tolls) - (targets - trial)
+        length, bend = (self.game.sum_by_operator(taken * part) for part in (taken, turned))
+        # Where the margin is flat or curves upwards that has no end, so it may only grow so fast.
+        return np.clip(length / np.maximum(bend, 1e-6 * length + 1e-300), 0.2, 4 * self.strides + 1)

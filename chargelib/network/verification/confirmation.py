@@ -1,16 +1,17 @@
-"""The last word on "pure": a search that sees only Stage II's rates, and no formula for a slope.
+"""The last word on the regret: a search that sees Stage II's rates, and no formula for a slope.
 
 The other searches climb along derivatives that the solver uses too. If one of those were wrong,
-solver and search would agree on the wrong prices. This one measures each slope by a small change
-of prices, follows it, and counts only what an operator then really earns.
+solver and search would agree on the wrong prices. This one measures slopes by small changes of
+prices, climbs along them, and counts only what an operator then really earns.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
+from chargelib.model.outcome import PURE_REGRET
 from chargelib.model.queueing import Floats, Ints
-from chargelib.model.regret import PURE_REGRET
 from chargelib.network.game import NetworkGame
 from chargelib.network.verification.replies import Replies
 
@@ -20,29 +21,29 @@ MOST_IN_FULL = 64  # operators; each costs a solution of Stage II
 SAMPLED = 16  # of more, so many of the largest are confirmed, and as many drawn by lot
 # Of the dispersion. A slope is then off by about this share, and a gain by its square.
 _NUDGE = 1e-4
+_LONGER = 100  # times that, for a nudge both ways, whose error is only its square
+_DIRECTIONS = 3  # in which symmetry is tested; each may by chance run across an error
 _WORTH_TRYING = PURE_REGRET / 10  # the gain that a slope promises, as a share of the margin
-_STRIDES = np.array([4, 1, 1 / 2, 1 / 4, 1 / 16])  # of the step, whose length is only a guess
+_MOST_PRICES = 200  # of one operator's, so many of the busiest are measured one by one
+_MOST_CLIMBERS = 2  # once some operator gains, only the largest regret is still sought
+_CLIMB = {"maxfun": 30, "ftol": 0.01, "gtol": 0.02}  # until the gain is known to about 1%
 
 
 def confirm(replies: Replies, rates_at: RatesAt, operators: Ints) -> None:
-    """Add what the `operators` gain by a step up their measured slopes, each alone."""
-    game, tolls = replies.game, replies.tolls
-    rates, margins = rates_at(tolls[None])[0], tolls - game.unit_cost
-    earned = game.sum_by_operator(margins * rates)
-    operators = _covered(operators, game.sum_by_operator(rates))
-    slopes = _profit_slopes(game, rates_at, tolls, rates, operators)
-
-    # At a best price, the margin is about the rate over the rate's slope. So a step of
-    # margin × slope / rate is of the right size, without any second derivative.
-    reach = game.sum_by_tariff(np.maximum(np.abs(margins), game.dispersion) * rates)
-    sold = np.maximum(game.sum_by_tariff(rates), 1e-100)
-    steps = game.bounded(tolls + game.sum_by_tariff(slopes) / sold * reach / sold) - tolls
-    promised = game.sum_by_operator(slopes * steps)
-    for operator in operators[promised[operators] > _WORTH_TRYING * np.abs(earned[operators])]:
-        owned = game.owner == operator
-        trials = np.where(owned, game.bounded(tolls + _STRIDES[:, None] * steps), tolls)
-        found = ((trials - game.unit_cost) * rates_at(trials)) @ owned
-        replies.offer(operator, found.max() - earned[operator], trials[found.argmax()])
+    """Add what the `operators` gain by climbing their measured slopes, each alone."""
+    game, here = replies.game, _Point(replies.game, rates_at, replies.tolls)
+    operators = _covered(operators, game.sum_by_operator(here.rates))
+    falls, worth = here.falls(operators), _WORTH_TRYING * np.abs(here.earned[operators]) + 1e-300
+    slopes = (game.owned_by(operators).T * (here.rates - falls)).sum(axis=0)
+    steps = game.bounded(here.tolls + here.strides() * game.sum_by_tariff(slopes)) - here.tolls
+    # Both are gains, as multiples of the least that is worth trying for.
+    promised = game.sum_by_operator(slopes * steps)[operators] / worth
+    hidden = here.hidden_by_asymmetry(operators, falls, worth) / worth
+    hopes = np.maximum(promised, hidden)
+    for rank, row in enumerate(np.argsort(-hopes, kind="stable")):
+        if hopes[row] <= 1 or (rank >= _MOST_CLIMBERS and replies.regret > PURE_REGRET):
+            return
+        _climb(replies, here, operators[row], is_symmetric=hidden[row] <= 1)
 
 
 def _covered(operators: Ints, sold: Floats) -> Ints:
@@ -53,18 +54,87 @@ def _covered(operators: Ints, sold: Floats) -> Ints:
     return np.concatenate([by_size[:SAMPLED], drawn])
 
 
-def _profit_slopes(
-    game: NetworkGame, rates_at: RatesAt, tolls: Floats, rates: Floats, operators: Ints
-) -> Floats:
-    """By station j, the slope of its operator's profit in j's toll; 0 for other operators.
+class _Point:
+    """Some tolls, and what small changes of them show."""
 
-    That is rateⱼ + Σₖ marginₖ ∂rateₖ/∂tollⱼ. Drivers' choices minimise a potential, so
-    ∂rateₖ/∂tollⱼ = ∂rateⱼ/∂tollₖ. The sum is therefore the change in rateⱼ when each of the
-    operator's tolls moves in proportion to its margin: one trial gives all its stations' slopes.
-    """
-    owned = game.owned_by(operators).T  # a row per operator, a column per station
-    margins = owned * (tolls - game.unit_cost)
-    largest = np.abs(margins).max(axis=1, keepdims=True) + 1e-300
-    nudges = _NUDGE * np.maximum(game.dispersion, largest / 100)  # some drivers have no dispersion
-    changes = rates_at(tolls + nudges * (margins / largest)) - rates
-    return np.asarray((owned * (rates + changes * (largest / nudges))).sum(axis=0))
+    def __init__(self, game: NetworkGame, rates_at: RatesAt, tolls: Floats) -> None:
+        self.game, self.rates_at, self.tolls = game, rates_at, tolls
+        self.rates, self.margins = rates_at(tolls[None])[0], tolls - game.unit_cost
+        self.earned = game.sum_by_operator(self.margins * self.rates)
+        self.nudge = _NUDGE * max(game.dispersion, np.abs(self.margins).max() / 100, 1e-100)
+
+    def strides(self, more_drivers: float = 0.0) -> Floats:
+        """By station, the step in its price per unit of the profit's slope.
+
+        At a best price the margin is about the rate over the rate's slope, so it is margin / rate.
+        """
+        game, rates = self.game, self.rates + more_drivers
+        earning = game.sum_by_tariff(np.maximum(np.abs(self.margins), game.dispersion) * rates)
+        return (game.low < game.high) * earning / np.maximum(game.sum_by_tariff(rates), 1e-100) ** 2
+
+    def falls(self, operators: Ints, nudges: float = 1) -> Floats:
+        """A row per operator: how fast each rate falls as its tolls rise in step with its margins.
+
+        The profit's slope in toll j is rateⱼ + Σₖ marginₖ ∂rateₖ/∂tollⱼ. Drivers' choices minimise
+        a potential, so ∂rateₖ/∂tollⱼ = ∂rateⱼ/∂tollₖ. By that symmetry the slope is rateⱼ − fallⱼ,
+        and one trial gives all of an operator's slopes.
+        """
+        margins = self.game.owned_by(operators).T * self.margins
+        shares = nudges * self.nudge / (np.abs(margins).max(axis=1, keepdims=True) + 1e-100)
+        return np.asarray((self.rates - self.rates_at(self.tolls + shares * margins)) / shares)
+
+    def hidden_by_asymmetry(self, operators: Ints, falls: Floats, worth: Floats) -> Floats:
+        """By operator, about the gain that slopes from symmetry would miss; 0 if symmetry holds.
+
+        Prices really move, in seeded directions d. That shows how fast an operator loses drivers,
+        each weighted by its margin, and by symmetry this must be `falls`·d. Each price moves by a
+        normal draw times the root of its stride, so that the mean square of the miss is a gain.
+        """
+        game, some = self.game, self.rates.mean() / 100  # lest an empty station outweigh all
+        draws = np.random.default_rng(0).standard_normal((_DIRECTIONS, game.size))[:, game.leader]
+        directions = draws * np.sqrt(self.strides(some))
+        share = _LONGER * self.nudge / (np.abs(directions).max() + 1e-100)
+        trials = self.tolls + share * np.vstack([directions, -directions])
+        up, down = np.split(self.rates_at(trials), 2)
+        lost = game.sum_by_operator(((down - up) / (2 * share) * self.margins).T)[operators]
+        misses = lost - falls @ directions.T
+        # To a small operator, Stage II's error in a whole market can look so. Measure those again.
+        if (is_suspect := np.mean(misses**2, axis=1) > worth).any():
+            both = [self.falls(operators[is_suspect], way) for way in (_LONGER, -_LONGER)]
+            misses[is_suspect] = lost[is_suspect] - np.mean(both, axis=0) @ directions.T
+        return np.asarray(np.mean(misses**2, axis=1))
+
+    def slopes(self, operator: int, prices: Ints, is_symmetric: bool) -> Floats:
+        """Of the operator's profit, in these of its prices. Without symmetry each needs a trial."""
+        game = self.game
+        if is_symmetric:
+            return game.sum_by_tariff(self.rates - self.falls(np.array([operator]))[0])[prices]
+        trials = self.tolls + self.nudge * (game.leader == prices[:, None])
+        earned = ((trials - game.unit_cost) * self.rates_at(trials)) @ (game.owner == operator)
+        return np.asarray((earned - self.earned[operator]) / self.nudge)
+
+
+def _climb(replies: Replies, today: _Point, operator: int, is_symmetric: bool) -> None:
+    """From the operator's best tolls so far, by L-BFGS, and offering every point on the way."""
+    game, owned = replies.game, replies.game.owner == operator
+    start = _Point(game, today.rates_at, np.where(owned, replies.best_tolls, replies.tolls))
+    prices = np.unique(game.leader[owned & (game.low < game.high)])
+    prices = prices[np.argsort(-game.sum_by_tariff(start.rates)[prices], kind="stable")]
+    prices = prices if is_symmetric else prices[:_MOST_PRICES]
+    strides, slopes = start.strides()[prices], start.slopes(operator, prices, is_symmetric)
+    down, up = (game.low - start.tolls)[prices], (game.high - start.tolls)[prices]
+    promised = slopes @ np.clip(strides * slopes, down, up)
+    least = max(_WORTH_TRYING * abs(today.earned[operator]), replies.gains[operator] / 100)
+    if not promised > least:  # the other searches have found its peak
+        return
+    units = np.sqrt(strides * promised) + 1e-100  # in which the first step has the length 1
+
+    def loss(steps: Floats) -> tuple[float, Floats]:
+        tolls = start.tolls.copy()
+        tolls[prices] += units * steps
+        there = _Point(game, today.rates_at, game.bounded(tolls))
+        replies.offer(operator, gain := (there.earned - today.earned)[operator], there.tolls)
+        return -gain / promised, -there.slopes(operator, prices, is_symmetric) * units / promised
+
+    bounds = scipy.optimize.Bounds(down / units, up / units)
+    scipy.optimize.minimize(loss, 0 * units, jac=True, bounds=bounds, options=_CLIMB)

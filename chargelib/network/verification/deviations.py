@@ -6,12 +6,11 @@ from chargelib.model.queueing import Floats, Ints
 from chargelib.network.choice.fixed_point import settled
 from chargelib.network.choice.logit_drivers import MOST_STEPS, Logit, Round, with_tariffs
 from chargelib.network.choice.queue_balance import Balanced, balance, balance_at
-from chargelib.network.choice.rival_queues import through_rivals
+from chargelib.network.choice.rival_queues import hold_and_update
 from chargelib.network.game import NetworkGame, UnsettledError
 
 ROUGH = 1e-3  # an error in log rates at which values are good enough to choose starting points
 _ESTIMATE = 1e-4  # in log rates, or in dispersions: as close as `NearbyTrials` need be
-_MOST_UPDATES = 40  # of the premiums; a handful is usual
 _TARIFF_STEPS = 5  # further Newton steps on shared prices; each costs far less than a round
 
 
@@ -106,13 +105,13 @@ class NearbyTrials:
             staying = logit.sums.own_draws(costs, costs, scale * state[0], everyone)[1][:, 0]
             return (self.exposure + staying)[None] / scale, scale * state[0]
 
-        for _ in range(_MOST_UPDATES):
-            values = self._settle(tolls, everyone, _ESTIMATE / 10).values[:, 0] + self._premium
-            self.exposure, before = through_rivals(logit, costs, rates, values), self._premium
-            self._premium = settled(step, before[None] / scale, _ESTIMATE / 100, MOST_STEPS)
-            if np.abs(self._premium - before).max() < _ESTIMATE * scale:
-                break
-        else:
+        def settle(exposure: Floats, change: float) -> tuple[Floats, Floats, Floats]:
+            self.exposure = exposure
+            self._premium = settled(step, self._premium[None] / scale, _ESTIMATE / 100, MOST_STEPS)
+            own = self._settle(tolls, everyone, _ESTIMATE / 10).values[:, 0]
+            return costs, rates, own + self._premium
+
+        if not hold_and_update(logit, settle, _ESTIMATE):
             raise UnsettledError
         self.values = self._settle(tolls, everyone, _ESTIMATE / 1000).values[:, 0]
 

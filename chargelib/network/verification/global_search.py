@@ -122,7 +122,9 @@ class _Search:
         for peak in peaks[np.argsort(-margins[peaks])][: 2 if quick else 5]:
             left, right = shifts[max(peak - 1, 0)], shifts[min(peak + 1, shifts.size - 1)]
             top, height = shifts[peak], margins[peak]
-            while right - left > precision:
+            for _ in range(_MOST_HALVINGS):
+                if right - left <= precision:
+                    break
                 near = np.concatenate([np.linspace(left, top, 4), np.linspace(top, right, 4)[1:]])
                 heights = np.insert(margins_at(near[[1, 2, 4, 5]]), 2, height)
                 k = 2 if heights[2] == heights.max() else int(heights.argmax())

@@ -25,6 +25,10 @@ _LAST_BUYERS = 4  # dispersions above the outside cost, beyond which hardly anyo
 
 
 def climb_to_replies(replies: Replies, logit: Logit, operators: Ints) -> None:
+    """Each operator climbs from the given tolls, and the `thorough` ones from every other start.
+
+    Of many operators, only those climb whom screening picks, and also from the `leads` it found.
+    """
     tolls = replies.tolls
     rates, costs = logit.settle(tolls)
     leads, thorough = tolls, operators
@@ -39,7 +43,7 @@ def climb_to_replies(replies: Replies, logit: Logit, operators: Ints) -> None:
             searched = np.intersect1d(movers, thorough)
             starts = starting_points(logit, trials, tolls, costs, rates) if searched.size else []
             keep_gains(replies, trials, tolls, movers)
-            if leads is not tolls:  # screening has found better ones
+            if leads is not tolls:
                 keep_gains(replies, trials, leads, movers)
             for start in starts:
                 keep_gains(replies, trials, start, searched)
@@ -56,12 +60,13 @@ def _screened(
     starts = [tolls, *starting_points(logit, trials, tolls, costs, rates)]
     for start in progress_over("screening operators", starts):
         found, margins, climbers = climb(replies, trials, start, operators, COARSE)
-        is_away = game.max_by_operator(np.abs(found - tolls)) > HOME * game.dispersion
-        share = (margins - earned) / np.maximum(np.abs(earned), 1e-300)
-        share = np.where(is_away, share + _NEARLY_AS_HIGH, share)
-        winners = climbers[share[climbers] > gains[climbers]]
-        gains[winners] = share[winners]
+        is_other_peak = game.max_by_operator(np.abs(found - tolls)) > HOME * game.dispersion
+        hopes = (margins - earned) / np.maximum(np.abs(earned), 1e-300)
+        hopes += is_other_peak * _NEARLY_AS_HIGH
+        winners = climbers[hopes[climbers] > gains[climbers]]
+        gains[winners] = hopes[winners]
         leads = np.where(np.isin(game.owner, winners), found, leads)
+    # Cheap trials err most for large operators, and for those most exposed to rivals' queues.
     sold = game.sum_by_operator(rates)
     exposure = game.sum_by_operator(np.abs(trials.exposure) * rates) / (sold + 1e-300)
     rankings = (operators[np.argsort(-by[operators], kind="stable")] for by in (exposure, sold))
@@ -72,6 +77,7 @@ def _screened(
 def starting_points(
     logit: Logit, trials: Trials | NearbyTrials, tolls: Floats, costs: Floats, rates: Floats
 ) -> list[Floats]:
+    """Tolls from which a climb might reach another peak."""
     moves = [*_single_moves(logit, trials, tolls, costs, rates), *_broad_moves(logit.game, tolls)]
     return [logit.game.bounded(move) for move in moves]
 
@@ -98,43 +104,60 @@ def _useful_range(game: NetworkGame, tolls: Floats) -> tuple[Floats, Floats]:
 def _single_moves(
     logit: Logit, trials: Trials | NearbyTrials, tolls: Floats, costs: Floats, rates: Floats
 ) -> Iterator[Floats]:
-    """Starts at other peaks along one station's own price, such as a high one for its neighbours.
+    """Starts at other peaks along one station's own price, such as a high one for locals."""
+    game = logit.game
+    levels, new_tolls, gains = _scan(logit, trials, tolls, costs, rates)
+    noise = 1e-12 * np.abs((tolls - game.unit_cost) * rates).max()
+    rises_again, is_past_dip = _other_slopes(levels, costs, gains, noise)
+    # A station that shares its price cannot take a small gain alone, so it needs a real dip.
+    is_alone = ~game.shares_price[:, None]
+    is_promising = np.where(is_alone, (gains > noise) | rises_again, rises_again & is_past_dip)
+    gains = np.where(is_promising, gains, -np.inf)
+    gain, toll = gains.max(axis=1), new_tolls[np.arange(game.size), gains.argmax(axis=1)]
+
+    # A shared price follows the station that gains most: the last to be written to its leader.
+    ranked, best_of_tariff = np.argsort(gain, kind="stable"), np.empty(game.size, dtype=int)
+    best_of_tariff[game.leader[ranked]] = ranked
+    followed = best_of_tariff[game.leader]
+    gain, toll = gain[followed], (toll + game.appeal)[followed] - game.appeal
+    yield np.where(gain > 0, toll, tolls)  # every move that gains, at once
+    is_best = np.isfinite(gain) & (gain == game.max_by_operator(gain)[game.owner])
+    yield np.where(is_best, toll, tolls)  # each operator's best move alone
+
+
+def _scan(
+    logit: Logit, trials: Trials | NearbyTrials, tolls: Floats, costs: Floats, rates: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """By station and level: a cost, the toll that gives it, and the operator's gain or else −∞.
 
     The scan is exact without queues. With them, other stations' waits respond to first order.
     """
     game, column = logit.game, trials.column[logit.game.owner]
     low, high = _useful_range(game, tolls)
-    moved = np.linspace(low, high + costs - tolls, _LEVELS, axis=1)
-    scanned = logit.sums.single_moves(costs, trials.values, column, np.column_stack([costs, moved]))
+    levels = np.linspace(low, high + costs - tolls, _LEVELS, axis=1)
+    found = logit.sums.single_moves(costs, trials.values, column, np.column_stack([costs, levels]))
     # The first column is the present cost, which corrects the scan for flexible drivers.
-    correction = rates / np.where(scanned[0][:, 0] > 0, scanned[0][:, 0], np.inf)
-    new_rates, lost = (part[:, 1:] * correction[:, None] for part in scanned)
+    correction = rates / np.where(found[0][:, 0] > 0, found[0][:, 0], np.inf)
+    new_rates, lost = (part[:, 1:] * correction[:, None] for part in found)
     queues = game.queues.of(np.repeat(np.arange(game.size), _LEVELS))
-    new_tolls = moved - queues.congestion(new_rates.ravel()).cost.reshape(moved.shape)
-    allowed = (new_tolls >= game.low[:, None]) & ((column >= 0) & (low < high))[:, None]
+    new_tolls = levels - queues.congestion(new_rates.ravel()).cost.reshape(levels.shape)
+    is_allowed = (new_tolls >= game.low[:, None]) & ((column >= 0) & (low < high))[:, None]
     new_tolls = np.clip(new_tolls, game.low[:, None], game.high[:, None])
     gains = (new_tolls - game.unit_cost[:, None]) * new_rates - lost
-    gains = np.where(allowed, gains - ((tolls - game.unit_cost) * rates)[:, None], -np.inf)
+    gains -= ((tolls - game.unit_cost) * rates)[:, None]
+    return levels, new_tolls, np.where(is_allowed, gains, -np.inf)
 
-    # Seen from the present cost, another peak lies beyond a dip.
-    around = np.pad(gains, ((0, 0), (1, 1)), constant_values=-np.inf)
-    inner = np.where(moved > costs[:, None], around[:, :-2], around[:, 2:])
-    far = np.abs(moved - costs[:, None]) > moved[:, 1:2] - moved[:, :1]
-    noise = 1e-12 * np.abs((tolls - game.unit_cost) * rates).max()
-    above = moved > costs[:, None]
-    upwards = np.minimum.accumulate(np.where(above & far, gains, np.inf), axis=1)
-    downwards = np.minimum.accumulate(np.where(~above & far, gains, np.inf)[:, ::-1], axis=1)
-    has_dipped = np.where(above, upwards, downwards[:, ::-1]) < 0
-    is_peak = far & (gains > inner + noise) & (has_dipped | ~game.shares_price[:, None])
-    # A station that shares its price cannot take a small gain alone.
-    gains = np.where(((gains > noise) & ~game.shares_price[:, None]) | is_peak, gains, -np.inf)
-    gain, toll = gains.max(axis=1), new_tolls[np.arange(game.size), gains.argmax(axis=1)]
-    # A shared price follows the station that gains most.
-    ranked = np.argsort(gain, kind="stable")
-    chosen = np.empty(game.size, dtype=int)
-    chosen[game.leader[ranked]] = ranked
-    chosen = chosen[game.leader]
-    gain, toll = gain[chosen], (toll + game.appeal)[chosen] - game.appeal
-    yield np.where(gain > 0, toll, tolls)  # every move that gains, at once
-    is_best = np.isfinite(gain) & (gain == game.max_by_operator(gain)[game.owner])
-    yield np.where(is_best, toll, tolls)  # each operator's best move alone
+
+def _other_slopes(
+    levels: Floats, costs: Floats, gains: Floats, noise: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Walking away from each station's present cost, up and down: at which levels the gain rises
+    again, and at which it has been below 0 on the way. The levels next to the start don't count."""
+    is_above = levels > costs[:, None]
+    is_far = np.abs(levels - costs[:, None]) > levels[:, 1:2] - levels[:, :1]
+    padded = np.pad(gains, ((0, 0), (1, 1)), constant_values=-np.inf)
+    one_step_back = np.where(is_above, padded[:, :-2], padded[:, 2:])
+    is_loss = is_far & (gains < 0)
+    upwards = np.logical_or.accumulate(is_loss & is_above, axis=1)
+    downwards = np.logical_or.accumulate((is_loss & ~is_above)[:, ::-1], axis=1)[:, ::-1]
+    return is_far & (gains > one_step_back + noise), upwards | downwards

@@ -16,11 +16,13 @@ from chargelib.model.appeal.siting import size_appeal
 from chargelib.model.changes import changed
 from chargelib.model.checking.fields import Name, NonNegative, checked
 from chargelib.model.errors import DataWarning, MarketError, listed, repeated, require_known, shown
+from chargelib.model.geography.places import Place
 from chargelib.model.market import Market, Station
 from chargelib.runtime.progress import progress_over
 from chargelib.studies.new_stations import Candidate, enlarged, new_station
 
 MAX_CANDIDATES = 10_000
+_OF_ADDED_PORTS = {"name", "operator", "ports", "investment", "add_to", "site", *Place.model_fields}
 
 
 class Offer(Candidate):
@@ -79,7 +81,7 @@ def _label(row: Any, number: int) -> str:
     return f"candidates, row {number}" + (f" ({name})" if name else "")
 
 
-def as_candidate(offer: Offer) -> dict[str, Any]:
+def _as_candidate(offer: Offer) -> dict[str, Any]:
     return offer.model_dump(exclude_none=True, exclude={"investment", "add_to", "site"})
 
 
@@ -95,7 +97,7 @@ def options_of(market: Market, offers: list[Offer]) -> list[Option]:
     for name, offer in progress_over("candidates", list(zip(names, offers, strict=True))):
         row, size = rows.get(offer.add_to or ""), 0.0
         if row is None:
-            station = new_station(market, as_candidate(offer))
+            station = new_station(market, _as_candidate(offer))
             size = size_appeal(_with(market, [*market.stations, station]))[-1]
         else:
             station = checked(Station, enlarged(market.stations[row], offer.ports), name)
@@ -103,6 +105,13 @@ def options_of(market: Market, offers: list[Offer]) -> list[Option]:
                 raise MarketError(
                     f"candidates: {name} names the operator {offer.operator}, but {station.name} "
                     f"belongs to {station.owner}; leave its operator empty"
+                )
+            own = dict(market.stations[row]) | {"fixed_cost": None}  # it grows with the ports
+            stated = offer.model_dump(exclude_none=True, exclude=_OF_ADDED_PORTS)
+            if others := [key for key, value in stated.items() if value != own.get(key)]:
+                raise MarketError(
+                    f"candidates: {name} adds ports like those of {station.name}, so it cannot "
+                    f"have its own {listed(others)}; leave that empty, or offer a new station there"
                 )
         investment = offer.investment or 0.0
         options.append(Option(name, station, offer.ports, investment, offer.site, row, size))

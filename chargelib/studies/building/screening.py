@@ -13,8 +13,6 @@ import pandas as pd
 from chargelib.model.changes import changed
 from chargelib.model.market import Market, Station
 from chargelib.model.queueing import Floats
-from chargelib.network.choice.fixed_point import fixed_point
-from chargelib.network.choice.logit_drivers import Logit
 from chargelib.network.game import game_of
 from chargelib.network.method_choice import Methods
 from chargelib.results import Result
@@ -23,7 +21,6 @@ from chargelib.studies.building.options import Option, built
 # The costs that are scanned, in dispersions above a station's toll.
 _LEVELS = np.array([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5.5, 7, 10, 15])
 _HALVINGS = 14  # of that range, which leaves a thousandth of a dispersion
-_ROUNDS = 10  # for the values, which an estimate needs only roughly
 
 
 class Screen:
@@ -37,7 +34,7 @@ class Screen:
         copies = [_copy(market, option, str(number)) for number, option in enumerate(options)]
         self._whole = changed(market, {"stations": [*market.stations, *copies]})
         self._game = game = game_of(self._whole)
-        self._logit = Methods(game, game.lowest_sensible(), game.high).logit
+        self._logit = Methods(game, game.lowest_sensible(), game.high).logit_without_traffic
         # By option, the row whose scan it uses: its own, or that of the station that it enlarges.
         self._rows = np.array(
             [count + n if o.row is None else o.row for n, o in enumerate(options)]
@@ -50,7 +47,7 @@ class Screen:
 
         NaN if these drivers cannot be screened.
         """
-        if not isinstance(self._logit, Logit):
+        if self._logit is None:
             return np.full(self._rows.size, np.nan)
         game, whole, rows, new = self._game, self._whole, self._rows, slice(self._count, None)
         paid, rates, costs, crowding, bend = self._state(now)
@@ -62,7 +59,6 @@ class Screen:
         # A station that loses drivers wins some back by its shorter queue, and by a lower price.
         responds = np.isnan(whole.fixed_prices) & (np.array(whole.owners) != builder)
         stiffness = (crowding + responds[:, None] * (crowding + bend)) / game.dispersion
-        values = _values(self._logit, *map(game.in_own_order, (costs, margins, stiffness)))
 
         asked, is_free = self._asked(paid, rates, crowding)
         tolls, lowest = (
@@ -71,13 +67,10 @@ class Screen:
         )
         np.minimum.at(lowest, rows, tolls)
         levels = lowest[..., None] + game.dispersion * _LEVELS
-        scanned = np.isin(np.arange(len(paid)), rows).repeat(paid.shape[1]) - 1
-        drawn, lost = self._logit.sums.single_moves(
-            game.in_own_order(costs),
-            values,
-            scanned[game.order],
-            levels.reshape(-1, _LEVELS.size)[game.order],
-        )
+        is_scanned = np.isin(np.arange(len(paid)), rows).astype(np.float64)
+        moved = levels.reshape(-1, _LEVELS.size)[game.order]
+        by_station = map(game.in_own_order, (costs, margins, stiffness, is_scanned))
+        drawn, lost = self._logit.scan(moved, *by_station)
         scan = _Scan(levels[rows], *(game.in_market_order(part)[rows] for part in (drawn, lost)))
 
         # Bisection for the cost at which the toll and the queue add up to that cost.
@@ -127,16 +120,6 @@ class Screen:
         bounds = game.per_price * whole.prices.min, game.per_price * whole.prices.max
         free = np.clip(supply[new] + max(usual, game.dispersion), *bounds)
         return np.where(np.isnan(known), free, known), np.isnan(known) & (free < bounds[1])
-
-
-def _values(logit: Logit, costs: Floats, margins: Floats, stiffness: Floats) -> Floats:
-    """What one more driver at each station is worth: steps 3 and 4 of Stage I, as a column."""
-
-    def step(alternatives: Floats) -> tuple[Floats, Floats]:
-        values = ((margins + stiffness * alternatives) / (1 + stiffness)).T
-        return logit.sums.draws(costs[:, None], values)[1].T, values
-
-    return fixed_point(step, np.zeros((1, costs.size)), 0.01 * logit.game.dispersion, _ROUNDS)[0]
 
 
 def _copy(market: Market, option: Option, number: str) -> Station:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from chargelib.equilibrium import solve
+from chargelib.equilibrium import solve_from
 from chargelib.model.errors import MarketError
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
@@ -39,15 +39,16 @@ class Markets:
     """The market under each choice of options, solved once."""
 
     def __init__(
-        self, market: Market, options: list[Option], years: float, tick: Callable[[], Any]
+        self, before: Result, options: list[Option], years: float, tick: Callable[[], Any]
     ) -> None:
         """`years` is the present value of one unit of money a year."""
-        self.market, self.options, self.hours = market, options, years * HOURS_A_YEAR
+        self.before, self.market = before, (market := before.market)
+        self.options, self.hours = options, years * HOURS_A_YEAR
         self.investments = np.array([option.investment for option in options])
         self._owners, self._tick = {option.station.owner for option in options}, tick
         self._flows: dict[Choice, dict[str | None, float]] = {}
         self.solved = lru_cache(maxsize=2 * _MOST_TRIED)(self._solved)
-        table = self.solved(frozenset()).stations
+        table, self._verifies = before.stations, False
         turnover = (table["price"] * table["arrival_rate"]).abs().sum() * market.drivers.energy
         self.noise = _NOISE * self.hours * float(turnover)
 
@@ -56,7 +57,24 @@ class Markets:
 
     def _solved(self, choice: Choice) -> Result:
         self._tick()
-        return solve(self.built(choice), verify=False)
+        return (
+            solve_from(self.before, self.built(choice), self._verifies) if choice else self.before
+        )
+
+    def verified(self, choice: Choice) -> Result:
+        """If that shows other prices than the search had, every set is verified from now on."""
+        quick = self.solved(choice).stations["profit"]
+        result = solve_from(self.before, self.built(choice)) if choice else self.before
+        if self.hours * (result.stations["profit"] - quick).abs().sum() > self.noise:
+            self._verifies, self._flows = True, {}
+            self.solved.cache_clear()
+        self._keep(choice, result)
+        return result
+
+    def _keep(self, choice: Choice, result: Result) -> None:
+        owners, profits = np.array(result.market.owners), result.stations["profit"]
+        self._flows[choice] = {o: float(profits[owners == o].sum()) for o in self._owners}
+        self._flows[choice][None] = float(result.totals["welfare"])
 
     def flow(self, choice: Choice, builder: str | None) -> float:
         """Per hour, the builder's profit, or welfare; −∞ if closures leave no valid market."""
@@ -64,10 +82,7 @@ class Markets:
             self._flows[choice] = dict.fromkeys([None, *self._owners], -math.inf)
             closes = any(self.options[number].closes for number in choice)
             with contextlib.suppress(*[MarketError] if closes else []):
-                result = self.solved(choice)
-                owners, profits = np.array(result.market.owners), result.stations["profit"]
-                self._flows[choice] = {o: float(profits[owners == o].sum()) for o in self._owners}
-                self._flows[choice][None] = float(result.totals["welfare"])
+                self._keep(choice, self.solved(choice))
         return self._flows[choice][builder]
 
     @cached_property

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from chargelib.equilibrium import solve
+from chargelib.equilibrium import solve, solve_from
 from chargelib.estimation.calibration import Calibrated
 from chargelib.files.markets import MarketLike, load_market
 from chargelib.model.changes import changed
@@ -80,7 +80,8 @@ def compare(base: Base, after: Base, title: str = "A changed market") -> Compari
     Returns:
         `.summary`, `.operators` and `.stations`, each with before, after and change.
     """
-    before, result = solved(base), solved(after)
+    before = solved(base)
+    result = after if isinstance(after, Result) else solve_from(before, load_market(after))
     if is_off_equilibrium(base) and not isinstance(after, Result):
         warn(f"{GIVEN_PRICES}, so the change includes their move to one; {CALIBRATE}")
     has_worth = any(side.market.drivers.outside_cost is not None for side in (before, result))

@@ -3,14 +3,9 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from chargelib.equilibrium import held, solve
+from chargelib.equilibrium import held, solve_from
 from chargelib.model.changes import changed
-from chargelib.model.checking.fields import (
-    Number,
-    Positive,
-    Section,
-    checked,
-)
+from chargelib.model.checking.fields import Number, Positive, Section, checked
 from chargelib.model.errors import MarketError, listed, shown
 from chargelib.studies.comparison import Comparison, Periods
 from chargelib.studies.what_if.base import (
@@ -38,6 +33,8 @@ class _Period(Section):
 def time_of_use(base: Base, operators: str | Iterable[str] | None = None) -> Comparison:
     """Some operators, or all, set a price for each period of the market's day.
 
+    *Before* is the base's equilibrium, whose prices already allow for the whole day.
+
     Args:
         base: A market with a `day`, or its equilibrium, which saves solving it again.
         operators: An operator's name, or a list of them; by default, all.
@@ -56,14 +53,17 @@ def time_of_use(base: Base, operators: str | Iterable[str] | None = None) -> Com
         raise MarketError("operators is empty; name some, or leave it out for all")
     hourly = with_each(market, lambda s: {"time_of_use": True} if s.owner in names else {})
     who = "all operators" if len(names) == len(everyone) else listed(names, 4)
-    return replace(compare(base, hourly, f"Prices by period at {who}"), actors=tuple(names))
+    title = f"Prices by period at {who}"
+    before = "Before is the base's equilibrium, whose prices already allow for the whole day"
+    return replace(compare(base, hourly, title), note=before, actors=tuple(names))
 
 
 def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
     """Prices follow the time of day, in a market that has no `day`.
 
-    Each period is a steady state of its own: no driver moves to another. The comparison is with
-    today's prices held through the same periods, so the peak itself counts on both sides.
+    Each period is a steady state of its own: no driver moves to another. *Before* holds the base's
+    prices through the same periods. Those were set for an average hour, so the change includes
+    their move to prices that suit the day. `time_of_use` leaves that move out; prefer it.
 
     Args:
         base: The market as it is, or its equilibrium, which saves solving it again.
@@ -88,7 +88,7 @@ def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
     if is_off_equilibrium(base):
         warn(f"{GIVEN_PRICES}, so the change includes their move to one; {CALIBRATE}")
     comparisons = {
-        name: Comparison(str(name), held(before, after), solve(after))
+        name: Comparison(str(name), held(before, after), solve_from(before, after))
         for name, after in markets.items()
     }
     for comparison in comparisons.values():

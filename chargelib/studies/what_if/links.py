@@ -1,11 +1,15 @@
 """What if a road closed, or its capacity changed?"""
 
-from chargelib.model.checking.fields import (
-    number_argument,
-)
+import numpy as np
+
+from chargelib.model.changes import changed
+from chargelib.model.checking.fields import number_argument
+from chargelib.model.checking.table import Table
+from chargelib.model.errors import MarketError, require_known
+from chargelib.model.geography.roads import Link
+from chargelib.model.market import Market
 from chargelib.studies.comparison import Comparison
 from chargelib.studies.what_if.base import Base, compare, loaded
-from chargelib.studies.what_if.new_links import with_link_changed
 
 
 def close_link(base: Base, start: str, end: str, both_ways: bool = True) -> Comparison:
@@ -22,7 +26,7 @@ def close_link(base: Base, start: str, end: str, both_ways: bool = True) -> Comp
         and change.
     """
     base, market = loaded(base)
-    after = with_link_changed(market, str(start), str(end), both_ways, None)
+    after = _with_link_changed(market, str(start), str(end), both_ways, None)
     return compare(base, after, f"The link from {start} to {end} closes")
 
 
@@ -44,7 +48,32 @@ def link_capacity(
     """
     base, market = loaded(base)
     factor = number_argument("factor", factor, 1e-9)
-    after = with_link_changed(market, str(start), str(end), both_ways, factor)
+    after = _with_link_changed(market, str(start), str(end), both_ways, factor)
     return compare(
         base, after, f"The link from {start} to {end} gets {factor:g} times its capacity"
     )
+
+
+def _with_link_changed(
+    market: Market, start: str, end: str, both_ways: bool, factor: float | None
+) -> Market:
+    """A `factor` of None closes it. Each direction becomes a link, so their order stays."""
+    if (roads := market.roads) is None or (factor is not None and roads.traffic is None):
+        raise MarketError(f"this needs a market with {'roads.traffic' if factor else 'roads'}")
+    require_known([start, end], roads.names, "node")
+    rows, starts, ends = roads.directions()
+    chosen = ((starts == start) & (ends == end)) | (both_ways & (starts == end) & (ends == start))
+    if not chosen.any():
+        raise MarketError(f"no link leads from {start!r} to {end!r}; name two neighbouring nodes")
+    columns = roads.links.take(rows).columns
+    columns |= {"start": starts, "end": ends, "one_way": np.full(rows.size, True, dtype=object)}
+    if factor is not None:
+        columns["capacity"] = roads.links.column("capacity")[rows] * np.where(chosen, factor, 1)
+    links = Table(Link, columns, rows.size)
+    links = links if factor else links.take(np.flatnonzero(~chosen))
+    try:
+        return changed(market, {"roads.links": links})
+    except MarketError as error:
+        for lone in sorted({start, end} - {*starts[~chosen], *ends[~chosen]}):
+            raise MarketError(f"no route leads to {lone} once its only link is closed") from error
+        raise

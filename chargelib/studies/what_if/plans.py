@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from chargelib.equilibrium import solve
 from chargelib.model.checking.fields import number_argument
 from chargelib.model.errors import ApproximateWarning, MarketError, listed, require_known
 from chargelib.model.market import Market
@@ -62,11 +61,13 @@ def plan(
         )
     before = solved(at_equilibrium(base))
     with progress_bar("plans tried", None) as bar:
-        markets = Markets(market, options, annuity, bar.update)
+        markets = Markets(before, options, annuity, bar.update)
         search = Search(markets, builder, list(range(len(options))), frozenset(), limits)
         best = search.best()
-        value, left = search.value(best) - search.value(frozenset()), search.gain_left(best)
-        parts = _parts(markets, before, best, dict.fromkeys(best, builder))
+        left, after = search.gain_left(best), markets.verified(best)
+        if (value := search.value(best) - search.value(frozenset())) < 0:  # once it is verified
+            best, after, value = frozenset(), before, 0.0
+        parts = _parts(markets, after, best, dict.fromkeys(best, builder))
     title = f"The plan for {f'the profit of {builder}' if builder else 'welfare'}"
     share = left / value if value > 0 else math.inf if left else 0.0
     return Plan(title, **parts, actors=(builder,) if builder else (), value=value, swap_gain=share)
@@ -109,7 +110,7 @@ def rivals_build(
         own.setdefault(option.station.owner, []).append(number)
     before = solved(at_equilibrium(base))
     with progress_bar("plans tried", None) as bar:
-        markets = Markets(market, options, annuity, bar.update)
+        markets = Markets(before, options, annuity, bar.update)
 
         def revised(choice: Choice, operator: str) -> tuple[Choice, float]:
             """All plans after this operator's best reply, and the most that it could gain."""
@@ -133,7 +134,8 @@ def rivals_build(
                 break
         last = history[-1]
         left = pd.Series({operator: revised(last, operator)[1] for operator in own}, name="gain")
-        parts = _parts(markets, before, last, {n: options[n].station.owner for n in last})
+        builders = {number: options[number].station.owner for number in last}
+        parts = _parts(markets, markets.verified(last), last, builders)
     cycle = [[options[n].name for n in sorted(choice)] for choice in dict.fromkeys(history)]
     found = Rivalry(
         "Rivals build", **parts, kind=kind, gains_left=left, cycle=cycle if kind == "cycle" else []
@@ -178,7 +180,7 @@ def _of_one_builder(market: Market, offers: list[Offer]) -> list[Offer]:
 
 
 def _parts(
-    markets: Markets, before: Result, choice: Choice, builders: Mapping[int, str | None]
+    markets: Markets, after: Result, choice: Choice, builders: Mapping[int, str | None]
 ) -> dict[str, Any]:
     """What every `Building` holds. An option's gain is what its builder would lose without it."""
     rows = {}
@@ -196,8 +198,8 @@ def _parts(
         )
     chosen = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="name"), _CHOSEN)
     return {
-        "before": before,
-        "after": solve(markets.built(choice)) if choice else before,
+        "before": markets.before,
+        "after": after,
         "chosen": chosen.sort_values("present_value", ascending=False, kind="stable"),
         "_offered": {option.name: option.station for option in markets.options},
     }

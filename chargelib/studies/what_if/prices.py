@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from chargelib.equilibrium import held
+from chargelib.equilibrium import held, solve_from
+from chargelib.files.markets import load_market
 from chargelib.model.changes import changed
-from chargelib.model.checking.fields import (
-    number_argument,
-)
+from chargelib.model.checking.fields import number_argument
 from chargelib.model.errors import MarketError, listed, shown
 from chargelib.model.market import Market
-from chargelib.model.prices import PricesLike, known_prices, require_in_range
+from chargelib.model.prices import PricesLike, known_table, require_in_range
 from chargelib.results import Equilibrium, Result
 from chargelib.studies.comparison import Comparison
 from chargelib.studies.what_if.base import (
@@ -69,7 +68,8 @@ def set_price(base: Base, prices: PricesLike, respond: bool = True) -> Compariso
 
     Args:
         base: The market as it is, or its equilibrium, which saves solving it again.
-        prices: Money per unit of energy, by the names of stations or operators.
+        prices: Money per unit of energy, by the names of stations or operators. With a day, also a
+            DataFrame of those by periods.
         respond: Whether all other prices move to a new equilibrium, or stay as they are.
 
     Returns:
@@ -82,17 +82,24 @@ def set_price(base: Base, prices: PricesLike, respond: bool = True) -> Compariso
         [0.25, 0.272]
     """
     base, market = loaded(base)
-    asked = known_prices(market, prices)
-    require_in_range(market, np.where(np.isnan(market.fixed_prices), asked, np.nan))
-    if not (moved := pd.Series(asked, market.names).dropna().to_dict()):
+    asked, fixed = known_table(market, prices), market.fixed_prices[:, None]
+    # A fixed price need not keep to the range, but one that leaps past its top is likely in cents.
+    is_checked = np.isnan(fixed) | ((fixed <= market.prices.max) & (asked > market.prices.max))
+    require_in_range(market, np.where(is_checked, asked, np.nan))
+    if not len(moved := pd.DataFrame(asked, market.names).dropna(how="all")):
         raise MarketError(f"prices is {shown(prices)}; give such as {{{market.owners[0]!r}: 0.5}}")
-    before, actors = solved(base), owners_of(market, moved)
-    fixed = {name: {"fixed_price": price, "tariff": None} for name, price in moved.items()}
-    after: Base = (
-        with_each(market, lambda station: fixed.get(station.name, {}))
-        if respond
-        else held(before, market, asked)
-    )
+    before, actors = solved(base), owners_of(market, moved.index)
+    keys = {
+        name: {"tariff": None, "fixed_price": row[0]}
+        if np.ptp(row) == 0
+        else {"tariff": None, "fixed_price": None, "time_of_use": True}
+        for name, row in zip(moved.index, moved.to_numpy(), strict=True)
+    }
+    after: Base = with_each(market, lambda station: keys.get(station.name, {}))
+    if not respond:
+        after = held(before, market, asked)
+    elif any("time_of_use" in one for one in keys.values()):  # a market has no such fixed price
+        after = solve_from(before, load_market(after), held=asked)
     title = f"New prices of {listed(actors, 4)}; the others {'respond' if respond else 'hold'}"
     return replace(compare(before, after, title), actors=actors)
 

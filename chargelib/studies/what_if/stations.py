@@ -6,16 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from chargelib.equilibrium import solve
-from chargelib.model.checking.fields import (
-    number_argument,
-)
+from chargelib.equilibrium import solve_from
+from chargelib.model.checking.fields import number_argument
 from chargelib.model.errors import MarketError, listed, require_known, shown
 from chargelib.model.market import Station
-from chargelib.runtime.progress import progress_bar
-from chargelib.studies.building.options import as_candidate, offers_of
+from chargelib.runtime.progress import progress_over
+from chargelib.studies.building.options import built, offers_of, options_of
 from chargelib.studies.comparison import Comparison
-from chargelib.studies.new_stations import enlarged, new_station, with_new_station, with_stations
+from chargelib.studies.new_stations import enlarged, with_new_station, with_stations
 from chargelib.studies.what_if.base import (
     Base,
     at_equilibrium,
@@ -114,33 +112,26 @@ def rank_sites(base: Base, candidates: Any) -> pd.DataFrame:
 
     Args:
         base: The market as it is, or its equilibrium, which saves solving it again.
-        candidates: A list, a DataFrame or a file of stations, as for `open_station`.
+        candidates: A list, a DataFrame or a file of stations, as for `open_station`. A row with
+            `add_to` and `ports` enlarges that station.
 
     Returns:
         A row per candidate, with the gains of its operator, rivals, drivers and all together, in
         money per unit of time.
     """
     base, market = loaded(base)
-    stations = [new_station(market, as_candidate(offer)) for offer in offers_of(candidates)]
-    before, rows, names = solved(at_equilibrium(base)), [], []
-    with progress_bar("candidates", len(stations)) as bar:
-        for station in stations:
-            after = solve(with_stations(market, [*market.stations, station]))
-            names.append((site := after.market.stations[-1]).name)
-            comparison, own = compare(before, after), after.stations.loc[site.name]
-            change, gain = (
-                comparison.summary["change"],
-                comparison.operators["profit_change"][site.owner],
-            )
-            rows.append(
-                {"operator": site.owner, "operator_gain": gain}
-                | own[["profit", "price", "arrival_rate", "wait"]].to_dict()
-                | {
-                    "rivals_gain": change["profit"] - gain,
-                    "drivers_gain": change["drivers_surplus"],
-                }
-                | {"welfare_gain": change["welfare"], "kind": after.kind, "regret": after.regret}
-            )
-            bar.update()
-    table = pd.DataFrame(rows, index=pd.Index(names, name="station"))
+    options = [options_of(market, [offer])[0] for offer in offers_of(candidates)]
+    before, rows = solved(at_equilibrium(base)), []
+    for option in progress_over("candidates", options):
+        after, site = solve_from(before, built(market, [option])), option.station
+        comparison, own = compare(before, after), after.stations.loc[site.name]
+        change = comparison.summary["change"]
+        gain = comparison.operators["profit_change"][site.owner]
+        rows.append(
+            {"operator": site.owner, "operator_gain": gain}
+            | own[["profit", "price", "arrival_rate", "wait"]].to_dict()
+            | {"rivals_gain": change["profit"] - gain, "drivers_gain": change["drivers_surplus"]}
+            | {"welfare_gain": change["welfare"], "kind": after.kind, "regret": after.regret}
+        )
+    table = pd.DataFrame(rows, index=pd.Index([option.name for option in options], name="station"))
     return table.sort_values("operator_gain", ascending=False, kind="stable")

@@ -9,11 +9,11 @@ from contextlib import contextmanager
 import numpy as np
 import scipy
 
-from chargelib.estimation.backwards.implied_margins import logit_margins, margins_from_response
-from chargelib.estimation.backwards.inversion import demand_factor_for, local_factors_for, tolls_for
 from chargelib.model.errors import MarketError
 from chargelib.model.market import Market
 from chargelib.model.queueing import Floats
+from chargelib.network.backwards.implied_margins import logit_margins, margins_from_response
+from chargelib.network.backwards.inversion import demand_factor_for, local_factors_for, tolls_for
 from chargelib.network.choice.logit_drivers import Logit
 from chargelib.network.choice.logit_sums import BEYOND_REACH
 from chargelib.network.game import UnsettledError, game_of
@@ -35,14 +35,14 @@ def cost_bounds(market: Market, prices: Floats) -> tuple[Floats, Floats]:
     ]
     game = game_of(market.model_copy(update={"stations": tuple(flat)}))
     tolls = game.tolls_of(prices)
-    methods, sides = Methods(game, tolls, tolls), []
-    with methods.giving_up_logit_if_unsettled():
-        if isinstance(methods.logit, Logit):
-            sides = [logit_margins(methods.logit, tolls)]
-    if not sides:
+    methods = Methods(game, tolls, tolls)
+
+    def from_slopes() -> list[Floats]:
         rates, response = methods.response(tolls)
         responses = one_sided_responses(methods, tolls, response)
-        sides = [margins_from_response(game, tolls, rates, side) for side in responses]
+        return [margins_from_response(game, tolls, rates, side) for side in responses]
+
+    sides = methods.without_traffic(lambda logit: [logit_margins(logit, tolls)], from_slopes)
     margins = game.in_market_order(np.transpose(sides))[:, 0] / game.per_price
     kept = (market.in_each_period(prices)[:, :1] - margins) / market.prices.with_vat
     costs = np.sort(kept - market.periods[0].cost_change)

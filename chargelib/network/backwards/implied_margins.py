@@ -9,12 +9,12 @@ import numpy as np
 
 from chargelib.model.queueing import Floats
 from chargelib.network.choice.fixed_point import settled
-from chargelib.network.choice.logit_drivers import MOST_STEPS, TIGHT, Logit
-from chargelib.network.choice.rival_queues import has_many_operators, through_rivals
+from chargelib.network.choice.logit_drivers import MOST_STEPS, TIGHT, Logit, value_of
+from chargelib.network.choice.rival_queues import has_many_operators, hold_and_update
 from chargelib.network.game import NetworkGame, UnsettledError
 
 _NO_DRIVERS = 1e-200  # the logit sums stop at 1e-300, and never reach 0
-_HELD, _MOST_UPDATES = 1e-6, 40  # dispersions, near the rounding error of `through_rivals`
+_HELD = 1e-6  # dispersions, near the rounding error of `through_rivals`
 
 
 def _is_telling(game: NetworkGame, rates: Floats) -> np.ndarray:
@@ -45,8 +45,8 @@ def logit_margins(logit: Logit, tolls: Floats) -> Floats:
     """
     game, scale, everyone = logit.game, logit.game.dispersion, np.arange(len(logit.game.operators))
     rates, costs = logit.settle(tolls)
-    crowding, stated = rates * game.queues.congestion(rates).slope, tolls - game.unit_cost
-    stiffness, is_telling = crowding / scale, _is_telling(game, rates)
+    stiffness, stated = game.stiffness(rates), tolls - game.unit_cost
+    crowding, is_telling = scale * stiffness, _is_telling(game, rates)
     importance = rates / (1 + stiffness) + 1e-300  # of a station, in its tariff's condition
     importance /= game.sum_by_tariff(importance)
 
@@ -54,42 +54,28 @@ def logit_margins(logit: Logit, tolls: Floats) -> Floats:
         rises = game.sum_by_tariff(importance * (scale + alternatives + crowding - stated))
         return stated + np.where(is_telling, rises, 0)
 
-    def values_at(alternatives: Floats) -> Floats:
-        return (margins_at(alternatives) + stiffness * alternatives) / (1 + stiffness)
-
-    def with_all_queues() -> Floats:
+    def values_of_all(alternatives: Floats) -> Floats:
         """Each operator values every station, since a rival's longer queue sends it drivers."""
+        margins = owned * margins_at((owned * alternatives).sum(axis=1))[:, None]
+        return value_of(margins, stiffness[:, None], alternatives)
+
+    def settle_own(held: Floats, change: float) -> tuple[Floats, Floats, Floats]:
+        """Each operator values only its own stations, so one pass serves all."""
+
+        def step(state: Floats) -> tuple[Floats, Floats]:
+            alternatives[:] = scale * state[0]
+            values = value_of(margins_at(alternatives), stiffness, alternatives)
+            return (
+                logit.sums.own_draws(costs, costs, values, everyone)[1].T + held
+            ) / scale, values
+
+        return costs, rates, settled(step, alternatives[None] / scale, 10 * TIGHT, MOST_STEPS)
+
+    alternatives = np.zeros(game.size)
+    if is_telling.any() and game.queues.weight and not has_many_operators(logit):
         owned = game.owned_by(np.unique(game.owner[is_telling]))
-
-        def step(state: Floats) -> tuple[Floats, Floats]:
-            alternatives = scale * state.T
-            own = (owned * alternatives).sum(axis=1)
-            margins = owned * margins_at(own)[:, None]
-            values = (margins + stiffness[:, None] * alternatives) / (1 + stiffness[:, None])
-            return logit.sums.draws(costs[:, None], values)[1].T / scale, own
-
-        return settled(step, np.zeros(owned.T.shape), 10 * TIGHT, MOST_STEPS)
-
-    def with_rivals_queues_held() -> Floats:
-        """One pass serves all operators. What runs through rivals' queues is updated in turns."""
-        alternatives, held = np.zeros(game.size), np.zeros(game.size)
-
-        def step(state: Floats) -> tuple[Floats, Floats]:
-            own = logit.sums.own_draws(costs, costs, values_at(scale * state[0]), everyone)[1]
-            return (own.T + held) / scale, scale * state[0]
-
-        for _ in range(_MOST_UPDATES):
-            alternatives = settled(step, alternatives[None] / scale, 10 * TIGHT, MOST_STEPS)
-            if not game.queues.weight:
-                return alternatives
-            change = through_rivals(logit, costs, rates, values_at(alternatives)) - held
-            held += change
-            if np.abs(change).max() < _HELD * scale:
-                return alternatives + change
+        of_all = logit.alternatives(costs, values_of_all, owned.shape[1], 10 * TIGHT)
+        alternatives = (owned * of_all).sum(axis=1)
+    elif is_telling.any() and not hold_and_update(logit, settle_own, _HELD):
         raise UnsettledError
-
-    if not is_telling.any():
-        return np.full(game.size, np.nan)
-    is_exact = game.queues.weight and not has_many_operators(logit)
-    alternatives = with_all_queues() if is_exact else with_rivals_queues_held()
     return np.where(is_telling, margins_at(alternatives), np.nan)

@@ -1,0 +1,1 @@
+"""The model run backwards: `from_market` serves calibration, and `predictor` the fit."""

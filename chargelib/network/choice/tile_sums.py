@@ -1,0 +1,150 @@
+"""The compiled loops over one tile, for `logit_sums`, which defines K, E, D and the pull."""
+
+import numpy as np
+
+from chargelib.model.queueing import Floats, Ints
+from chargelib.runtime.compiled import compiled_sums
+
+
+@compiled_sums
+def near_part(
+    stations: Ints, closeness: Floats, peaks: Floats, least: Floats, sizes: Floats, like: Floats
+) -> tuple[Ints, Floats, Ints]:
+    """A tile's stations whose peak is at `least` theirs; their rows of K, in the precision of
+    `like`; and the columns in which their `sizes`, weighted by their peaks, add up to over 1."""
+    rows, felt = np.flatnonzero(peaks > least[stations]), np.zeros(sizes.shape[1])
+    near = np.empty((rows.size, closeness.shape[1]), like.dtype)
+    for number, row in enumerate(rows):
+        for i in range(near.shape[1]):
+            near[number, i] = closeness[row, i]
+        for column in range(felt.size):
+            felt[column] += peaks[row] * sizes[stations[row], column]
+    return stations[rows], near, np.flatnonzero(felt > 1)
+
+
+@compiled_sums
+def add_sums(
+    stations: Ints,
+    closeness: Floats,
+    kept: Ints,
+    demand: Floats,
+    outside: Floats,
+    columns: Floats,
+    case_of: Ints,
+    sums: Floats,
+) -> None:
+    """Add one tile's part of `LogitSums._sums` to `sums`, in the columns that are `kept`."""
+    near = np.empty((stations.size, kept.size), closeness.dtype)
+    cases = np.searchsorted(kept, case_of[kept])
+    for row in range(stations.size):
+        for k in range(kept.size):
+            near[row, k] = columns[stations[row], kept[k]]
+    totals = near.T @ closeness  # by column and point: Σ KE, and Σ KEw
+    for k in range(kept.size - 1, -1, -1):  # backwards, so that Σ KE is overwritten last
+        for i in range(demand.size):
+            total = totals[cases[k], i] + outside[i]
+            mean = 1.0 if cases[k] == k else totals[k, i] / total
+            totals[k, i] = mean * (demand[i] / total)  # in two steps, as D² could overflow
+    parts = closeness @ totals.T
+    for row in range(stations.size):
+        for k in range(kept.size):
+            sums[stations[row], kept[k]] += parts[row, k]
+
+
+@compiled_sums
+def add_own_pull(
+    stations: Ints,
+    closeness: Floats,
+    demand: Floats,
+    outside: Floats,
+    owner: Ints,
+    moving: np.ndarray,
+    before: Floats,
+    after: Floats,
+    worth: Floats,
+    pull: Floats,
+    brought: Floats,
+) -> None:
+    """Add one tile's part of `own_draws` to `pull`, and to `brought`, which is pull × alternative.
+
+    The first four arguments are the tile's. `moving` is by operator. The others are by station:
+    `before` and `after` are weights, and `worth` is the latter times the value.
+    The tile's stations come in groups, one for each operator.
+    """
+    starts, groups = np.empty(stations.size + 1, dtype=np.intp), 0
+    for row in range(stations.size):
+        if row == 0 or owner[stations[row]] != owner[stations[row - 1]]:
+            starts[groups], groups = row, groups + 1
+    starts[groups], points = stations.size, demand.size
+    # Rivals' weights are summed from both sides: a total minus one's own could cancel.
+    later, earlier = np.zeros((groups + 1, points)), outside.copy()
+    for group in range(groups - 1, 0, -1):
+        for i in range(points):
+            later[group, i] = later[group + 1, i]
+        for row in range(starts[group], starts[group + 1]):
+            weight = before[stations[row]]
+            for i in range(points):
+                later[group, i] += closeness[row, i] * weight
+    total, earned = np.empty(points), np.empty(points)  # D, and Σ KEw, in this group's own world
+    for group in range(groups):
+        for i in range(points):
+            total[i], earned[i] = earlier[i] + later[group + 1, i], 0.0
+        for row in range(starts[group], starts[group + 1]):
+            old, new, earning = before[stations[row]], after[stations[row]], worth[stations[row]]
+            for i in range(points):
+                earlier[i] += closeness[row, i] * old
+                total[i] += closeness[row, i] * new
+                earned[i] += closeness[row, i] * earning
+        if not moving[owner[stations[starts[group]]]]:
+            continue
+        for i in range(points):
+            earned[i] /= total[i]
+        for i in range(points):
+            total[i] = demand[i] / total[i]
+            earned[i] *= total[i]
+        for row in range(starts[group], starts[group + 1]):
+            drawn = value = 0.0
+            for i in range(points):
+                drawn += closeness[row, i] * total[i]
+                value += closeness[row, i] * earned[i]
+            pull[stations[row]] += drawn
+            brought[stations[row]] += value
+
+
+@compiled_sums
+def add_single_moves(
+    stations: Ints,
+    closeness: Floats,
+    demand: Floats,
+    inverse: Floats,
+    means: Floats,
+    column: Ints,
+    own: Floats,
+    weights: Floats,
+    new_weights: Floats,
+    rates: Floats,
+    losses: Floats,
+) -> None:
+    """Add one tile's part of `single_moves` to `rates` and `losses`, which are stations × moves.
+
+    `inverse` is 1/D by point. Row `column[k]` of `means` is the mean value that each point's
+    drivers bring the operator of the tile's k-th station. `own` is that station's value to it.
+    """
+    reach, rest, others = np.empty((3, demand.size))
+    for row in range(stations.size):
+        j = stations[row]
+        if column[row] < 0:
+            continue
+        old, mean, value = weights[j], means[column[row]], own[j]
+        for i in range(demand.size):
+            reach[i] = closeness[row, i] * inverse[i]  # its share per unit of weight
+            rest[i] = max(1.0 - reach[i] * old, 1e-15)  # the share of all other options
+            others[i] = mean[i] - reach[i] * old * value  # and the value that they bring
+        for move in range(new_weights.shape[1]):
+            new, pull, lost = new_weights[j, move], 0.0, 0.0
+            for i in range(demand.size):
+                drawn = demand[i] * reach[i] / (rest[i] + reach[i] * new)
+                pull += drawn
+                lost += drawn * others[i]
+            rates[j, move] += pull * new
+            losses[j, move] += lost * (new - old)
