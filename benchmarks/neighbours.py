@@ -18,8 +18,8 @@ MIDDLE, OVERLAP = 47.0, 1.0  # degrees of latitude
 
 def calibrated(data: Path, **assumed: float):
     sites = pd.read_csv(data / "france/all_sites.csv")
-    market = chargelib.build_market(sites, vat=VAT, **assumed)
     with warnings.catch_warnings(action="ignore"):  # the kind is reported
+        market = chargelib.build_market(sites, vat=VAT, **assumed)
         return chargelib.calibrate(market, [PRICE] * len(sites), sites[["name", "busy_ports"]])
 
 
