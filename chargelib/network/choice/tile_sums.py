@@ -35,20 +35,36 @@ def add_sums(
 ) -> None:
     """Add one tile's part of `LogitSums._sums` to `sums`, in the columns that are `kept`."""
     near = np.empty((stations.size, kept.size), closeness.dtype)
-    cases = np.searchsorted(kept, case_of[kept])
+    is_whole = kept.size == case_of.size
     for row in range(stations.size):
-        for k in range(kept.size):
-            near[row, k] = columns[stations[row], kept[k]]
-    totals = near.T @ closeness  # by column and point: Σ KE, and Σ KEw
-    for k in range(kept.size - 1, -1, -1):  # backwards, so that Σ KE is overwritten last
-        for i in range(demand.size):
-            total = totals[cases[k], i] + outside[i]
-            mean = 1.0 if cases[k] == k else totals[k, i] / total
-            totals[k, i] = mean * (demand[i] / total)  # in two steps, as D² could overflow
+        source, target = columns[stations[row]], near[row]
+        if is_whole:  # a loop without indices is several times as quick
+            for k in range(kept.size):
+                target[k] = source[k]
+        else:
+            for k in range(kept.size):
+                target[k] = source[kept[k]]
+    totals, inverse = near.T @ closeness, np.empty((kept.size, demand.size))  # Σ KE or Σ KEw; 1/D
+    for k, case in enumerate(np.searchsorted(kept, case_of[kept])):
+        total, per_total = totals[k], inverse[case]
+        if case == k:
+            for i in range(demand.size):
+                per_total[i] = 1.0 / (total[i] + outside[i])
+                total[i] = demand[i] * per_total[i]
+        else:
+            for i in range(demand.size):  # each factor is bounded, whereas 1/D² could overflow
+                inverse[k, i] = total[i] * per_total[i]
+            for i in range(demand.size):
+                total[i] = inverse[k, i] * totals[case, i]
     parts = closeness @ totals.T
     for row in range(stations.size):
-        for k in range(kept.size):
-            sums[stations[row], kept[k]] += parts[row, k]
+        part, so_far = parts[row], sums[stations[row]]
+        if is_whole:
+            for k in range(kept.size):
+                so_far[k] += part[k]
+        else:
+            for k in range(kept.size):
+                so_far[kept[k]] += part[k]
 
 
 @compiled_sums
