@@ -38,8 +38,10 @@ def predicted_use(fit: Fit, *, title: str = "", log: bool = False, ax: Axes | No
     label = f"explains {score['model']:.0%}; ports alone {score['naive']:.0%}"
     size = min(18, 2 + 4000 / len(table))
     is_crowd = len(table) > 1000
-    x = rounded(table["predicted"])
-    y = rounded(table["observed"])
+    # On logarithmic axes, the smallest values need as many digits as the largest.
+    shorten = np.vectorize(rounded) if log else rounded
+    x = shorten(table["predicted"])
+    y = shorten(table["observed"])
     ax.scatter(x, y, size, BLUE, alpha=0.6, linewidths=0, label=label, rasterized=is_crowd)
     ax.set(xlabel=f"predicted when left out, {fit.use_unit}", ylabel=f"observed, {fit.use_unit}")
     ax.set(xlim=ends, ylim=ends, aspect="equal", title=literal(title))
