@@ -55,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
 
     example = actions.add_parser("example", help="write made-up files to try the command on")
     example.set_defaults(run=_example)
-    example.add_argument("folder", help="where to write them")
+    example.add_argument("folder", nargs="?", default=".", help="where to; by default, here")
     return parser
 
 

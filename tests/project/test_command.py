@@ -110,6 +110,13 @@ def test_the_example_replaces_no_file_of_the_user(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+def test_the_example_goes_to_the_current_folder_by_default(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    command.main(["example"])
+    assert (tmp_path / "stations.csv").is_file()
+    assert "chargelib report stations.csv " in capsys.readouterr().out
+
+
 @pytest.mark.slow
 def test_from_a_wheel_in_an_empty_folder(tmp_path):
     uv = [sys.executable, "-m", "uv", "build", "--quiet", "--wheel", "--out-dir", tmp_path]
