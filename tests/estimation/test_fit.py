@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -59,6 +61,13 @@ def test_validation_beats_the_naive_rules_and_has_not_seen_the_station(fitted):
     assert two.predicted == pytest.approx(one.predicted, rel=0.01)
     dots = plots.predicted_use(fitted).collections[0].get_offsets()
     np.testing.assert_allclose(dots, fitted.predictions[["predicted", "observed"]], atol=0.01)
+
+
+def test_logarithmic_axes_keep_the_least_busy_stations(fitted):
+    use = np.geomspace(1e-5, 30, len(fitted.predictions))
+    spread = replace(fitted, predictions=fitted.predictions.assign(predicted=2 * use, observed=use))
+    dots = plots.predicted_use(spread, log=True).collections[0].get_offsets()
+    np.testing.assert_allclose(dots, np.column_stack([2 * use, use]), rtol=1e-3)
 
 
 @pytest.mark.slow
