@@ -47,16 +47,24 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument(
         "--page", default="report.html", help="the file to write; by default, report.html"
     )
+    _add_encoding(report)
 
     solve = actions.add_parser("solve", help="print the equilibrium of a market file")
     solve.set_defaults(run=_solve)
     solve.add_argument("market", help="a market file")
     solve.add_argument("--save", metavar="FILE", help="also write it as .csv, .xlsx or .geojson")
+    _add_encoding(solve)
 
     example = actions.add_parser("example", help="write made-up files to try the command on")
     example.set_defaults(run=_example)
     example.add_argument("folder", nargs="?", default=".", help="where to; by default, here")
     return parser
+
+
+def _add_encoding(action: argparse.ArgumentParser) -> None:
+    action.add_argument(
+        "--encoding", help="of files that are not in Unicode, such as cp1250; by default, cp1252"
+    )
 
 
 def _tell(line: object) -> None:
@@ -156,9 +164,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Bad input ends in one line and a failing status."""
     given = _parser().parse_args(arguments)
     from chargelib import MarketError
+    from chargelib.files.tables.text import reading_in
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), reading_in(getattr(given, "encoding", None)):
             warnings.showwarning = lambda message, *_, **__: _tell(f"chargelib: {message}")
             given.run(given)
     except MarketError as error:

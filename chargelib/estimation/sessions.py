@@ -13,6 +13,7 @@ from chargelib.files.atomic import as_path
 from chargelib.files.session_logs import read_log
 from chargelib.files.tables.money import lacks_vat
 from chargelib.files.tables.roles import Where
+from chargelib.files.tables.text import reading_in
 from chargelib.model import Floats, MarketError, listed, number_argument, shown, warn
 from chargelib.results import Displayed
 
@@ -160,6 +161,7 @@ def read_sessions(
     columns: Mapping[str, str] | None = None,
     day_first: bool | None = None,
     time_zone: str | None = None,
+    encoding: str | None = None,
 ) -> Calibration:
     """Measure stays, energy and the daily rhythm from a log of sessions, such as a billing export.
 
@@ -172,6 +174,8 @@ def read_sessions(
         day_first: Whether 01/02 is in February, if the dates do not settle it.
         time_zone: The local zone, such as "Europe/Berlin", for times in UTC or with an offset. By
             default, the one that a column names.
+        encoding: The encoding of a file that is not in Unicode, such as "cp1250". By default it
+            is Windows-1252.
 
     Returns:
         `.service_rate` per hour, `.service_std` in hours, `.energy` in kWh, and `.by_hour`.
@@ -181,7 +185,8 @@ def read_sessions(
     shortest = number_argument("shortest", shortest, 0)
     longest = number_argument("longest", longest)
     path = as_path(path)
-    log, origin = read_log(path, where, columns, day_first, time_zone)
+    with reading_in(encoding):
+        log, origin = read_log(path, where, columns, day_first, time_zone)
     minutes = log["minutes"]
     reasons = {
         "not chosen by where": ~log["chosen"],

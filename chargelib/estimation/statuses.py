@@ -17,7 +17,7 @@ from chargelib.files.statuses.ports import Feed, feed_of
 from chargelib.files.statuses.rows import MAX_STATUSES, Options, read_rows
 from chargelib.files.statuses.states import own_words
 from chargelib.files.tables import TableLike
-from chargelib.files.tables.text import read_bytes, refuse_rows
+from chargelib.files.tables.text import read_bytes, reading_in, refuse_rows
 from chargelib.model import Floats, Ints, MarketError, counted, listed, number_argument, warn
 
 
@@ -52,6 +52,7 @@ def read_status(
     longest_silence: float | None = None,
     free_at_first: bool | None = None,
     in_utc: bool | None = None,
+    encoding: str | None = None,
 ) -> Statuses:
     """Measure each site's use from its ports' states, given as changes or as snapshots.
 
@@ -72,6 +73,8 @@ def read_status(
         free_at_first: Whether a port whose first row is busy was free until then. By default it
             was, unless the feed opens with most ports' states.
         in_utc: Whether times without a zone are in UTC. By default, only OCPI's are.
+        encoding: The encoding of a file that is not in Unicode, such as "cp1250". By default it
+            is Windows-1252.
 
     Returns:
         `.use` for `fit` and `calibrate`, `.day()` for a market's day, the same by `.ports`, and
@@ -83,10 +86,10 @@ def read_status(
         longest_silence=_in_hours("longest_silence", longest_silence),
         free_at_first=free_at_first,
     )
-    stations = stations_table(register)
-    feed = _read_feed(
-        files, stations, Options(columns, own_words(states), day_first, time_zone, in_utc)
-    )
+    options = Options(columns, own_words(states), day_first, time_zone, in_utc)
+    with reading_in(encoding):
+        stations = stations_table(register)
+        feed = _read_feed(files, stations, options)
     ports = _with_register(feed.ports, stations)
     rows = feed.rows[ports["site"].notna().to_numpy()[feed.rows["port"]]]
     if rows.empty:

@@ -17,7 +17,7 @@ from ruamel.yaml.nodes import MappingNode, SequenceNode
 
 from chargelib.files.atomic import as_path, write_whole
 from chargelib.files.market_tables import with_tables_read
-from chargelib.files.tables.text import read_text, refuse_rows
+from chargelib.files.tables.text import read_text, reading_in, refuse_rows
 from chargelib.model import MarketError, shown
 from chargelib.model.checking.fields import checked, plain_key
 from chargelib.model.demand import MAX_POINTS
@@ -52,26 +52,33 @@ for _tag in ("bool", "int", "float", "timestamp", "value"):
     _TextConstructor.add_constructor(f"tag:yaml.org,2002:{_tag}", SafeConstructor.construct_scalar)
 
 
-def load_market(path_or_mapping: MarketLike) -> Market:
+def load_market(path_or_mapping: MarketLike, *, encoding: str | None = None) -> Market:
     """Read and check a market.
 
     Args:
         path_or_mapping: A YAML file's path, or a mapping with the same keys. A result or a fit
             stands for its market.
+        encoding: The encoding of a file that is not in Unicode, such as "cp1250". By default it
+            is Windows-1252.
 
     Returns:
         An immutable market. Any fault raises a `MarketError` that names it.
     """
     if isinstance(path_or_mapping, Market):
         return path_or_mapping
-    held = getattr(path_or_mapping, "market", None)
-    if isinstance(held, Market):
-        return held
-    if isinstance(path_or_mapping, Mapping):
-        return _market(path_or_mapping, Path(), "")
-    if not isinstance(path_or_mapping, str | os.PathLike):
+    of_result = getattr(path_or_mapping, "market", None)
+    if isinstance(of_result, Market):
+        return of_result
+    if not isinstance(path_or_mapping, Mapping | str | os.PathLike):
         raise MarketError(f"a market is a file's path or a mapping, not {shown(path_or_mapping)}")
-    path = Path(path_or_mapping).expanduser()
+    with reading_in(encoding):
+        if isinstance(path_or_mapping, Mapping):
+            return _market(path_or_mapping, Path(), "")
+        return _market_in(Path(path_or_mapping).expanduser())
+
+
+def _market_in(path: Path) -> Market:
+    """Read a market file, after a quick count of its rows against the limits."""
     text = read_text(path)
     for key, most in _ROW_KEYS.items():
         most *= 2 if key == "rate" and "traffic" in text else 1  # which has trips of its own

@@ -5,8 +5,6 @@ import pandas as pd
 import pytest
 
 from chargelib import DataWarning, MarketError, assumptions, read_sessions
-from chargelib.files.tables import table as tables
-from chargelib.files.tables import times
 from tests.samples import ROOT
 
 # Start, minutes, kWh. The second runs past midnight; the last two have no length, or are stuck.
@@ -234,8 +232,7 @@ def test_the_fast_path_gives_what_the_tolerant_one_does(write, monkeypatch, patt
     odd = ["", " ; ; ", "start;end;kWh", "2026-01-05 25:61;2026-01-05 24:00;5", "soon: now;é:30"]
     path = write("log.csv", "\n".join(lines[:600] + odd * (pattern != "%s") + lines[600:]))
     fast = read_sessions(path)
-    monkeypatch.setattr(tables, "_is_clean", lambda *_: False)
-    monkeypatch.setattr(times, "_stems_and_clocks", lambda c: (c.to_numpy(), np.zeros(len(c), int)))
+    monkeypatch.setattr("chargelib.files.tables.dates.guess_datetime_format", lambda *_: None)
     tolerant = read_sessions(path)
     assert fast.sessions.minutes.tolist() == [47] * 700
     pd.testing.assert_frame_equal(fast.sessions, tolerant.sessions)

@@ -54,9 +54,8 @@ def test_titles_blank_rows_and_breaks_in_cells_do_not_count(load_five, write):
     assert len(load_five(write("points.csv", text)).demand.points) == 5
 
 
-def test_a_workbooks_rows_are_counted_first(load_five, tmp_path, monkeypatch):
-    pd.DataFrame({"x": range(6), "y": 1, "rate": 1}).to_excel(tmp_path / "a.xlsx", index=False)
-    monkeypatch.setattr("operator.itemgetter", lambda *_: pytest.fail)
+def test_a_workbook_is_read_only_up_to_the_limit(load_five, tmp_path):
+    pd.DataFrame({"x": range(60), "y": 1, "rate": 1}).to_excel(tmp_path / "a.xlsx", index=False)
     with pytest.raises(MarketError, match="6 rows are over the limit of 5"):
         load_five(tmp_path / "a.xlsx")
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from ruamel.yaml import YAML
 
-from chargelib import MarketError, load_market, save_market
+from chargelib import MarketError, load_market, read_stations, save_market
 from chargelib.model.changes import changed
 from tests.samples import ROOT, city, fig11
 
@@ -68,13 +68,26 @@ def test_bad_tables(load, old, new, cause):
         load(STATIONS.replace(old, new))
 
 
-def test_garbled_text_is_refused(load, tmp_path):
-    for name, encoding in (("Заправка", "cp1251"), ("サクラテスト", "shift_jis")):
-        with pytest.raises(MarketError, match="line 2: the text is neither UTF-8 nor a Western"):
-            load(STATIONS.replace("Süd", name), encoding)
-    (tmp_path / "sites.csv").write_bytes(STATIONS.encode().replace(b"NO", b"N\xe9"))
-    with pytest.raises(MarketError, match="line 3: the text is UTF-8, but"):
-        load_market(tmp_path / "market.yaml")
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Заправка", "cp1251"), ("サクラテスト", "shift_jis"), ("Łódź Wschód", "cp1250")],
+)
+def test_another_code_page_is_read_once_it_is_named(load, tmp_path, name, encoding):
+    load(STATIONS)
+    for stored_as in (encoding, "utf-8"):  # a file in Unicode is still recognised
+        (tmp_path / "sites.csv").write_bytes(STATIONS.replace("Süd", name).encode(stored_as))
+        assert load_market(tmp_path / "market.yaml", encoding=encoding).names[0] == name
+
+
+def test_the_report_names_the_encoding(write):
+    path = write("sites.csv", "name,operator,lat,lon,ports\nŁódź,A,51.7,19.5,4\n", "cp1250")
+    assert "Encoding: Windows-1252." in read_stations(path).attrs["report"]
+    sites = read_stations(path, encoding="cp1250")
+    assert (sites.name.tolist(), "1250." in sites.attrs["report"]) == (["Łódź"], True)
+    with pytest.raises(MarketError, match="encoding is 'polish'"):
+        read_stations(path, encoding="polish")
+    with pytest.raises(MarketError, match="not text in Unicode or utf-8"):
+        read_stations(path, encoding="utf-8")
 
 
 def test_a_mark_that_may_mean_thousands_is_settled_by_the_other_cells(load):

@@ -44,11 +44,3 @@ def test_a_formula_without_a_value_is_refused_where_it_counts(book, tmp_path):
     book.active["E3"] = "=2*2"
     with pytest.raises(MarketError, match="cell E3 of the sheet 'Sheet' is a formula"):
         read(book, tmp_path)
-
-
-def test_openpyxl_still_tells_where_a_sheets_xml_is(tmp_path):
-    """`workbook.py` needs this private attribute to find formulas and merged cells."""
-    openpyxl.Workbook().save(tmp_path / "empty.xlsx")
-    sheet = openpyxl.load_workbook(tmp_path / "empty.xlsx", read_only=True).active
-    found = getattr(sheet, "_worksheet_path", "openpyxl has dropped _worksheet_path")
-    assert found == "xl/worksheets/sheet1.xml"

@@ -82,7 +82,7 @@ def is_older(reading: Reading, same: pd.Series, day_first: bool | None) -> pd.Se
         return pd.Series(False, same.index)
     day_first = is_day_first(texts, day_first, reading.origin.path, "write dates as 2024-02-01")
     texts = texts[repeats].where(texts.str.contains(":"), texts + " 00:00")
-    local, offset = moments(texts, day_first)
+    local, offset, _ = moments(texts, day_first)
     times = (local - offset).fillna(pd.Timestamp(0))
     older = times < times.groupby(same[repeats]).transform("max")
     return older.reindex(same.index, fill_value=False)

@@ -36,6 +36,7 @@ from chargelib.files.tables.roles import (
     with_matches,
 )
 from chargelib.files.tables.table import read_table
+from chargelib.files.tables.text import reading_in
 from chargelib.files.tables.vocabulary import note_unmodelled
 from chargelib.model import MarketError, counted, listed, number_argument
 from chargelib.model.queueing import MAX_PORTS
@@ -53,6 +54,7 @@ def read_stations(
     where: Where | None = None,
     merge_metres: float = 0.0,
     tariffs: str | os.PathLike[str] | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """The open, public sites of a register or of your own table.
 
@@ -63,6 +65,8 @@ def read_stations(
         where: The rows to keep, by a column's word or list of words: `{"Ort": "Berlin"}`.
         merge_metres: One operator's ports this close to each other form one site.
         tariffs: For OCPI locations, the file of their tariffs.
+        encoding: The encoding of a file that is not in Unicode, such as "cp1250". By default it
+            is Windows-1252.
 
     Returns:
         A row per site: `name`, `operator`, `latitude`, `longitude`, `ports` and `power_kw`; and
@@ -74,7 +78,8 @@ def read_stations(
     known = wanted_names(PLAIN.columns, columns, where)
     known += [name for layout in LAYOUTS for name in wanted_names(layout.columns)]
     patterns = _PATTERNS.values()
-    table, origin = read_table(path, known, remedy=_REMEDY, patterns=patterns, unpack=_unpacked)
+    with reading_in(encoding):
+        table, origin = read_table(path, known, remedy=_REMEDY, patterns=patterns, unpack=_unpacked)
     layout, reading = _under_roles(table, origin, columns or {})
     if tariffs is not None and "tariffs" not in layout.columns:
         raise MarketError(f"{path}: tariffs= serves OCPI locations, but this is {layout.title}")

@@ -91,7 +91,7 @@ def read_rows(path: Path, options: Options) -> FileRows:
     ids = given_ids.iloc[np.unique(id_of_row, return_index=True)[1]].map(code_of)
     has_id = (ids != "").any(axis=1).to_numpy()[id_of_row]
 
-    notes = list[str]()
+    notes = [f"Encoding: {origin.encoding}."] if origin.encoding else []
     rows, is_newest_first = _times(table, origin, id_of_row, options, notes)
     rows = rows.assign(id=id_of_row, **counts)
     lines = rows.index[~has_id | rows["heard"].isna()]

@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.api import guess_datetime_format
 
 from chargelib.files.tables.roles import each, text_of
 from chargelib.model import MarketError, shown
@@ -20,6 +21,8 @@ _SPELLED = re.compile(
     r"(?i)(?:(\d+) ?d ?)?(?:(\d+) ?h ?)?(?:(\d+) ?m(?:in)? ?)?(?:(\d+\.?\d*) ?s)?"
 )
 RANGE = r" ?(?:[-–—]|to|bis) ?"  # between two times of day
+_IN_UTC = r"(?i)\d ?(?:Z|UTC|GMT)$|\d:\d\d(?:\.\d+)? ?(?:UTC|GMT)? ?[+-]00:?(?:00)?$"
+_SAMPLE = 1000  # cells from which the spelling of a column is judged
 _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 
 
@@ -44,12 +47,27 @@ def time_text(cell: object) -> str:
     return re.sub(r" (\d\d?:\d\d\S* \S+) (\d{4})$", r" \2 \1", text)  # a year after the zone
 
 
+def sample_of(cells: pd.Series) -> pd.Series:
+    """Return filled cells from all parts of a column; of a short column, all of them."""
+    filled = cells[cells.to_numpy() != ""]
+    return filled.iloc[:: len(filled) // _SAMPLE + 1]
+
+
 def time_texts(cells: pd.Series) -> pd.Series:
     """A column as text. 14.35 is a clock only if all are, since 0.35 may be a part of a day."""
-    given = cells[cells != ""].astype(str)
+    sample = sample_of(cells)
+    given = sample.astype(str)
     if given.str.fullmatch(_DOTTED).all() and not given.str.match(r"0\.").all():
         return each(cells, lambda cell: _with_colons(str(cell)))
-    return each(cells, time_text)
+    is_text = pd.api.types.infer_dtype(cells) == "string"
+    return (
+        cells if is_text and (each(sample, time_text) == sample).all() else each(cells, time_text)
+    )
+
+
+def _starts(texts: pd.Series, length: int) -> pd.Series:
+    """Cut the cells short. Few distinct ones remain, so a pattern is quickly tried on them."""
+    return pd.Series([text[:length] for text in texts.to_numpy()], texts.index, object)
 
 
 def _with_colons(clock: str) -> str:
@@ -58,13 +76,19 @@ def _with_colons(clock: str) -> str:
 
 def is_clock(texts: pd.Series) -> pd.Series:
     """Which cells hold a time of day and no date."""
-    return texts.str.match(_CLOCK)
+    may_be = np.array([":" in text[:3] for text in texts.to_numpy()], dtype=bool)
+    may_be[may_be] = each(texts[may_be], re.compile(_CLOCK).match).astype(bool)
+    return pd.Series(may_be, texts.index)
 
 
 def on_day(days: pd.Series, clocks: pd.Series) -> pd.Series:
     """Times of day joined to the date in `days`. A time that has its own date keeps it."""
-    dates = days.str.replace(r"[T, ]+\d{1,2}:\d\d.*$", "", regex=True)
-    return (dates + " " + clocks).where(is_clock(clocks) & (dates != ""), clocks)
+    is_undated = is_clock(clocks)
+    if not is_undated.any():
+        return clocks
+    own_clock = re.compile(r"[T, ]+\d{1,2}:\d\d.*$")
+    dates = each(days, lambda day: own_clock.sub("", day))
+    return (dates + " " + clocks).where(is_undated & (dates != ""), clocks)
 
 
 def is_day_first(
@@ -78,7 +102,7 @@ def is_day_first(
 
     A refusal quotes the `cells` that the texts were made of, if they are given.
     """
-    parts = texts.str.extract(_SHORT_DATE).dropna()
+    parts = _starts(texts, 13).drop_duplicates().str.extract(_SHORT_DATE).dropna()
     if given is not None or parts.empty:
         return bool(given)
     first = parts[0].astype(int)
@@ -88,7 +112,7 @@ def is_day_first(
     if not (first > 12).any() and ((parts[1] == ".") | (first == second)).all():
         return True
     row = (first != second).to_numpy().argmax()
-    example = texts[texts.str.match(_SHORT_DATE)].iloc[row]
+    example = next(t for t in texts.loc[[parts.index[row]]] if re.match(_SHORT_DATE, t))
     if cells is not None:
         example = next(
             (c for c in cells.loc[parts.index[row]] if str(c)[:5] == example[:5]), example
@@ -99,8 +123,47 @@ def is_day_first(
     )
 
 
-def moments(texts: pd.Series, day_first: bool) -> tuple[pd.Series, pd.Series]:
-    """The local time, or NaT if there is none to read; and its offset from UTC, or zero."""
+def moments(texts: pd.Series, day_first: bool) -> tuple[pd.Series, pd.Series, pd.Series]:
+    """Return the written time or NaT, its offset from UTC or zero, and whether it names UTC.
+
+    pandas reads the cells that are spelled like the first. Others are spelled anew for it.
+    """
+    first = next(iter(sample_of(texts)), "")
+    with warnings.catch_warnings(action="ignore"):  # about the order, which is checked below
+        spelling = guess_datetime_format(first, day_first and bool(re.match(_SHORT_DATE, first)))
+    written = pd.Series(pd.NaT, texts.index, "datetime64[us]")
+    offset = pd.Series(pd.Timedelta(0), texts.index)
+    in_utc = pd.Series(False, texts.index)
+    if spelling and "%M" in spelling and "%Z" not in spelling:
+        read = pd.to_datetime(texts, format=spelling, errors="coerce", utc=True, cache=False)
+        if "%z" in spelling:
+            codes, endings = pd.factorize(np.array([t[-6:] for t in texts.to_numpy()], object))
+            zones = "0:00" + pd.Series(endings, dtype=object).str.extract(r"(Z|[+-].*|)$")[0]
+            offset[:] = _offsets(zones).to_numpy()[codes]
+            in_utc[:] = zones.str.contains(_IN_UTC).to_numpy(bool)[codes]
+        read = read.dt.tz_localize(None) + offset
+        is_first = (texts.to_numpy() == first).argmax()
+        if read.iloc[is_first] == _respelled(pd.Series([first], dtype=object), day_first)[0]:
+            written = read.where(read.dt.year > 1900).dt.as_unit("us")
+
+    is_other = written.isna().to_numpy()
+    codes, distinct = pd.factorize(texts[is_other])
+    others = each(pd.Series(distinct, dtype=object), time_text)
+    written[is_other] = _respelled(others, day_first).to_numpy()[codes]
+    offset[is_other] = _offsets(others).to_numpy()[codes]
+    in_utc[is_other] = others.str.contains(_IN_UTC).to_numpy(bool)[codes]
+    return written, offset, in_utc
+
+
+def _offsets(texts: pd.Series) -> pd.Series:
+    """Return the offset from UTC at the end of each text, or zero."""
+    _, sign, hours, minutes = (part for _, part in texts.str.extract(_OFFSET).items())
+    offset = (hours.astype(float) * 60 + minutes.astype(float).fillna(0)).fillna(0)
+    return pd.to_timedelta(offset.where(sign != "-", -offset), unit="m")
+
+
+def _respelled(texts: pd.Series, day_first: bool) -> pd.Series:
+    """Read times in any spelling, without their zones. A date without a time gives NaT."""
 
     def iso(date: re.Match[str]) -> str:
         day, month = (date[1], date[3]) if day_first else (date[3], date[1])
@@ -109,8 +172,6 @@ def moments(texts: pd.Series, day_first: bool) -> tuple[pd.Series, pd.Series]:
 
     texts = texts.str.upper().str.replace(_SHORT_DATE, iso, regex=True)
     texts = texts.str.replace(r"\s+", " ", regex=True).where(~is_clock(texts), "")
-    _, sign, hours, minutes = (part for _, part in texts.str.extract(_OFFSET).items())
-    offset = (hours.astype(float) * 60 + minutes.astype(float).fillna(0)).fillna(0)
     texts = texts.str.replace(_OFFSET, r"\1", regex=True).where(texts.str.contains(r"\d:\d\d"), "")
     times = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True).dt.as_unit("us")
     others = times.isna() & (texts != "")
@@ -120,7 +181,7 @@ def moments(texts: pd.Series, day_first: bool) -> tuple[pd.Series, pd.Series]:
             named = texts[others].str.replace(r" (?![AP]M$)[A-Z]{3,4}$", "", regex=True)
             read = pd.to_datetime(named, format="mixed", errors="coerce", utc=True)
         times = times.fillna(read.dt.as_unit("us"))
-    return times.dt.tz_localize(None), pd.to_timedelta(offset.where(sign != "-", -offset), unit="m")
+    return times.dt.tz_localize(None)
 
 
 def clock_minutes(cells: pd.Series) -> pd.Series:

@@ -2,16 +2,23 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from chargelib.model import listed, shown, warn
 
 TITLE_ROWS = 60  # the most that may stand above a header
 
-Rows = Iterator[tuple[int, Sequence[Any]]]  # the header first; each with its line
+
+class Cells(NamedTuple):
+    """A table as it stands in its file."""
+
+    header: list[Any]
+    rows: pd.DataFrame  # indexed by line or record; a column is labelled by its position
 
 
 def folded(name: object) -> str:
@@ -31,6 +38,7 @@ class Origin:
     part: str = ""  # the sheet, or the list in JSON
     unit: str = "line"
     separator: str = ""
+    encoding: str = ""  # empty for a workbook or a DataFrame
     names: dict[str, str] = field(default_factory=dict)  # each column's spelling, by folded name
     repeats: set[str] = field(default_factory=set)  # refused only if they would play a role
     roles: dict[str, str] = field(default_factory=dict)  # the column that plays each
@@ -41,8 +49,10 @@ class Origin:
         return listed(map(shown, self.names.values()), 40)
 
     def served(self) -> str:
+        """Say which column served each role, and in which encoding the text was read."""
         pairs = ", ".join(f"{role} = {name!r}" for role, name in self.roles.items())
-        return f"Columns{f' of {self.part}' if self.part else ''}: {pairs}."
+        encoding = f" Encoding: {self.encoding}." if self.encoding else ""
+        return f"Columns{f' of {self.part}' if self.part else ''}: {pairs}.{encoding}"
 
     def warn(self, notes: Iterable[str] = ()) -> None:
         if every := [*notes, *self.notes]:

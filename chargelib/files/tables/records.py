@@ -10,8 +10,9 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from chargelib.files.tables.header import Origin, Rows, folded
+from chargelib.files.tables.header import Cells, Origin, folded
 from chargelib.files.tables.text import parse_json, refuse_rows
 from chargelib.model import MarketError, listed
 
@@ -28,15 +29,15 @@ def is_json(text: str) -> bool:
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*[{\[\]])', text))
 
 
-def record_rows(
+def record_cells(
     text: str,
     origin: Origin,
     known: Collection[str],
     most: int,
     is_wanted_too: Callable[[str], Any],
     unpack: Callable[[Any], Any],
-) -> Rows:
-    """JSON as the rows of a table: first the names of its columns, then each record's cells.
+) -> Cells:
+    """Read JSON as a table with a row for each record.
 
     Cells are read only under the `known` names, and those that `is_wanted_too`. `unpack` turns a
     register's own nesting into a list of records.
@@ -75,10 +76,12 @@ def record_rows(
         if len(keys) > 1 and any(len({*map(folded, _values(r, keys))}) > 1 for r in records):
             origin.notes.append(f"{listed(map(repr, keys))} disagree, and the first is read")
     others = [keys for name, keys in spellings.items() if name not in wanted]
-    yield 0, [keys[0] for keys in used + others]
-    for number, record in enumerate(records, start=1):
-        cells = [_cell(next(iter(_values(record, keys)), "")) for keys in used]
-        yield number, cells + [""] * len(others)
+    columns = {
+        position: [_cell(next(iter(_values(record, keys)), "")) for record in records]
+        for position, keys in enumerate(used)
+    }
+    rows = pd.DataFrame(columns, range(1, len(records) + 1), dtype=object)
+    return Cells([keys[0] for keys in used + others], rows)
 
 
 def _values(record: dict[str, Any], keys: list[str]) -> list[Any]:
@@ -87,7 +90,7 @@ def _values(record: dict[str, Any], keys: list[str]) -> list[Any]:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        return unicodedata.normalize("NFC", value.encode(errors="replace").decode())
+        return unicodedata.normalize("NFC", value.encode(errors="replace").decode()).strip()
     is_number = type(value) in (int, float) and abs(value) < 1e300
     return value if is_number else json.dumps(value, ensure_ascii=False)
 

@@ -1,42 +1,44 @@
 """The one place where a user's file becomes text."""
 
-import bz2
-import codecs
-import gzip
+import io
 import json
-import lzma
 import re
 import unicodedata
 import zipfile
-import zlib
-from io import BufferedReader
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from chargelib.model import MarketError
+from chargelib.model import MarketError, shown
 
 # Text that gets an apostrophe in CSV. So does text that seems to have one, so that all reads back.
 LIKE_A_FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
 MAX_MEGABYTES = 1000
 MAX_JSON_VALUES = 30_000_000
 MAX_JSON_DEPTH = 50
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
-_DAMAGED = (zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _NOT_MARKS = bytes(set(range(256)) - set(b'"[]{}'))
+_UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+# The one encoding that is considered beside Unicode. Single-byte encodings accept nearly any
+# bytes, so a short file cannot show which of them it is in.
+_code_page = ContextVar("code_page", default="cp1252")
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+
+@contextmanager
+def reading_in(encoding: str | None) -> Iterator[None]:
+    """Within this block, files that are not in Unicode are read in this encoding."""
+    token = _code_page.set(_code_page.get() if encoding is None else str(encoding))
+    try:
+        yield
+    finally:
+        _code_page.reset(token)
 
 
 def read_text(path: Path) -> str:
-    return decode(read_bytes(path), path)
+    return decode(read_bytes(path), path)[0]
 
 
 def read_json(path: Path) -> Any:
@@ -75,74 +77,56 @@ def refuse_rows(count: int, most: int, source: object) -> None:
 
 
 def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked if it is compressed, unless it is larger than the limit."""
+    """Return the file's content, decompressed, unless it is larger than the limit."""
+    from xopen import xopen  # slow to import, and not needed for the paper's markets
+
     limit = MAX_MEGABYTES * 2**20
+    too_large = MarketError(f"{path}: larger than the limit of {MAX_MEGABYTES} MB; use an extract")
     try:
-        too_large = path.stat().st_size > limit
-        with path.open("rb") as file:
-            content = b"" if too_large else _unpacking(file).read(limit + 1)
-    except (OSError, ValueError, EOFError, RuntimeError, *_DAMAGED) as error:
+        size = path.stat().st_size
+        if size <= limit:
+            stored = io.BytesIO(path.read_bytes())
+            with _only_member(stored) or xopen(stored, "rb", threads=0) as file:
+                content = file.read(limit + 1)
+            size = len(content)
+    except Exception as error:  # each decompressor has its own exceptions
         reason = getattr(error, "strerror", None) or error
         raise MarketError(f"{path}: cannot be read ({reason}); check the path") from None
-    if too_large or len(content) > limit:
-        raise MarketError(f"{path}: larger than the limit of {MAX_MEGABYTES} MB; use an extract")
+    if size > limit:
+        raise too_large
     return content
 
 
-def _unpacking(file: BufferedReader) -> Any:
-    """A workbook is a zip archive too, but of several files."""
-    head = file.peek(6)
-    if head.startswith(b"PK\3\4") and zipfile.is_zipfile(file):
-        archive = zipfile.ZipFile(file)
-        names = [n for n in archive.namelist() if not re.search("^__MACOSX|/$", n)]
-        if len(names) == 1:
-            return archive.open(names[0])
-    if head.startswith(b"PK\3\4"):
-        file.seek(0)
-    return next((kind.open(file) for mark, kind in _PACKED.items() if head.startswith(mark)), file)
+def _only_member(stored: io.BytesIO) -> IO[bytes] | None:
+    """Open the one file of a zip archive. A workbook is an archive too, but of several files."""
+    if not zipfile.is_zipfile(io.BytesIO(stored.getvalue())):
+        return None
+    archive = zipfile.ZipFile(io.BytesIO(stored.getvalue()))
+    names = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
+    return archive.open(names[0]) if len(names) == 1 else None
 
 
-def decode(content: bytes, source: Path) -> str:
-    """Text from UTF-8, UTF-16 or UTF-32, or else Windows-1252, with every line ending in \\n."""
-    for encoding in _likely_encodings(content):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            if encoding == "cp1252":
-                _refuse_garbled(content, text, source)
-            text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-            return unicodedata.normalize("NFC", text)
-    raise MarketError(f"{source}: not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8 text")
+def decode(content: bytes, source: Path) -> tuple[str, str]:
+    """Return the text, with every line ending in \\n, and the name of its encoding."""
+    import chardet  # slow to import, and not needed for the paper's markets
 
-
-def _refuse_garbled(content: bytes, text: str, source: Path) -> None:
-    """Windows-1252 accepts nearly any bytes, so damaged UTF-8 and other alphabets would pass."""
-    lenient = content.decode("utf-8", errors="replace")
-    broken = lenient.count("\ufffd")
-    if len(lenient) - len(lenient.encode("ascii", errors="ignore")) >= 2 * broken:
-        position = lenient.index("\ufffd")
-        cause = "UTF-8, but with a byte that is not"
-        text = lenient
-    else:
-        # Shift JIS puts one of two bytes before each kana, and the rest may be ASCII.
-        runs = re.finditer(r"[^\x00-\x7f]{5,}|(?:[\u0192\u201a].){3,}", text)
-        position = next((run.start() for run in runs if len(set(run[0])) > 3), -1)
-        cause = "neither UTF-8 nor a Western code page"
-    if position >= 0:
-        line = text.count("\n", 0, position) + 1
-        raise MarketError(f"{source}, line {line}: the text is {cause}; save it as UTF-8")
-
-
-def _likely_encodings(content: bytes) -> tuple[str, ...]:
-    """Those to try, in order: by the byte-order mark, or else by what the first bytes look like."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return (encoding,)
-    # Without a mark, UTF-16 shows in the zero byte of each Latin letter.
-    head = content[:400]
-    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if zeros.count(0) > 0.6 * len(zeros):
-            return (encoding,)
-    return ("utf-8", "cp1252")
+    content = content.rstrip(b"\x1a")  # the end-of-file mark of DOS
+    code_page = _code_page.get()
+    try:
+        encoding = chardet.detect(
+            content,
+            max_bytes=len(content) + 1,
+            include_encodings=["ascii", *_UNICODE, code_page],
+            no_match_encoding=code_page,
+        )["encoding"]
+    except ValueError:
+        raise MarketError(f"encoding is {shown(code_page)}; give one such as 'cp1250'") from None
+    try:
+        text = io.TextIOWrapper(io.BytesIO(content), encoding or code_page).read()
+    except UnicodeError:
+        text = "\0"
+    if "\0" in text:
+        raise MarketError(
+            f"{source}: not text in Unicode or {code_page}; give its encoding, or save it as UTF-8"
+        )
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff")), encoding or code_page

@@ -18,6 +18,7 @@ from chargelib.files.tables.money import CENTS, LIKE_A_PRICE, PRICE, in_money, l
 from chargelib.files.tables.numbers import number_column
 from chargelib.files.tables.roles import by_role, each, wanted_names, with_matches
 from chargelib.files.tables.table import MAX_ROWS, read_table
+from chargelib.files.tables.text import reading_in
 from chargelib.model.checking.numbers import decimal_marks
 from chargelib.model.errors import MarketError, shown
 
@@ -205,18 +206,23 @@ def _without_thousands_points(table: pd.DataFrame, role: str, origin: Origin) ->
     return cells.mask(cells.isin(dotted), dotted.str.replace(".", "")) if is_grouped else cells
 
 
-def read_columns(path: str | Path, columns: Mapping[str, str]) -> pd.DataFrame:
+def read_columns(
+    path: str | Path, columns: Mapping[str, str], *, encoding: str | None = None
+) -> pd.DataFrame:
     """Read a table of prices, use, people, a day, kinds or candidates that has its own headers.
 
     Args:
         path: The file's path.
         columns: Your columns by role, such as `{"investment": "Baukosten (k€)"}`.
+        encoding: The encoding of a file that is not in Unicode, such as "cp1250". By default it
+            is Windows-1252.
 
     Returns:
         A table to give in place of the file. A unit in a header still counts.
     """
     roles = WORDS | {role: role for role in (columns if isinstance(columns, Mapping) else ())}
-    cells, origin = read_table(as_path(path), wanted_names(roles, columns), only_known=False)
+    with reading_in(encoding):
+        cells, origin = read_table(as_path(path), wanted_names(roles, columns), only_known=False)
     named = by_role(cells, {}, columns, origin)
     for role, header in origin.roles.items():
         unit = [word for word in _words(header) if word == "%" or word in _FACTORS.get(role, ())]

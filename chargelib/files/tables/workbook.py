@@ -1,50 +1,41 @@
 """The rows of the one sheet of an xlsx workbook that holds the table."""
 
 import io
+import itertools
 import re
 import warnings
 import zipfile
 from typing import Any
 
-from chargelib.files.tables.header import TITLE_ROWS, Origin, Rows, folded, matches
+import pandas as pd
+
+from chargelib.files.tables.header import TITLE_ROWS, Cells, Origin, folded, matches
 from chargelib.files.tables.text import MAX_MEGABYTES, refuse_rows
 from chargelib.model import MarketError, listed, shown
 
-# openpyxl's quick mode shows neither merged cells nor formulas, so these are sought in the XML.
-_FILLED_ROW = re.compile(rb"</(?:v|is)></c>(?:<c [^>]*/>)*</row>")
-_MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
-_NO_VALUE = re.compile(
-    rb'<c (?![^>]*t="str")[^>]*?\br="([A-Z]+)(\d+)"[^>]*>\s*<f\b(?:[^>]*/>|[^>]*>[^<]*</f>)\s*'
-    rb"(?:<v\s*/>|<v></v>)?\s*</c>"
-)
 _ESCAPE = re.compile(r"_x(00[01][0-9A-Fa-f]|005[Ff])_")  # ECMA-376's control characters
 
 
-def workbook_rows(content: bytes, origin: Origin, wanted: set[str], most: int) -> Rows:
-    """From the header on, in the sheet that holds most `wanted` names."""
-    import openpyxl  # slow to import, and seldom needed
-
+def workbook_cells(content: bytes, origin: Origin, wanted: set[str], most: int) -> Cells:
+    """Read the rows under the header, in the sheet that holds most of the `wanted` names."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
         if sum(part.file_size for part in archive.infolist()) > MAX_MEGABYTES * 2**20:
             raise MarketError(f"{origin.path}: unpacks to over {MAX_MEGABYTES} MB; use an extract")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        book = _load(content, read_only=True, data_only=True)
         sheet, first = _sheet_and_header(book.worksheets, origin, wanted)
-        xml = archive.read(sheet._worksheet_path)
-        refuse_rows(len(_FILLED_ROW.findall(xml)) - first, most, origin.path)
-        rows = enumerate(sheet.iter_rows(min_row=first, values_only=True), start=first)
-        header = list(map(_unescaped, next(rows, (0, ()))[1]))
-        used = {i for i, name in enumerate(header) if name is not None and folded(name) in wanted}
-        for letters, line in _NO_VALUE.findall(xml):
-            if int(line) > first and _column(letters) in used:
-                raise MarketError(
-                    f"{origin.path}: cell {(letters + line).decode()} of {origin.part} is a "
-                    "formula without a saved value; save the workbook again from a spreadsheet"
-                )
-        yield first, header
-        yield from _unmerged(rows, xml, len(header))
+        top = next(sheet.iter_rows(min_row=first, max_row=first, values_only=True), ())
+        header = list(map(_cell, top))
+        # Notes may stand beside a table, so only the header's columns are read.
+        below = sheet.iter_rows(min_row=first + 1, max_col=len(header), values_only=True)
+        filled = (row for row in enumerate(below, first + 1) if any(_cell(c) != "" for c in row[1]))
+        by_line = {line: list(map(_cell, row)) for line, row in itertools.islice(filled, most + 1)}
+        refuse_rows(len(by_line), most, f"{origin.path}, as far as it was read")
+        rows = pd.DataFrame(by_line.values(), list(by_line), range(len(header)), dtype=object)
+        used = [i for i, name in enumerate(header) if folded(name) in wanted]
+        if (rows[used] == "").any(axis=None):
+            _explain_empty_cells(rows, used, content, sheet, origin)
+        return Cells(header, rows)
     except MarketError:
         raise
     except Exception as error:  # openpyxl raises whatever its zip and XML parsers do
@@ -80,29 +71,42 @@ def _sheet_and_header(sheets: list[Any], origin: Origin, wanted: set[str]) -> tu
     return best, heads[best][1]
 
 
-def _unmerged(rows: Rows, xml: bytes, width: int) -> Rows:
-    """A cell that is merged over several rows holds for each of them."""
-    starts: dict[int, list[tuple[int, int]]] = {}
-    for letters, top, bottom in _MERGED.findall(xml):
-        column = _column(letters)
-        if column < width:
-            starts.setdefault(int(top), []).append((column, int(bottom)))
-    held: dict[int, tuple[int, Any]] = {}
-    for line, given in rows:
-        row = [*map(_unescaped, given[:width])]  # notes may stand beside a table
-        row += [None] * (width - len(row))
-        held |= {column: (bottom, row[column]) for column, bottom in starts.get(line, ())}
-        if any(cell is not None for cell in row):
-            for column, (bottom, value) in held.items():
-                row[column] = value if line <= bottom else row[column]
-            yield line, row
+def _load(content: bytes, **mode: bool) -> Any:
+    import openpyxl  # slow to import, and seldom needed
+
+    with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+        return openpyxl.load_workbook(io.BytesIO(content), **mode)
 
 
-def _column(letters: bytes) -> int:
-    return int(sum((code - 64) * 26**place for place, code in enumerate(letters[::-1]))) - 1
+def _explain_empty_cells(
+    rows: pd.DataFrame, used: list[int], content: bytes, values: Any, origin: Origin
+) -> None:
+    """Fill in the cells that are merged with the one above, and refuse formulas without a value.
+
+    openpyxl shows both only in its slower, full mode.
+    """
+    sheet = _load(content)[values.title]
+    for merged in sheet.merged_cells.ranges:
+        column = merged.min_col - 1
+        if merged.min_row in rows.index and column in rows:
+            rows.loc[merged.min_row : merged.max_row, column] = rows.at[merged.min_row, column]
+    formulas = {
+        (line, column + 1)
+        for column in used
+        for line in rows.index[rows[column] == ""]
+        if sheet.cell(line, column + 1).data_type == "f"
+    }
+    for line, row in enumerate(values.iter_rows() if formulas else (), start=1):
+        for column, cell in enumerate(row, start=1):
+            if (line, column) in formulas and cell.value is None and cell.data_type == "n":
+                raise MarketError(
+                    f"{origin.path}: cell {cell.coordinate} of {origin.part} is a formula without "
+                    "a saved value; save the workbook again from a spreadsheet"
+                )
 
 
-def _unescaped(cell: object) -> Any:
-    if isinstance(cell, str) and "_x" in cell:
-        return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), cell)
-    return cell
+def _cell(value: object) -> Any:
+    """Strip text and undo its escapes. An empty cell becomes empty text."""
+    if isinstance(value, str):
+        return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), value).strip()
+    return "" if value is None else value
