@@ -82,8 +82,8 @@ def run() -> Findings:
             ratio = seconds / plain_seconds
             yield (
                 f"{reader}, {_ROWS:,} rows: {seconds:.1f} s against {plain_seconds:.2f} s, or "
-                f"{ratio:.1f} times (5); the sums differ by {found / expected - 1:.1%}",
-                bool(ratio <= 5 and abs(found / expected - 1) < 0.03),
+                f"{ratio:.1f} times (4); the sums differ by {found / expected - 1:.1%}",
+                bool(ratio <= 4 and abs(found / expected - 1) < 0.03),
             )
             small, large = (peaks[rows][reader] for rows in (_ROWS, 4 * _ROWS))
             yield (

@@ -15,12 +15,12 @@ from .estimation.assumptions import assumptions as assumptions
 from .estimation.build import build_market as build_market
 from .estimation.calibration import calibrate as calibrate
 from .estimation.fitting import fit as fit
-from .estimation.sessions import read_sessions as read_sessions
-from .estimation.statuses import read_status as read_status
 from .files.markets import load_market as load_market
 from .files.markets import save_market as save_market
 from .files.registers.stations import read_stations as read_stations
 from .files.tables.vocabulary import read_columns as read_columns
+from .logs.sessions import read_sessions as read_sessions
+from .logs.statuses import read_status as read_status
 from .model.errors import ApproximateWarning as ApproximateWarning
 from .model.errors import DataWarning as DataWarning
 from .model.errors import MarketError as MarketError

@@ -75,7 +75,7 @@ def select(market: MarketLike, prices: PricesLike | None = None) -> Selection:
     return Selection(market, _stations(market, flows), flows, split)
 
 
-def held(result: Result, market: Market, instead: Floats | None = None) -> Selection:
+def at_same_prices(result: Result, market: Market, instead: Floats | None = None) -> Selection:
     """The prices of a result, mixed ones too, in a market of the same stations.
 
     Where `instead` is not NaN, the station asks that.
@@ -119,25 +119,25 @@ def solve(market: MarketLike, verify: bool = True) -> Equilibrium:
 
 
 def solve_from(
-    base: Result, market: Market, verify: bool = True, held: Floats | None = None
+    base: Result, market: Market, verify: bool = True, fixed: Floats | None = None
 ) -> Equilibrium:
     """`solve` for a changed market, so that no price jumps to another equilibrium without cause.
 
-    The search starts at the base's prices, if they are a pure equilibrium. Prices in `held`, which
+    The search starts at the base's prices, if they are a pure equilibrium. Prices in `fixed`, which
     has a row per station and a column per period, stay fixed unless they are NaN.
     """
     start = None
     if isinstance(base, Equilibrium) and base.kind in ("pure", "mixed"):
-        if held is None and market == base.market:
+        if fixed is None and market == base.market:
             return Equilibrium(market, base.stations, base.flows, base.outcome)
         if base.kind == "pure" and len(market.periods) == len(base.market.periods):
             start = (
                 pd.DataFrame(base.price_table, base.market.names).reindex(market.names).to_numpy()
             )
-    if held is not None or not is_papers_game(market):
+    if fixed is not None or not is_papers_game(market):
         from chargelib.network.solver import solve_network
 
-        return _equilibrium(market, solve_network(market, verify, start, held))
+        return _equilibrium(market, solve_network(market, verify, start, fixed))
     found = solve(market, verify)  # which lists all pure equilibria
     if start is not None and len(pure := found.pure_equilibria.to_numpy()) > 1:
         nearest = np.nansum(np.abs(pure - start.T), axis=1).argmin()

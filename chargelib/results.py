@@ -10,12 +10,10 @@ import numpy as np
 import pandas as pd
 
 from chargelib.duopoly.selection import Split
-from chargelib.model import Floats, Market
+from chargelib.model import TINY, Floats, Market
+from chargelib.model.accounts import HOURS_A_YEAR, Accounts, Sales, accounts_of, fees_paid, sales_of
 from chargelib.model.geography.roads import Roads
-from chargelib.model.kinds import prices_paid, prices_received
 from chargelib.model.outcome import PERIOD_COLUMNS, Deviation, Flows, Outcome, Status, certain
-
-HOURS_A_YEAR = 8760
 
 
 def roughly(value: float, digits: int = 3) -> str:
@@ -93,9 +91,8 @@ class Result(Displayed):
         "price_table",
         "sales",
         "net_price",
-        "fee_income",
         "served",
-        "accounts",
+        "with_fees",
         "outside_price",
         "totals_against",
     )
@@ -120,19 +117,22 @@ class Result(Displayed):
         return self.market.in_each_period(self.by_period["price"].to_numpy())
 
     @cached_property
-    def sales(self) -> tuple[Floats, Floats, Floats]:
-        """By kind, station and period: the drivers as a mean over the whole day, the price that
-        they pay, and what the station gets of it without VAT."""
-        market = self.market
-        kinds = self.market.driver_kinds
-        found = self.flows.by_segment
-        rates = market.in_each_period(self.by_period["arrival_rate"].to_numpy())
-        means = self.flows.per_driver  # under mixed prices
-        paid = prices_paid(
-            kinds, market.owners, self.price_table if means is None else means[:, :1]
+    def sales(self) -> Sales:
+        return sales_of(self.market, self.flows)
+
+    @cached_property
+    def _accounts(self) -> Accounts:
+        return accounts_of(self.market, self.flows)
+
+    @property
+    def accounts(self) -> pd.DataFrame:
+        """By station and period: `revenue`, members' `fees`, `energy_cost`, `fixed_cost` and
+        `profit`, all without VAT. A station's rows sum to its mean per unit of time. An operator's
+        fees count at its first station."""
+        parts = self._accounts._asdict() | {"profit": self._accounts.profit}
+        return pd.DataFrame(
+            {key: part.ravel() for key, part in parts.items()}, self.by_period.index
         )
-        received = prices_received(kinds, paid, market.prices.with_vat)
-        return found.rates if found else (rates * market.hour_shares)[None], paid, received
 
     @property
     def by_kind(self) -> pd.DataFrame:
@@ -140,7 +140,7 @@ class Result(Displayed):
         rates, paid, _ = self.sales
         names = [kind.name for kind in self.market.driver_kinds]
         index = pd.MultiIndex.from_product([self.stations.index, names], names=["station", "kind"])
-        price = np.average(paid, axis=2, weights=rates + 1e-300)
+        price = np.average(paid, axis=2, weights=rates + TINY)
         columns = {"price": price.T.ravel(), "arrival_rate": rates.sum(axis=2).T.ravel()}
         return pd.DataFrame(columns, index)
 
@@ -156,25 +156,10 @@ class Result(Displayed):
         columns = {
             "drivers": drivers,
             "arrival_rate": rates.sum(axis=(1, 2)),
-            "price": np.average(paid, axis=(1, 2), weights=rates + 1e-300),
-            "drivers_surplus": self._outside_prices * drivers - borne - self._fees,
+            "price": np.average(paid, axis=(1, 2), weights=rates + TINY),
+            "drivers_surplus": self._outside_prices * drivers - borne - fees_paid(self.market),
         }
         return pd.DataFrame(columns, pd.Index([k.name for k in market.driver_kinds], name="kind"))
-
-    @property
-    def _fees(self) -> Floats:
-        """By kind, what its members pay together, with VAT."""
-        market = self.market
-        return market.total_rate * market.kind_shares * [k.fee for k in market.driver_kinds]
-
-    @property
-    def fee_income(self) -> pd.Series:
-        """By operator, what its members' fees bring it per unit of time, without VAT."""
-        income = pd.Series(0.0, list(dict.fromkeys(self.market.owners)))
-        for kind, fees in zip(self.market.driver_kinds, self._fees, strict=True):
-            if kind.member_of:
-                income[kind.member_of] += fees / self.market.prices.with_vat
-        return income
 
     @property
     def net_price(self) -> Floats:
@@ -182,24 +167,23 @@ class Result(Displayed):
         market = self.market
         rates, _, received = self.sales
         changes = market.costs_by_period - market.unit_costs[:, None]
-        weights = rates + 1e-300 * market.hour_shares
+        weights = rates + TINY * market.hour_shares
         return np.asarray(np.average(received - changes, axis=(0, 2), weights=weights))
 
     @property
     def year(self) -> pd.DataFrame:
         """By station: the `price`, and a year's `mwh`, `revenue` without VAT and `profit`."""
-        rates, _, received = self.sales
-        kwh = HOURS_A_YEAR * self.market.drivers.energy
+        kwh = HOURS_A_YEAR * self.market.drivers.energy * self.sales.rates.sum(axis=(0, 2))
         return self.stations[["price"]].assign(
-            mwh=kwh * rates.sum(axis=(0, 2)) / 1000,
-            revenue=kwh * (rates * received).sum(axis=(0, 2)),
+            mwh=kwh / 1000,
+            revenue=HOURS_A_YEAR * self._accounts.revenue.sum(axis=1),
             profit=HOURS_A_YEAR * self.stations["profit"],
         )
 
     @property
     def drivers_cost(self) -> float:
         """What all drivers bear per unit of time, in money: payments, waiting and travel."""
-        return self.flows.drivers_cost + float(self._fees.sum())
+        return self.flows.drivers_cost + float(fees_paid(self.market).sum())
 
     @property
     def outside_rate(self) -> float:
@@ -238,19 +222,14 @@ class Result(Displayed):
         return self.stations.assign(price=means[:, 0], wait=means[:, 1])
 
     @property
-    def accounts(self) -> pd.DataFrame:
+    def with_fees(self) -> pd.DataFrame:
         """`served`, to be summed by operator: its members' fees count at its first station."""
-        market = self.market
-        profit = self.served["profit"].to_numpy(copy=True)
-        for kind, fees in zip(market.driver_kinds, self._fees, strict=True):
-            if kind.member_of:
-                profit[market.owners.index(kind.member_of)] += fees / market.prices.with_vat
-        return self.served.assign(profit=profit)
+        return self.served.assign(profit=self._accounts.profit.sum(axis=1))
 
     @property
     def operators(self) -> pd.DataFrame:
         """Totals by operator. Price and wait are means over its drivers; profit includes fees."""
-        return by_operator(self.accounts, self.market.owners)
+        return by_operator(self.with_fees, self.market.owners)
 
     @property
     def totals(self) -> pd.Series:
@@ -274,7 +253,7 @@ class Result(Displayed):
 
     def totals_against(self, worth: float) -> pd.Series:
         """With the mean driver's surplus measured against `worth`."""
-        whole = by_operator(self.accounts, [""] * len(self.stations))
+        whole = by_operator(self.with_fees, [""] * len(self.stations))
         totals = whole.iloc[0][["price", "wait", "arrival_rate", "profit"]].rename("total")
         totals["drivers_surplus"] = worth * self.market.total_rate - self.drivers_cost
         totals["welfare"] = totals["profit"] + totals["drivers_surplus"]
@@ -282,13 +261,13 @@ class Result(Displayed):
         prices = self.market.prices
         if self.market.kinds:
             rates, paid, received = self.sales
-            totals["price_paid"] = np.average(paid, weights=rates + 1e-300)
+            totals["price_paid"] = np.average(paid, weights=rates + TINY)
             kept = ((paid / prices.with_vat - received) * rates).sum()
             totals["card_providers"] = drivers.energy * kept
             totals["welfare"] += totals["card_providers"]
         if prices.vat:
             spent = totals.get("price_paid", totals["price"]) * totals["arrival_rate"]
-            spent = spent * drivers.energy + self._fees.sum()
+            spent = spent * drivers.energy + fees_paid(self.market).sum()
             totals["vat_revenue"] = spent * prices.vat / prices.with_vat
             totals["welfare"] += totals["vat_revenue"]
         if links := self.flows.links:

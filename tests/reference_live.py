@@ -90,7 +90,7 @@ class Plain:
         found = spsolve(coo_array((entries, (at, of))).tocsc(), np.append(reward, 0))
         return found[-1], found[:-1]
 
-    def improved(self, prices, own, values):
+    def improve_policy(self, prices, own, values):
         """Each own price by a scan in every state, which then zooms in."""
         future = values[self.up] - values[:, None]
         is_own = np.isin(np.arange(self.ports.size), own)
@@ -114,7 +114,7 @@ class Plain:
         prices = np.nan_to_num(np.array(prices, dtype=float))
         earned, values = self.evaluate(prices, own)
         for _ in range(rounds):
-            prices = self.improved(prices, own, values)
+            prices = self.improve_policy(prices, own, values)
             best, values = self.evaluate(prices, own)
         return 1 - earned / best
 
@@ -125,7 +125,7 @@ class Plain:
         for _ in range(100):
             before = prices
             for own in stations:
-                better = self.improved(prices, [own], self.evaluate(prices, [own])[1])
+                better = self.improve_policy(prices, [own], self.evaluate(prices, [own])[1])
                 prices = prices + 0.7 * (better - prices)
             if np.abs(prices - before)[self.is_open].max() < 1e-4:
                 break

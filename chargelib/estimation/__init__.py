@@ -1,4 +1,4 @@
-"""From stations, session logs and observed use to a market, with every assumption stated.
+"""From stations, prices and observed use to a market, with every assumption stated.
 
-May import the front door, `files`, `network` and `model`, but not `studies`.
+May import the front door, `logs`, `files`, `network` and `model`, but not `studies`.
 """

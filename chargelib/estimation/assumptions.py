@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chargelib.estimation.sessions import Calibration
+from chargelib.logs.sessions import SessionLog
 from chargelib.model.checking.fields import LARGEST, number_argument
 from chargelib.model.errors import MarketError, shown, suggestion
 
@@ -70,7 +70,7 @@ _TWINS = (("dispersion", "price_response"), ("travel_weight", "distance_decay"))
 _LEAST_TRAVEL_WEIGHT = 0.8  # what driving a km costs in money and time, at the default usual_price
 
 
-def assumptions(sessions: Calibration | None = None, **changes: float | None) -> pd.DataFrame:
+def assumptions(sessions: SessionLog | None = None, **changes: float | None) -> pd.DataFrame:
     """What `build_market` and `fit` would assume with these arguments.
 
     Args:
@@ -87,7 +87,7 @@ def assumptions(sessions: Calibration | None = None, **changes: float | None) ->
     value = {key: default for key, (default, _, _) in _DEFAULTS.items()}
     basis = {key: source for key, (_, _, source) in _DEFAULTS.items()}
     if sessions is not None:
-        if not isinstance(sessions, Calibration):
+        if not isinstance(sessions, SessionLog):
             raise MarketError(f"sessions is {shown(sessions)}; give the result of read_sessions")
         for key in ("energy", "service_rate", "service_std"):
             measured = getattr(sessions, key)

@@ -11,11 +11,12 @@ import pandas as pd
 from chargelib.estimation import inside_share
 from chargelib.estimation.assumptions import EPFL, GIVEN, assumptions, for_trips, sets_share
 from chargelib.estimation.segments import AssumedSegments, assumed_segments
-from chargelib.estimation.sessions import Calibration
 from chargelib.files.markets import load_market
 from chargelib.files.registers.layout import FAST_KW
+from chargelib.files.station_table import stations_table
 from chargelib.files.tables import RowsLike, TableLike
 from chargelib.files.tables.header import folded
+from chargelib.logs.sessions import SessionLog
 from chargelib.model import Floats, Market, MarketError, changed, warn, with_columns
 from chargelib.model.appeal.rule import USUAL_KW, AppealRule
 from chargelib.model.appeal.siting import TWO_SITES_KM, known_power, rule_appeal, visits_per_hour
@@ -40,7 +41,7 @@ class Setting(NamedTuple):
 def build_market(
     stations: TableLike,
     demand: DemandLike | None = None,
-    sessions: Calibration | None = None,
+    sessions: SessionLog | None = None,
     *,
     roads: RoadsLike | None = None,
     uniform_prices: bool = False,
@@ -141,18 +142,6 @@ def _named_slow(stations: pd.DataFrame) -> np.ndarray:
     """A register may tell that a site has no fast port, without telling its power."""
     names = stations.get("name", stations.index.to_series())
     return names.isin(stations.attrs.get("slow_sites", "").splitlines()).to_numpy()
-
-
-def stations_table(stations: TableLike) -> pd.DataFrame:
-    """The table itself or that of a register's file, without its empty rows."""
-    if not isinstance(stations, pd.DataFrame):
-        # Here, so that a program that brings a table loads no register's reader.
-        from chargelib.files.registers.stations import read_stations
-
-        stations = read_stations(stations)
-    if "ports" not in stations:
-        raise MarketError("stations: the column ports is missing; give read_stations' table")
-    return stations.dropna(how="all")
 
 
 def power_of(stations: pd.DataFrame) -> Floats:

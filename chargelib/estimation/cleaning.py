@@ -5,7 +5,7 @@ import pandas as pd
 
 from chargelib.model import Floats, counted, listed, warn
 
-_LEAST_CHANGE = 0.025  # of a price, or about 1.5 cents; a mean of what was paid moves that much
+LEAST_CHANGE = 0.025  # of a price, or about 1.5 cents; a mean of what was paid moves that much
 _WOBBLE = 0.015  # of a price: the standard deviation of one that is another in most periods
 _IMPROBABLE = 12  # sessions that were due in a period without any
 _NEXT_TO_NONE = 0.15  # of the use that was due
@@ -17,9 +17,7 @@ def steadied(prices: Floats, names: list[str]) -> Floats:
     level = table.median(axis=1).abs()
     span = table.max(axis=1) - table.min(axis=1)
     is_restless = table.nunique(axis=1) > np.maximum(3, table.count(axis=1) / 4)
-    is_noise = (span < _LEAST_CHANGE * level) | (
-        is_restless & (table.std(axis=1) < _WOBBLE * level)
-    )
+    is_noise = (span < LEAST_CHANGE * level) | (is_restless & (table.std(axis=1) < _WOBBLE * level))
     is_noise &= span > 1e-6 * level
     if not is_noise.any():
         return prices

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from chargelib.estimation import assumptions as assumed
-from chargelib.estimation.build import stations_table, usual_rule
+from chargelib.estimation.build import usual_rule
 from chargelib.estimation.design import design_of
 from chargelib.estimation.inside_share import segment_inside_shares, with_segment_inside_shares
 from chargelib.estimation.price_response import (
@@ -22,8 +22,9 @@ from chargelib.estimation.problem import Problem, problem_of
 from chargelib.estimation.residuals import Residuals, fit_residuals
 from chargelib.estimation.result import Fit, estimates_table, validation_table
 from chargelib.estimation.rule import EXACT_PASSES, Design, Rule, Snapshot, fit_rule
+from chargelib.files.station_table import stations_table
 from chargelib.files.tables import TableLike
-from chargelib.model import Floats, Market, changed, random_numbers, with_columns
+from chargelib.model import TINY, Floats, Market, changed, random_numbers, with_columns
 from chargelib.model.appeal.siting import sizes
 from chargelib.model.errors import ApproximateWarning, DataWarning, warn
 from chargelib.network.inversion.predictor import Predictor
@@ -112,10 +113,17 @@ def fit(
         validation=validation_table(predictions, problem.unit, changes),
         predictions=predictions,
         use_unit=problem.unit,
-        _period=problem.periods[-1],
+        _latest=problem.calendar_periods[-1],
         refit=_Refit(stations, use, people, assumptions),
+        tested_change=_tested_change(problem.panel),
         _money=assumed.money_unit(found.value["usual_price"]),
     )
+
+
+def _tested_change(panel: Panel) -> float:
+    """Return the median range of prices at the observed stations whose price clearly changed."""
+    spans = np.ptp(panel.prices[panel.hours.any(axis=1)], axis=1)
+    return float(np.median(spans[spans >= spans.max() / 3]))
 
 
 def _all_moved_together(panel: Panel) -> bool:
@@ -147,7 +155,7 @@ def _solve(problem: Problem) -> _Solution:
     assumed_response = float(problem.table.loc["price_response", "value"])
     response = assumed_response
     hours = panel.hours.sum(axis=1)
-    rates = (panel.rates * panel.hours).sum(axis=1) / np.maximum(hours, 1e-300)
+    rates = (panel.rates * panel.hours).sum(axis=1) / np.maximum(hours, TINY)
     levels = np.ones(panel.hours.shape[1])  # of demand, by period
     latest_prices = panel.prices[:, -1]
     rule = None
@@ -211,7 +219,7 @@ def _with_segments_shares(problem: Problem, found: _Solution) -> tuple[Market, b
     if problem.has_share:  # the rule sets the share of all drivers, so only the ratios are left
         now = segment_inside_shares(fitted, prices)
         weights = fitted.kind_shares * np.isfinite(now * shares)
-        shares *= np.nansum(weights * now) / (np.nansum(weights * shares) + 1e-300)
+        shares *= np.nansum(weights * now) / (np.nansum(weights * shares) + TINY)
     matched = with_segment_inside_shares(fitted, prices, np.minimum(shares, 0.995))
     close = 0.01 * fitted.drivers.dispersion
     has_moved = not np.allclose(matched.outside_costs, fitted.outside_costs, 0, close)

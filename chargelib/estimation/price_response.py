@@ -12,7 +12,7 @@ import scipy
 
 from chargelib.estimation.residuals import Residuals
 from chargelib.estimation.rule import EXACT_PASSES
-from chargelib.model import Floats, Ints
+from chargelib.model import TINY, Floats, Ints
 from chargelib.network.inversion.predictor import Prediction, Predictor
 
 _MOST_SWEEPS = 500  # over stations and periods in turn; a full panel needs two
@@ -20,7 +20,7 @@ _NEWTON_STEPS = 8  # for a fold's own response, from 0
 
 
 class Panel(NamedTuple):
-    """A row per station and a column per period. Where nothing is observed, hours are 0."""
+    """A row per station and a column per calendar period. Unobserved cells have 0 hours."""
 
     rates: Floats
     hours: Floats
@@ -43,21 +43,21 @@ class Step(NamedTuple):
 
 def _fixed_effects(counts: Floats, expected: Floats) -> tuple[Floats, Floats]:
     """Factors by station and by period with which the expected counts add up to the real ones."""
-    by_period = np.ones(counts.shape[1])
+    by_date = np.ones(counts.shape[1])
     for _ in range(_MOST_SWEEPS):
-        by_station = counts.sum(axis=1) / np.maximum(expected @ by_period, 1e-300)
-        before = by_period
-        by_period = (counts.sum(axis=0) + 1e-9) / (by_station @ expected + 1e-9)
-        if np.abs(by_period / before - 1).max() < 1e-8:
+        by_station = counts.sum(axis=1) / np.maximum(expected @ by_date, TINY)
+        before = by_date
+        by_date = (counts.sum(axis=0) + 1e-9) / (by_station @ expected + 1e-9)
+        if np.abs(by_date / before - 1).max() < 1e-8:
             break
-    return by_station, by_period
+    return by_station, by_date
 
 
 def _demeaned(values: Floats, weights: Floats) -> Floats:
     """What is left of the values once each station's and each period's mean is taken out."""
     for _ in range(_MOST_SWEEPS):
         for axis in (1, 0):
-            totals = weights.sum(axis, keepdims=True) + 1e-300
+            totals = weights.sum(axis, keepdims=True) + TINY
             means = (weights * values).sum(axis, keepdims=True) / totals
             values = values - means
         if np.abs(means).max() < 1e-10:
@@ -83,11 +83,11 @@ def panel_step(
 ) -> Step:
     """Improve the periods' `levels` of demand and, if it `is_free`, the `response` to price."""
     last = predictor.predict(now.utility, now.demand)
-    rates, by_price, in_all = _by_period(predictor, panel, now, last, response, levels)
+    rates, by_price, in_all = _by_date(predictor, panel, now, last, response, levels)
     hours = panel.hours * panel.trust
     counts = hours * panel.rates
-    by_station, by_period = _fixed_effects(counts, hours * rates)
-    expected = hours * rates * by_station[:, None] * by_period
+    by_station, by_date = _fixed_effects(counts, hours * rates)
+    expected = hours * rates * by_station[:, None] * by_date
 
     # Newton's step uses only the variation in prices that the fixed effects leave.
     within = _demeaned(by_price, expected)
@@ -102,7 +102,7 @@ def panel_step(
 
     # The fixed effects again, after that step.
     moved = np.exp(np.clip(change * in_all, -1, 1))
-    by_station, by_period = _fixed_effects(counts, hours * rates * moved)
+    by_station, by_date = _fixed_effects(counts, hours * rates * moved)
 
     # The error comes from what the step leaves unexplained, or a poor start would look like noise.
     left = counts - change * expected * _demeaned(in_all, expected)
@@ -111,14 +111,14 @@ def panel_step(
     return Step(
         change=change,
         error=float(np.maximum(clustered, from_shocks)),
-        levels=levels * by_period / by_period[-1],
-        latest=last.rates * by_station * by_period[-1],
+        levels=levels * by_date / by_date[-1],
+        latest=last.rates * by_station * by_date[-1],
         expected=expected,
         slopes=by_price,
     )
 
 
-def _by_period(
+def _by_date(
     predictor: Predictor,
     panel: Panel,
     now: Residuals,
@@ -170,7 +170,7 @@ def _half_width_from_shocks(
 
     exposure, sizes, misses = map(by_operator, (within * expected, expected, counts - expected))
     is_seen = sizes.sum(axis=1) > 0
-    sizes = np.maximum(sizes, 1e-300)
+    sizes = np.maximum(sizes, TINY)
     freedom = int(is_seen.sum()) - 2  # the seasons and the response each use up an operator
     if freedom < 1:
         is_between_operators = (exposure**2 / sizes).sum() > 0.5 * (expected * within**2).sum()
@@ -214,9 +214,9 @@ def _regression(counts: Floats, exposure: Floats, slopes: Floats) -> tuple[float
     coefficient = 0.0
     for _ in range(_NEWTON_STEPS):
         expected = exposure * np.exp(coefficient * slopes)
-        by_station, by_period = _fixed_effects(counts, expected)
-        expected *= by_station[:, None] * by_period
+        by_station, by_date = _fixed_effects(counts, expected)
+        expected *= by_station[:, None] * by_date
         within = _demeaned(slopes, expected)
-        hessian = max((expected * within**2).sum(), 1e-300)
+        hessian = max((expected * within**2).sum(), TINY)
         coefficient += float((within * (counts - expected)).sum() / hessian)
-    return coefficient, by_period
+    return coefficient, by_date

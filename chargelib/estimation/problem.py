@@ -38,7 +38,7 @@ class Problem(NamedTuple):
     power: Floats  # in kW; NaN where unknown
     people: Table[Residents]
     panel: Panel
-    periods: list[str]
+    calendar_periods: list[str]  # the labels of its weeks or months
     is_priced: np.ndarray  # whether any price of the station was given
     unit: str  # of use
     weights: Floats  # from arrivals per hour to that unit
@@ -112,7 +112,7 @@ def problem_of(
         power=power,
         people=_residents(people, market),
         panel=panel,
-        periods=list(rows["period"].cat.categories),
+        calendar_periods=list(rows["period"].cat.categories),
         is_priced=is_priced,
         unit="busy ports" if in_busy_ports else "sessions per hour",
         weights=mean_stays if in_busy_ports else np.ones(mean_stays.size),
@@ -190,14 +190,14 @@ def _panel(
             f"use: stations × periods are over the limit of {_MOST_CELLS:,}; use longer periods"
         )
 
-    def by_period(column: pd.Series) -> Floats:
+    def by_date(column: pd.Series) -> Floats:
         table = np.full(shape, np.nan)
         table[use["station"].to_numpy(), use["period"].cat.codes.to_numpy()] = column
         return table
 
-    rates = by_period(use["rate"])
-    hours = by_period(use["hours"].fillna(_WEEK))
-    known_prices = steadied(by_period(use["price"]), market.names)
+    rates = by_date(use["rate"])
+    hours = by_date(use["hours"].fillna(_WEEK))
+    known_prices = steadied(by_date(use["price"]), market.names)
 
     of_tariff = pd.DataFrame(known_prices).groupby(np.array(market.leaders)).transform("median")
     known_prices = np.where(np.isnan(known_prices), of_tariff, known_prices)

@@ -10,7 +10,7 @@ import scipy
 from chargelib.estimation.assumptions import uncertain_ranges
 from chargelib.estimation.problem import Problem
 from chargelib.estimation.rule import Rule
-from chargelib.model import Floats, Market
+from chargelib.model import TINY, Floats, Market
 from chargelib.results import Displayed
 
 
@@ -18,7 +18,7 @@ from chargelib.results import Displayed
 class Fit(Displayed):
     """A market fitted to observed use, with its estimates and its errors."""
 
-    _INTERNAL = ("use_unit", "refit")
+    _INTERNAL = ("use_unit", "refit", "tested_change")
 
     market: Market
     prices: pd.Series
@@ -26,15 +26,16 @@ class Fit(Displayed):
     validation: pd.DataFrame
     predictions: pd.DataFrame  # by observed station, from the fits that left it out
     use_unit: str
-    _period: str
+    _latest: str
     refit: Callable[[dict[str, float]], Market]  # fitted again, under these assumptions
+    tested_change: float  # the usual size of the price changes in the data
     _money: float = 1.0  # units of the user's money to the euro
 
     def headline(self) -> list[str]:
         score = self.validation.iloc[0]
         lines = [
             f"Fitted to the use of {len(self.predictions):,} of {len(self.prices):,} stations"
-            + (f", as of {self._period}" if self._period else ""),
+            + (f", as of {self._latest}" if self._latest else ""),
             f"At stations left out it explains {score['model']:.0%} of the deviance; "
             f"ports × the mean use explains {score['naive']:.0%}",
             "Use cannot tell how many charge elsewhere, nor how far drivers go: both are assumed",
@@ -103,7 +104,7 @@ def validation_table(
 ) -> pd.DataFrame:
     """The cross-validation's errors, beside a naive rule's; see `changes_left_out`."""
     observed, *guesses, mean = predictions.to_numpy().T
-    whole = max(deviance(observed, mean), 1e-300)
+    whole = max(deviance(observed, mean), TINY)
     rule = "ports × the mean use"
     explained = [1 - deviance(observed, guess) / whole for guess in guesses]
     missed = [np.abs(observed - guess).mean() for guess in guesses]

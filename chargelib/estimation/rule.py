@@ -210,11 +210,11 @@ def _newton_step(hessian: Floats, gradient: Floats, weights: Floats) -> Floats:
     """A source's weight that would fall too far is held, and the rest is solved again."""
     step = np.linalg.solve(hessian, gradient)
     lowest = -_FURTHEST_FALL * weights
-    held = np.flatnonzero(step[: weights.size] < lowest)
-    if held.size:
-        free = np.setdiff1d(np.arange(step.size), held)
+    at_bound = np.flatnonzero(step[: weights.size] < lowest)
+    if at_bound.size:
+        free = np.setdiff1d(np.arange(step.size), at_bound)
         step = np.zeros(step.size)
-        step[held] = lowest[held]
+        step[at_bound] = lowest[at_bound]
         remaining = gradient - hessian @ step
         step[free] = np.linalg.solve(hessian[np.ix_(free, free)], remaining[free])
     return np.asarray(step, dtype=np.float64)

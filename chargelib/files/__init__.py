@@ -1,4 +1,4 @@
-"""Reading and writing users' files: markets, roads, registers, logs and results.
+"""Reading and writing users' files: markets, roads, registers, tables and results.
 
 May import `model` alone. Nothing here knows how a market is solved.
 """

@@ -86,6 +86,7 @@ def _from_mapping(given: object, market: Market) -> pd.DataFrame:
 
 
 def _from_table(given: TableLike, market: Market) -> pd.DataFrame:
+    """Read rows of costs, each of which names a station or an operator."""
     table, _, origin = small_table(given, _ROLES, "own_costs")
     if "unit_cost" not in table or not table.columns.isin(["name", "operator"]).any():
         raise MarketError(

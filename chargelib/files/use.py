@@ -19,7 +19,7 @@ from chargelib.model.checking.fields import LARGEST
 from chargelib.model.errors import MarketError, listed, spelled_as, suggestion, warn
 from chargelib.model.prices import known_table
 
-MAX_PERIODS = 400
+MAX_CALENDAR_PERIODS = 400  # weeks or months; the periods of a day have their own limit
 MEASURES = ("busy_ports", "sessions", "kwh")
 _NUMBERS = ("hours", *MEASURES, "utilisation")
 
@@ -117,9 +117,9 @@ def _cells(given: TableLike, keys: tuple[str, ...], what: str) -> tuple[pd.DataF
 def _in_order(periods: pd.Series, source: str) -> pd.Categorical:
     """By date, or by the number in each label; otherwise as they first appear."""
     labels = periods.drop_duplicates()
-    if len(labels) > MAX_PERIODS:
+    if len(labels) > MAX_CALENDAR_PERIODS:
         raise MarketError(
-            f"{source}: {len(labels):,} periods are over the limit of {MAX_PERIODS}; "
+            f"{source}: {len(labels):,} periods are over the limit of {MAX_CALENDAR_PERIODS}; "
             "sum them by week or month"
         )
     texts = labels.map(time_text).astype(object)

@@ -64,6 +64,7 @@ def by_rows(
 
 
 def _hours(period: str, periods: list[str], origin: Origin) -> float:
+    """Return the length in hours of the week or month that a column's header names."""
     if re.fullmatch(_WEEK, period, re.IGNORECASE):
         return 168
     if re.fullmatch(_MONTH, period, re.IGNORECASE):

@@ -124,7 +124,7 @@ class Chain:
         return np.where(np.isnan(fixed), prices, fixed)
 
     def rates(self, policy: Floats) -> Floats:
-        """Of arrivals."""
+        """Return the arrival rates under this policy, by state and station."""
         return self.rates_at_costs(policy + self.wait_costs)
 
     def rates_at_costs(self, costs: Floats) -> Floats:
@@ -179,7 +179,7 @@ class LongRun:
 
 
 def relative(values: Floats) -> Floats:
-    """From `LongRun.values`."""
+    """Return the relative values of the states, without the mean reward that stands first."""
     return np.append(0, values[1:])
 
 
@@ -209,6 +209,7 @@ def _papers_drivers(market: Market) -> tuple[duopoly.Game, int]:
 
 
 def _require_supported(market: Market) -> None:
+    """Refuse a market with a feature that the Markov chain does not model."""
     fault = None
     if market.day:
         fault = "a day, in which they would never settle; take one period's demand"
@@ -231,7 +232,7 @@ class Player(NamedTuple):
 
     name: str
     is_own: np.ndarray  # by station
-    prices: Floats  # a row for each of its free prices, with 1 at the stations that ask it
+    stations_by_price: Floats  # a row for each free price, with 1 at the stations that charge it
     follows: bool  # whether they may differ between states
 
     def reward(self, chain: Chain, policy: Floats, rates: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""`solve` and `score`."""
+"""The Markov perfect equilibrium (Maskin and Tirole, 2001), by damped rounds of best replies."""
 
 import math
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ from chargelib.files.markets import MarketLike, load_market
 from chargelib.learning.scores import Score
 from chargelib.live.chain import Chain, LongRun, Player, players_of
 from chargelib.live.pricing import stationary_policy
-from chargelib.live.replies import Reply, best_reply, improved, values_of
+from chargelib.live.replies import Reply, best_reply, evaluate_policy, improve_policy
 from chargelib.live.result import LiveEquilibrium, result_of, state_index
 from chargelib.model import Floats, MarketError, listed, require_known, shown, warn
 from chargelib.model.errors import ApproximateWarning
@@ -93,7 +93,9 @@ def _towards_replies(
         before = policy
         for player in players:
             if player.follows:
-                better = improved(chain, player, policy, values_of(chain, player, policy))[0]
+                better = improve_policy(
+                    chain, player, policy, evaluate_policy(chain, player, policy)
+                )[0]
             else:
                 better = best_reply(chain, player, policy).policy
             # The last bit is gone in full, so that a price reaches its bound.
@@ -148,7 +150,7 @@ def score(market: MarketLike, policy: pd.DataFrame | ArrayLike, *, room: int = 6
 
 
 def _checked_policy(chain: Chain, given: pd.DataFrame | ArrayLike) -> Floats:
-    """As disutilities."""
+    """Check a user's prices by state and station, and return them as disutilities."""
     market = chain.market
     wanted = (
         f"give {chain.size:,} states by {listed(market.names)}, as solve does with "

@@ -9,7 +9,7 @@ Newton's step. A price that holds in all states sums both over them, weighted by
 import numpy as np
 
 from chargelib.live.chain import Chain, LongRun, Player, relative
-from chargelib.model import Floats
+from chargelib.model import TINY, Floats
 from chargelib.network.choice.fixed_point import fixed_point
 
 _MOST_ROUNDS = 200
@@ -40,10 +40,12 @@ def stationary_policy(chain: Chain, players: list[Player], start: Floats) -> Flo
             worth = player.is_own * (policy - chain.unit_cost)
             worth += chain.one_more_car(relative(values[player.name]))
             slopes = rates * (dispersion - worth) + np.einsum("sjk,sk->sj", overlaps, worth)
-            slopes, drivers = (by_station @ player.prices.T for by_station in (slopes, rates))
+            slopes, drivers = (
+                by_station @ player.stations_by_price.T for by_station in (slopes, rates)
+            )
             if not player.follows:
                 slopes, drivers = (time @ by_state for by_state in (slopes, drivers))
-            step += slopes / (drivers + 1e-300) @ player.prices
+            step += slopes / (drivers + TINY) @ player.stations_by_price
         step = np.clip(step, -_LONGEST_STEP * dispersion, _LONGEST_STEP * dispersion)
         moved = np.clip(policy + _DAMPING * step, chain.low, chain.high)
         error = float(np.clip(1e-4 * np.abs(moved - policy).max() / dispersion, 1e-12, error))

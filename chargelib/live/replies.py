@@ -1,8 +1,9 @@
 """Each operator's best policy against the others', by a search that uses no derivative.
 
-For one that follows the state, this is policy iteration: in every state each of its prices is
-scanned over the whole range, and every peak is refined. For any other, each scanned price needs the
-whole chain solved.
+For one that follows the state, this is policy iteration for the long-run average reward
+(Puterman, 1994). Policy evaluation solves the chain. Policy improvement scans each price over its
+whole range in every state, and refines every peak. For an operator with flat prices, each scanned
+price needs the whole chain solved.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 import scipy
 
 from chargelib.live.chain import Chain, Drivers, LongRun, Player, arrivals, relative
-from chargelib.model import Floats
+from chargelib.model import TINY, Floats
 from chargelib.model.outcome import share_forgone
 from chargelib.runtime.compiled import compiled
 from chargelib.runtime.threads import on_all_cores
@@ -102,13 +103,13 @@ def _best_shift(
 
 @compiled
 def _best_shifts(
-    drivers: Drivers, costs: Floats, worths: Floats, moving: Floats, room: Floats, levels: int
+    drivers: Drivers, costs: Floats, worths: Floats, moving: Floats, bounds: Floats, levels: int
 ) -> Floats:
-    """`_best_shift` for a row per state, whose `room` holds the lowest shift and the highest."""
+    """`_best_shift` for a row per state, whose `bounds` holds the lowest shift and the highest."""
     found = np.zeros((len(costs), 2))
     for state in range(len(costs)):
-        if (costs[state][moving > 0] < math.inf).any() and room[state, 0] < room[state, 1]:
-            shifts = np.linspace(room[state, 0], room[state, 1], levels)
+        if (costs[state][moving > 0] < math.inf).any() and bounds[state, 0] < bounds[state, 1]:
+            shifts = np.linspace(bounds[state, 0], bounds[state, 1], levels)
             found[state] = _best_shift(drivers, costs[state], worths[state], moving, shifts)
     return found
 
@@ -122,26 +123,37 @@ def _levels(chain: Chain) -> int:
 
 def _directions(player: Player) -> Floats:
     """Each of its prices alone; and all together, which no single one's move may show."""
-    together = player.prices.sum(axis=0, keepdims=True)
-    return np.vstack([player.prices, together]) if len(player.prices) > 1 else player.prices
+    together = player.stations_by_price.sum(axis=0, keepdims=True)
+    return (
+        np.vstack([player.stations_by_price, together])
+        if len(player.stations_by_price) > 1
+        else player.stations_by_price
+    )
 
 
-def _room(chain: Chain, policy: Floats, moving: Floats) -> Floats:
+def _shift_bounds(chain: Chain, policy: Floats, moving: Floats) -> Floats:
     """By state, the lowest and the highest shift that keeps these stations in the range."""
     down = (chain.low - policy)[:, moving > 0].max(axis=1)
     up = (chain.high - policy)[:, moving > 0].min(axis=1)
     return np.column_stack([down, up])
 
 
-def improved(chain: Chain, player: Player, policy: Floats, values: Floats) -> tuple[Floats, float]:
-    """One step of policy iteration; and the largest gain in any state, which bounds the mean's."""
+def improve_policy(
+    chain: Chain, player: Player, policy: Floats, values: Floats
+) -> tuple[Floats, float]:
+    """Policy improvement: return the best prices in each state against these `values`.
+
+    The second result is the largest gain in any state, which bounds the gain in the mean.
+    """
     future = chain.one_more_car(relative(values))
     pieces = np.array_split(np.arange(chain.size), -(-chain.size // _STATES_AT_ONCE))
     gains = np.zeros(chain.size)
     for moving in _directions(player):
         costs = policy + chain.wait_costs
         worths = player.is_own * (policy - chain.unit_cost) + future
-        search = partial(_search, chain, costs, worths, moving, _room(chain, policy, moving))
+        search = partial(
+            _search, chain, costs, worths, moving, _shift_bounds(chain, policy, moving)
+        )
         shifts, gained = np.vstack(list(on_all_cores(search, pieces))).T
         policy = policy + shifts[:, None] * moving
         gains += gained
@@ -149,21 +161,23 @@ def improved(chain: Chain, player: Player, policy: Floats, values: Floats) -> tu
 
 
 def _search(
-    chain: Chain, costs: Floats, worths: Floats, moving: Floats, room: Floats, states: np.ndarray
+    chain: Chain, costs: Floats, worths: Floats, moving: Floats, bounds: Floats, states: np.ndarray
 ) -> Floats:
     return _best_shifts(
-        chain.drivers, costs[states], worths[states], moving, room[states], _levels(chain)
+        chain.drivers, costs[states], worths[states], moving, bounds[states], _levels(chain)
     )
 
 
-def values_of(chain: Chain, player: Player, policy: Floats, start: Floats | None = None) -> Floats:
-    """As from `LongRun.values`, so the first is its mean gross margin."""
+def evaluate_policy(
+    chain: Chain, player: Player, policy: Floats, start: Floats | None = None
+) -> Floats:
+    """Policy evaluation: return the mean gross margin, and then the states' relative values."""
     rates = chain.rates(policy)
     return LongRun(chain, rates).values(player.reward(chain, policy, rates), start)
 
 
 def best_reply(chain: Chain, player: Player, policy: Floats) -> Reply:
-    values = values_of(chain, player, policy)
+    values = evaluate_policy(chain, player, policy)
     turnover = chain.drivers.total_rate * np.abs(chain.high - chain.unit_cost).max()
     search = _best_policy if player.follows else _best_fixed_prices
     better, best = search(chain, player, policy, values)
@@ -175,12 +189,13 @@ def best_reply(chain: Chain, player: Player, policy: Floats) -> Reply:
 def _best_policy(
     chain: Chain, player: Player, policy: Floats, values: Floats
 ) -> tuple[Floats, float]:
+    """Run policy iteration; return the best state-dependent prices and their gross margin."""
     for _ in range(_MOST_ITERATIONS):
-        policy, most_gain = improved(chain, player, policy, values)
+        policy, most_gain = improve_policy(chain, player, policy, values)
         if most_gain <= _NO_GAIN * abs(values[0]):
             break
         before = values[0]
-        values = values_of(chain, player, policy, values)
+        values = evaluate_policy(chain, player, policy, values)
         if values[0] - before <= _NO_GAIN * abs(before) and most_gain <= 1e-7 * abs(before):
             break
     return policy, float(values[0])
@@ -189,15 +204,16 @@ def _best_policy(
 def _best_fixed_prices(
     chain: Chain, player: Player, policy: Floats, values: Floats
 ) -> tuple[Floats, float]:
+    """Search one flat price at a time; return the best prices and their gross margin."""
     best = float(values[0])
     for _ in range(_MOST_ITERATIONS):
         before = best
         for moving in _directions(player):
 
             def loss(shift: float, policy: Floats = policy, moving: Floats = moving) -> float:
-                return -float(values_of(chain, player, policy + shift * moving, values)[0])
+                return -float(evaluate_policy(chain, player, policy + shift * moving, values)[0])
 
-            low, high = _room(chain, policy, moving)[0]
+            low, high = _shift_bounds(chain, policy, moving)[0]
             shifts = np.linspace(low, high, min(_levels(chain), 41))
             losses = np.array([loss(shift) for shift in shifts])
             tried = list(zip(losses, shifts, strict=True))
@@ -205,13 +221,13 @@ def _best_fixed_prices(
                 scipy.signal.find_peaks(np.pad(-losses, 1, constant_values=-np.inf))[0] - 1
             ):
                 around = shifts[max(level - 1, 0)], shifts[min(level + 1, shifts.size - 1)]
-                close = {"xatol": 1e-8 * (high - low) + 1e-300}
+                close = {"xatol": 1e-8 * (high - low) + TINY}
                 found = scipy.optimize.minimize_scalar(loss, bounds=around, options=close)
                 tried.append((found.fun, found.x))
             least, shift = min(tried)
             if -least > best:
                 policy = policy + shift * moving
                 best = -least
-        if len(player.prices) == 1 or best - before <= 100 * _NO_GAIN * abs(best):
+        if len(player.stations_by_price) == 1 or best - before <= 100 * _NO_GAIN * abs(best):
             break
     return policy, best

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from chargelib.live.chain import Chain, Drivers, LongRun
-from chargelib.model import COLUMNS, Floats, Flows, Market, listed, warn
+from chargelib.model import COLUMNS, TINY, Floats, Flows, Market, listed, warn
+from chargelib.model.accounts import with_profit
 from chargelib.model.outcome import PURE_REGRET
 from chargelib.network.choice.shares import points_of
 from chargelib.results import Displayed, Result, small
@@ -71,26 +72,27 @@ def state_index(chain: Chain) -> pd.MultiIndex:
 
 
 def result_of(chain: Chain, policy: Floats, regret: float, followers: list[str]) -> LiveEquilibrium:
+    """Average a policy's prices, waits and profits over the chain's stationary distribution."""
     market = chain.market
     rates = chain.rates(policy)
     time = LongRun(chain, rates).time()
     prices = chain.prices_of(policy)
-    drivers = time[:, None] * (rates + 1e-300 * chain.is_open)
+    drivers = time[:, None] * (rates + TINY * chain.is_open)
 
     def per_driver(values: Floats) -> Floats:
         return np.asarray(np.average(values, axis=0, weights=drivers))
 
-    margins = time @ (rates * (policy - chain.unit_cost)) * chain.to_money
     columns = {
         "price": prices[0] + per_driver(prices - prices[0]),  # so a flat one keeps its last digit
         "arrival_rate": time @ rates,
         "wait": per_driver(chain.waits),
         "utilisation": time @ np.minimum(chain.cars, chain.ports) / chain.ports,
-        "profit": margins - [station.fixed_cost for station in market.stations],
+        "profit": np.full(len(market.stations), np.nan),
         "full": time @ (chain.cars >= chain.ports),
     }
-    stations = pd.DataFrame(columns, pd.Index(market.names, name="station"))[list(COLUMNS)]
-    flows = Flows(stations.to_numpy(), _drivers_cost(chain, policy, rates, time))
+    table = np.column_stack([columns[key] for key in COLUMNS])
+    flows = with_profit(market, Flows(table, _drivers_cost(chain, policy, rates, time)))
+    stations = pd.DataFrame(flows.table, pd.Index(market.names, name="station"), list(COLUMNS))
 
     turned_away = _turned_away(chain, policy, time)
     if turned_away > _MANY_TURNED_AWAY:

@@ -13,4 +13,4 @@ from chargelib.model.geography.places import Place
 from chargelib.model.market import Market, Station
 from chargelib.model.outcome import COLUMNS, Flows, Outcome, Strategy, certain
 from chargelib.model.prices import PricesLike
-from chargelib.model.queueing import Floats, Ints
+from chargelib.model.queueing import TINY, Floats, Ints

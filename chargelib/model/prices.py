@@ -86,7 +86,7 @@ def with_gaps_guessed(market: Market, prices: Floats) -> pd.DataFrame:
 
 
 def require_in_range(market: Market, prices: Floats) -> None:
-    """NaN passes."""
+    """Refuse a price outside the market's range. An unknown price, NaN, is accepted."""
     low = market.prices.min
     high = market.prices.max
     lowest, highest = (pick.reduce(market.in_each_period(prices), 1) for pick in (np.fmin, np.fmax))

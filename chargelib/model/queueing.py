@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 
 MAX_PORTS = 10_000
+TINY = 1e-300  # added to a weight or a divisor that may be zero; too small to change any other
 
 
 @compiled

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from chargelib.model import Floats, Market, MarketError
+from chargelib.model import TINY, Floats, Market, MarketError
 from chargelib.model.geography.places import coordinates
 from chargelib.model.prices import require_allowed
 from chargelib.network.choice.any_drivers import AnyDrivers
@@ -68,7 +68,7 @@ def best_replies(
     stays = is_fixed | ~np.isin(game.owner, numbers)
     moving = np.where(game.in_market_order(stays), np.nan, prices)
     require_allowed(market, moving)
-    game = game.holding(stays, disutilities)
+    game = game.with_fixed(stays, disutilities)
     replies = Methods(game, np.minimum(game.lowest_sensible(), disutilities), game.high).replies(
         disutilities
     )
@@ -112,7 +112,7 @@ def option_costs(market: Market, prices: Floats, rates: Floats) -> Floats:
         + game.segments.outside_above[0]
         + queue.cost
     )
-    return np.average(game.in_market_order(costs), axis=1, weights=drivers + 1e-300)
+    return np.average(game.in_market_order(costs), axis=1, weights=drivers + TINY)
 
 
 def favourites(

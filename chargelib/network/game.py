@@ -158,10 +158,10 @@ class NetworkGame:
         """r·v′(r)/τ: how strongly each queue pushes back when more drivers come."""
         return rates * self.queues.congestion(rates).slope / self.dispersion
 
-    def holding(self, is_held: np.ndarray, disutilities: Floats) -> "NetworkGame":
+    def with_fixed(self, is_fixed: np.ndarray, disutilities: Floats) -> "NetworkGame":
         """The game in which these stations keep these disutilities, each outside any tariff."""
-        low, high = (np.where(is_held, disutilities, bound) for bound in (self.low, self.high))
-        leader = np.where(is_held, np.arange(self.size), self.leader)
+        low, high = (np.where(is_fixed, disutilities, bound) for bound in (self.low, self.high))
+        leader = np.where(is_fixed, np.arange(self.size), self.leader)
         return replace(self, low=low, high=high, leader=leader)
 
     def sum_by_tariff(self, values: Floats) -> Floats:

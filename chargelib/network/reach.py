@@ -51,11 +51,11 @@ def _bottleneck(reach: np.ndarray, demand: np.ndarray, capacity: np.ndarray) -> 
     groups, stations = reach.shape
     # Rounding goes against the drivers, so that demand exactly at capacity shows too.
     supply = np.floor(demand * _UNITS)[None, :] + 1
-    room = np.floor(np.minimum(capacity, 2) * _UNITS)[:, None]
+    capacities = np.floor(np.minimum(capacity, 2) * _UNITS)[:, None]
     blocks = [  # the nodes are a source, the groups, the stations and a sink
         [scipy.sparse.csr_array((1, 1)), scipy.sparse.csr_array(supply), None, None],
         [None, None, scipy.sparse.csr_array(reach).astype(float) * 2 * _UNITS, None],
-        [None, None, None, scipy.sparse.csr_array(room)],
+        [None, None, None, scipy.sparse.csr_array(capacities)],
         [scipy.sparse.csr_array((1, 1)), None, None, None],
     ]
     graph = scipy.sparse.block_array(blocks, format="csr").astype(np.int32)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from chargelib.model import Floats, Market
-from chargelib.model.kinds import prices_paid, prices_received
+from chargelib.model import TINY, Floats, Market
+from chargelib.model.accounts import with_profit
 from chargelib.model.outcome import PURE_REGRET, BySegment, Deviation, Flows, Outcome
 from chargelib.network.best_reply_rounds import verified_replies
 from chargelib.network.game import NetworkGame, game_of, warn_of_unsettled_trials
@@ -31,26 +31,18 @@ def prices_of(game: NetworkGame, disutilities: Floats) -> Floats:
     return np.where(np.isnan(fixed), game.in_market_order(prices[game.leader]), fixed)
 
 
-def _tables(
-    game: NetworkGame, prices: Floats, rates: Floats, by_segment: BySegment | None
-) -> tuple[Floats, Floats]:
+def _tables(game: NetworkGame, prices: Floats, rates: Floats) -> tuple[Floats, Floats]:
     """By station the day's `COLUMNS`, and by station and period the `PERIOD_COLUMNS`."""
-    market = game.market
     hours = game.market.hour_shares
     prices = game.market.in_each_period(prices)
     columns = (rates, *game.queues.wait_and_full(rates), rates / game.queues.capacity)
     rates, wait, full, use = map(game.in_market_order, columns)
-    paid = prices_paid(market.driver_kinds, market.owners, prices)
-    margins = prices_received(market.driver_kinds, paid, market.prices.with_vat)
-    margins -= market.costs_by_period
-    earned = margins * market.drivers.energy * (by_segment.rates if by_segment else rates)
-    profit = earned.sum(axis=(0, 2))
-    profit -= [station.fixed_cost for station in market.stations]
-    drivers = rates + 1e-300 * hours
+    drivers = rates + TINY * hours
     drivers /= drivers.sum(axis=1, keepdims=True)
     # Counted from the first period's, so that a flat price keeps its last digit.
     price = prices[:, 0] + ((prices - prices[:, :1]) * drivers).sum(axis=1)
     mean_wait = (wait * drivers).sum(axis=1)
+    profit = np.full(price.size, np.nan)
     day = [price, rates.sum(axis=1), mean_wait, use @ hours, profit, full @ hours]
     return np.column_stack(day), np.stack([prices, rates / hours, wait, use, full], axis=2)
 
@@ -68,12 +60,12 @@ def _flows(methods: Methods, prices: Floats) -> Flows:
         own_rates = np.array([game.in_market_order(own) for own in by_segment.rates])
         by_segment = BySegment(own_rates, by_segment.drivers_cost / weights)
         money = float(by_segment.drivers_cost.sum())
-    table, by_period = _tables(game, prices, rates, by_segment)
+    table, by_period = _tables(game, prices, rates)
     typical = abs(drivers_cost) / game.total_rate + game.dispersion
     settled = bool(gap <= _SETTLED * typical)
     settled &= links is None or links.gap <= _SETTLED / 100
     unreachable = tuple(methods.unreachable.tolist())
-    return Flows(
+    flows = Flows(
         table=table,
         drivers_cost=money,
         unreachable=unreachable,
@@ -83,11 +75,12 @@ def _flows(methods: Methods, prices: Floats) -> Flows:
         by_period=by_period,
         by_segment=by_segment,
     )
+    return with_profit(market, flows)
 
 
 @heavy_work()
 def select_network(market: Market, prices: Floats) -> Flows:
-    """Stage II."""
+    """Solve Stage II: the drivers' equilibrium at these prices."""
     game = game_of(market)
     disutilities = game.disutilities_of(prices)
     return _flows(Methods(game, disutilities, disutilities), prices)
@@ -112,18 +105,18 @@ def _deviation(replies: Replies) -> Deviation:
 
 @heavy_work()
 def solve_network(
-    market: Market, verify: bool, start: Floats | None = None, held: Floats | None = None
+    market: Market, verify: bool, start: Floats | None = None, fixed: Floats | None = None
 ) -> Outcome:
-    """Stage I, sought from the prices `start`, with those in `held` fixed. NaN marks no price."""
+    """Stage I, sought from the prices `start`, with those in `fixed` fixed. NaN marks no price."""
     game = game_of(market)
-    held = market.in_each_period(np.full(len(market.stations), np.nan) if held is None else held)
-    game = game.holding(np.isfinite(game.in_own_order(held)), game.disutilities_of(held))
+    fixed = market.in_each_period(np.full(len(market.stations), np.nan) if fixed is None else fixed)
+    game = game.with_fixed(np.isfinite(game.in_own_order(fixed)), game.disutilities_of(fixed))
     methods = Methods(game, game.lowest_sensible(), game.high)
     # Only verification can move a start on where demand comes in steps.
     start = game.disutilities_of(start) if start is not None and (verify or methods.logit) else None
     replies = verified_replies(methods, start) if verify else None
     found = prices_of(game, replies.disutilities if replies else methods.first_guesses(start)[0])
-    prices = np.where(np.isnan(held), found, held)
+    prices = np.where(np.isnan(fixed), found, fixed)
     return _outcome(methods, prices, replies) if replies else Outcome(_flows(methods, prices))
 
 
@@ -141,15 +134,15 @@ def joint_prices(market: Market, start: Floats) -> Floats:
 
 
 def flows_by_prices(
-    market: Market, lowest: Floats, is_held: np.ndarray
+    market: Market, lowest: Floats, is_fixed: np.ndarray
 ) -> Callable[[Floats, bool], Flows]:
     """A function from prices, and whether the others respond, to what follows.
 
-    The stations that are held keep those prices, which must not be below `lowest`. The others' new
+    The stations that are fixed keep those prices, which must not be below `lowest`. The others' new
     prices are not verified where drivers are logit drivers. All calls share one set of distances.
     """
     game = game_of(market)
-    held = is_held[:, None]
+    fixed = is_fixed[:, None]
     least = np.minimum(game.lowest_sensible(), game.disutilities_of(lowest))
     methods = Methods(game, least, game.high)
     if logit := methods.logit_without_traffic:
@@ -161,12 +154,12 @@ def flows_by_prices(
             return _flows(methods, prices)
         if not (logit and methods.logit):
             return solve_network(
-                market, not methods.logit, prices, np.where(held, prices, np.nan)
+                market, not methods.logit, prices, np.where(fixed, prices, np.nan)
             ).flows
         disutilities = game.disutilities_of(prices)
-        methods.game = logit.game = game.holding(game.in_own_order(is_held), disutilities)
+        methods.game = logit.game = game.with_fixed(game.in_own_order(is_fixed), disutilities)
         replies = prices_of(game, methods.first_guesses(disutilities)[0])
-        return _flows(methods, np.where(held, prices, replies))
+        return _flows(methods, np.where(fixed, prices, replies))
 
     return flows_at
 

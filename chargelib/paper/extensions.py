@@ -12,7 +12,7 @@ from chargelib.equilibrium import select
 from chargelib.model import Floats
 from chargelib.paper.claims import Claim, claims_table
 from chargelib.paper.settings import game, market
-from chargelib.studies.existence import location_premium
+from chargelib.studies.duopoly.existence import location_premium
 
 _DRIVERS = {"energy": 60, "price_weight": 4, "wait_weight": 5, "travel_weight": 1.5}
 _STATION = {"ports": 2, "service_rate": 7, "service_std": 0.4, "unit_cost": 0.15}

@@ -14,7 +14,7 @@ from chargelib.plots import style
 from chargelib.plots.pricing import setting_title
 from chargelib.plots.style import styled
 from chargelib.results import Equilibrium, small
-from chargelib.studies.existence import STATUSES, hotelling_slack
+from chargelib.studies.duopoly.existence import STATUSES, hotelling_slack
 
 _STATUS_COLOURS = ("#FBE3B5", style.SKY, style.BLUE)
 

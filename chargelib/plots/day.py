@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from chargelib.model import Floats, require_known
+from chargelib.model import TINY, Floats, require_known
 from chargelib.plots.style import BLUE, GREY, literal, panels, rounded, styled
 from chargelib.results import Result
 from chargelib.studies.comparison import Comparison
@@ -29,7 +29,7 @@ def _profile(result: Result, name: str | None) -> tuple[Floats, Floats]:
     if not rows.any():  # one that a what-if opens or closes
         return np.full((2, len(market.periods)), np.nan)  # type: ignore[return-value]
     ports = np.array([station.ports for station in market.stations])[rows]
-    return np.average(price, 0, rate @ market.hour_shares + 1e-300), np.average(use, 0, ports)
+    return np.average(price, 0, rate @ market.hour_shares + TINY), np.average(use, 0, ports)
 
 
 @styled

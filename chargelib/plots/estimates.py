@@ -63,8 +63,8 @@ def price_gain(advice: BestPrice, *, title: str = "", ax: Axes | None = None) ->
     """
     ax = axes(ax)
     ends = pd.Series([0, advice.change, *advice.draws["change"].quantile([0.1, 0.9])])
-    room = (advice.curve.index[-1] - advice.curve.index[0]) / 12
-    curve = advice.curve.loc[ends.min() - room : ends.max() + room].apply(rounded)
+    padding = (advice.curve.index[-1] - advice.curve.index[0]) / 12
+    curve = advice.curve.loc[ends.min() - padding : ends.max() + padding].apply(rounded)
     if len(advice.draws):
         band = {"color": BLUE, "alpha": 0.2, "linewidth": 0, "label": "nine runs in ten"}
         ax.fill_between(curve.index, curve["low"], curve["high"], **band)  # type: ignore[arg-type]

@@ -127,8 +127,12 @@ def interactive_map(
     figure.add_scatter(x=x, y=y, mode="markers", marker=marker, text=hovers, hoverinfo="text")
     stretch = 1 / max(math.cos(math.radians(np.median(y))), 0.05) if place_keys == GLOBE else 1
     names = ("longitude", "latitude") if place_keys == GLOBE else ("x", "y")
-    room = 0.06 * np.ptp(sites, axis=0).max() or 0.01
-    ranges = np.column_stack([sites.min(axis=0) - room, sites.max(axis=0) + room]).round(6).tolist()
+    padding = 0.06 * np.ptp(sites, axis=0).max() or 0.01
+    ranges = (
+        np.column_stack([sites.min(axis=0) - padding, sites.max(axis=0) + padding])
+        .round(6)
+        .tolist()
+    )
     heading = f"{_text(title or wording(key, is_change))}<br><sup>{_caption(shown)}</sup>"
     figure.update_layout(template="none", showlegend=False, height=620, title=heading)
     figure.update_layout(title_font_size=16, margin={"l": 55, "r": 10})  # so that it fits a phone

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from chargelib.live.result import LiveEquilibrium
-from chargelib.model import MarketError, require_known
+from chargelib.model import TINY, MarketError, require_known
 from chargelib.plots.style import INK, axes, literal, rounded, styled
 
 
@@ -39,7 +39,7 @@ def live_prices(
         raise MarketError("live_prices needs two stations; for one, plot the result's .policy")
     rival = others[0] if rival is None else str(rival)
     require_known([rival], others, "rival")
-    weights = result.time + 1e-300
+    weights = result.time + TINY
     pair = [rival, station]
     time = weights.groupby(level=pair).sum().unstack()
     prices = (weights * result.policy[station]).groupby(level=pair).sum(

@@ -143,8 +143,8 @@ def draw_ground(
     if market.roads:
         low = np.vstack(shown).min(axis=0)
         high = np.vstack(shown).max(axis=0)
-        room = (high - low).max() / 2 or np.inf  # roads far from all stations are left out
-        shown.append(np.clip(_draw_roads(ax, market, market.roads), low - room, high + room))
+        padding = (high - low).max() / 2 or np.inf  # roads far from all stations are left out
+        shown.append(np.clip(_draw_roads(ax, market, market.roads), low - padding, high + padding))
     if outline is not None:
         lines = outline_lines(outline, sites)
         ax.add_collection(LineCollection(lines, colors="#CCCCCC", linewidths=0.5, zorder=0.4))

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
 from chargelib.files.outlines import Outline
-from chargelib.model import MarketError
+from chargelib.model import TINY, MarketError
 from chargelib.plots.maps import draw_ground, name_places, positions
 from chargelib.plots.style import BLUE, GREY, INK, VERMILION, axes, literal, rounded, styled
 from chargelib.results import Result
@@ -82,7 +82,7 @@ def link_loads(
     along = ends[:, 1] - ends[:, 0]
     lengths = np.hypot(*along.T)[:, None]
     # Each direction is drawn on its own right-hand side.
-    ends += (along[:, ::-1] * (1, -1) / (lengths + 1e-300) * 0.06 * np.median(lengths))[:, None]
+    ends += (along[:, ::-1] * (1, -1) / (lengths + TINY) * 0.06 * np.median(lengths))[:, None]
     capacity = roads.curves()[1][roads.directions()[0]][drawn.index]
     loads = rounded(drawn["flow"].to_numpy() / np.where(capacity > 0, capacity, np.inf))
     widest = min(4, 40 / np.sqrt(len(drawn)))

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from chargelib import duopoly
-from chargelib.duopoly.game import Game, left_to_right, seen_by
-from chargelib.duopoly.pricing import margin
+from chargelib.duopoly.beyond.solver import select_duopoly
+from chargelib.duopoly.game import Game, left_to_right
 from chargelib.equilibrium import solve
-from chargelib.model import Floats, Market
+from chargelib.model import COLUMNS, Floats, Market
 from chargelib.plots.line import station_names, station_numbers
 from chargelib.plots.style import GREY, INK, STATION_COLOURS, STATION_LINES, axes, styled
 from chargelib.results import Equilibrium, small
@@ -48,12 +48,11 @@ def profits(market: Market, station: int, rival_price: float, ax: Axes | None = 
     """
     ax = axes(ax)
     game = duopoly.game_of(market)
-    view = seen_by(game, station)
     colour = STATION_COLOURS[station - 1]
     prices = np.append(price_grid(game), duopoly.best_responses(game, station, rival_price))
-    profit = np.array([margin(view, price, rival_price) for price in prices])
-    profit *= market.drivers.energy / market.prices.with_vat
-    profit -= market.stations[left_to_right(market)[station - 1]].fixed_cost
+    row = left_to_right(market)[station - 1]
+    pairs = np.where(np.arange(2) == row, prices[:, None], rival_price)
+    profit = [select_duopoly(market, pair)[0].table[row, COLUMNS.index("profit")] for pair in pairs]
     ax.plot(prices[:-1], profit[:-1], color=colour)
     ax.plot(prices[-1], profit[-1], "o", color=INK, label=f"best response, {prices[-1]:.4f}")
     ax.set(xlabel=f"own price $p_{station}$", ylabel=f"profit $Q_{station}$")

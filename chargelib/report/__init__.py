@@ -1,7 +1,7 @@
 """One page for an operator's manager. The command `chargelib report` is the way in.
 
-situation  the user's files, checked; and today's market, calibrated to them
-decision   the one thing to do: a step in price, a trial, or nothing
+It only formats what `studies/advice/` has decided.
+
 money      sums, prices and odds in a manager's words
 pictures   the chart and the map
 parts      what the page says, as text, tables and pictures
@@ -9,4 +9,4 @@ page       those parts as HTML, and the workbook beside it
 """
 
 from chargelib.report.page import Report, prepare
-from chargelib.report.situation import Request
+from chargelib.studies.advice.situation import Request

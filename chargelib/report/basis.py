@@ -3,11 +3,10 @@
 import numpy as np
 
 from chargelib.model import counted, listed
-from chargelib.report.decision import Decision
-from chargelib.report.money import percent
+from chargelib.report.money import Money, percent
 from chargelib.report.parts import Block
-from chargelib.report.situation import Situation
-from chargelib.results import HOURS_A_YEAR
+from chargelib.studies.advice.decision import Decision
+from chargelib.studies.advice.situation import Situation
 from chargelib.studies.books import mean_cost
 
 # docs/validation.md has the figures and their methods.
@@ -40,7 +39,7 @@ def basis(situation: Situation, decision: Decision, notes: list[str]) -> list[Bl
         f"Files: {files}.",
         prices,
         _use(situation),
-        _costs(situation),
+        _costs(situation, decision),
         _drivers(situation),
         _rivals(situation, decision),
     ]
@@ -75,12 +74,12 @@ def _use(situation: Situation) -> str:
     )
 
 
-def _costs(situation: Situation) -> str:
+def _costs(situation: Situation, decision: Decision) -> str:
     inputs = situation.inputs
     today = situation.today
-    money = inputs.money
+    money = Money(inputs.currency)
     own = [station for station in today.market.stations if station.owner == inputs.operator]
-    running = HOURS_A_YEAR * sum(station.fixed_cost for station in own)
+    running = decision.year["fixed_cost"]
     assert today.evidence.own_costs is not None
     is_given = today.evidence.own_costs["fixed_cost"][inputs.own].notna().all()
     return (
@@ -95,7 +94,7 @@ def _costs(situation: Situation) -> str:
 
 def _drivers(situation: Situation) -> str:
     market = situation.today.market
-    money = situation.inputs.money
+    money = Money(situation.inputs.currency)
     visit = f"A session takes {market.drivers.energy:.0f} kWh."
     if not market.kinds:
         return (

@@ -1,9 +1,7 @@
 """Sums, prices, shares and odds in a manager's words."""
 
-import re
 from typing import NamedTuple
 
-from chargelib.model import MarketError, shown
 from chargelib.results import roughly
 
 # By ISO 4217 code: what stands before a sum, and one and several hundredths.
@@ -17,21 +15,8 @@ _CURRENCIES = {
 }
 
 
-def currency_code(given: str) -> str:
-    code = given.strip().upper()
-    if not re.fullmatch("[A-Z]{3}", code):
-        raise MarketError(f"currency is {shown(given)}; give a code of three letters, such as EUR")
-    return code
-
-
-def is_like_euro(code: str) -> bool:
-    """Whether a kWh costs less than one of it."""
-    return code in _CURRENCIES
-
-
 class Money(NamedTuple):
     code: str
-    cent: float  # the smallest step in price that is worth naming
 
     @property
     def sign(self) -> str:

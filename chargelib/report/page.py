@@ -25,7 +25,9 @@ from chargelib.model import MarketError
 from chargelib.model.errors import ApproximateWarning, DataWarning
 from chargelib.report import parts
 from chargelib.report.basis import TESTS, basis
-from chargelib.report.decision import (
+from chargelib.report.parts import Block, Picture, Table
+from chargelib.report.sites import own_sites
+from chargelib.studies.advice.decision import (
     Decision,
     PastChange,
     RivalsCut,
@@ -33,9 +35,7 @@ from chargelib.report.decision import (
     past_change,
     rivals_cut,
 )
-from chargelib.report.parts import Block, Picture, Table
-from chargelib.report.sites import own_sites
-from chargelib.report.situation import Request, Situation, read_inputs, situation_of
+from chargelib.studies.advice.situation import Request, Situation, read_inputs, situation_of
 
 _SAID_ELSEWHERE = (
     "the implied cost",

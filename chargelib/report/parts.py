@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 
 from chargelib.model import counted
 from chargelib.report import pictures
-from chargelib.report.decision import Decision, PastChange, RivalsCut
 from chargelib.report.money import Money, how_often, percent
-from chargelib.report.situation import Situation
-from chargelib.results import HOURS_A_YEAR, roughly
+from chargelib.results import roughly
+from chargelib.studies.advice.decision import Decision, PastChange, RivalsCut
+from chargelib.studies.advice.situation import Situation
 
 
 class Picture(NamedTuple):
@@ -38,7 +38,7 @@ def _trial_sentence(situation: Situation, decision: Decision) -> str:
     assert decision.trial
     plan, change, weeks, _ = decision.trial
     tried = (plan.stations["group"] == "trial").sum()
-    more = situation.inputs.money.more_or_less(change)
+    more = Money(situation.inputs.currency).more_or_less(change)
     return f"{more} per kWh at {tried:,} of your {len(plan.stations):,} sites for {weeks} weeks"
 
 
@@ -52,7 +52,7 @@ def _trial_cost(money: Money, cost: float) -> str:
 
 def instruction(situation: Situation, decision: Decision) -> list[Block]:
     """The box: what to do, what it gains, and how often that would be a loss."""
-    money = situation.inputs.money
+    money = Money(situation.inputs.currency)
     if decision.action == "none":
         return [
             "Keep your prices: this page cannot advise a change.",
@@ -89,10 +89,10 @@ def reasons(situation: Situation, decision: Decision) -> list[Block]:
     """The sum behind the advice, in sales that a manager can check."""
     if decision.action == "none":
         return ["Without an advice there are no gains to show."]
-    money = situation.inputs.money
+    money = Money(situation.inputs.currency)
     change = decision.step or decision.reach
     sales = decision.at(decision.advice.sales, change)
-    even = percent(_break_even(situation, decision, change))
+    even = percent(decision.break_even(change))
     low, high = sorted((sales["low"], sales["high"]), key=abs)
     expected = (
         f"about {percent(sales['mean'])}, but it may be from {percent(low)} to {percent(high)}"
@@ -122,25 +122,6 @@ def reasons(situation: Situation, decision: Decision) -> list[Block]:
     return [*blocks, *_year(situation, decision)]
 
 
-def _books(situation: Situation, decision: Decision) -> tuple[pd.Series, float, float]:
-    """Today's year; and of its profit, the part that moves with sales; and likewise of revenue."""
-    today = situation.today
-    operator = situation.inputs.operator
-    year = decision.advice.year["today"]
-    running = sum(s.fixed_cost for s in today.market.stations if s.owner == operator)
-    fees = HOURS_A_YEAR * today.fee_income[operator]
-    return year, year["profit"] + HOURS_A_YEAR * running - fees, year["revenue"] - fees
-
-
-def _break_even(situation: Situation, decision: Decision, change: float) -> float:
-    """The share by which sales may change, for this change in price to leave profit as it is."""
-    margin = _books(situation, decision)[1]
-    gain = decision.at(decision.advice.curve, change)["mean"]
-    sales = decision.at(decision.advice.sales, change)["mean"]
-    margin_at_todays_sales = (margin + gain) / (1 + sales)
-    return float(margin / margin_at_todays_sales - 1)
-
-
 def _source_of_response(situation: Situation) -> str:
     inputs = situation.inputs
     source = "trial" if inputs.trial is not None else "billing export"
@@ -153,17 +134,16 @@ def _source_of_response(situation: Situation) -> str:
 
 
 def _year(situation: Situation, decision: Decision) -> list[Block]:
-    money = situation.inputs.money
-    year, margin, revenue = _books(situation, decision)
+    money = Money(situation.inputs.currency)
+    year = decision.advice.year["today"]
     rows = ["Energy sold", "Revenue", "Profit"]
     cells = {"Today": [f"{roughly(year['MWh'])}\xa0MWh", *(money.sum(x, 3) for x in year.iloc[1:])]}
     if decision.step:
         gain = decision.at(decision.advice.curve, decision.step)["mean"]
         sales = decision.at(decision.advice.sales, decision.step)["mean"]
-        more_revenue = gain + sales * (revenue - margin)  # the gain, and the cost of more energy
         cells[f"Change with {money.more_or_less(decision.step)}"] = [
             f"{'+' if sales > 0 else '−'}{percent(sales)}",
-            money.gain(more_revenue),
+            money.gain(decision.revenue_change(decision.step)),
             money.gain(gain),
         ]
     return [
@@ -175,10 +155,10 @@ def _year(situation: Situation, decision: Decision) -> list[Block]:
 
 def next_steps(situation: Situation, decision: Decision, workbook: str) -> list[Block]:
     """How to carry the advice out, and what to check after it."""
-    money = situation.inputs.money
+    money = Money(situation.inputs.currency)
     blocks = list[Block]()
     if decision.action == "step":
-        even = percent(_break_even(situation, decision, decision.step))
+        even = percent(decision.break_even(decision.step))
         has_failed = f"fell by over {even}" if decision.step > 0 else f"rose by less than {even}"
         blocks.append(
             "Set the new prices that are listed below. After eight weeks, compare the kWh sold "
@@ -213,10 +193,9 @@ def past_changes(situation: Situation, past: PastChange | None) -> list[Block]:
     billing = situation.inputs.billing
     if billing is None:
         return []
-    money = situation.inputs.money
+    money = Money(situation.inputs.currency)
     if past is None:
-        by_site = billing.groupby("name")["price"]
-        if not (by_site.max() - by_site.min() > 0.025 * by_site.min()).any():
+        if not situation.inputs.prices_changed:
             return ["Your prices did not change within the billing export."]
         if situation.is_measured:
             return ["Your prices changed for a while, and are back where the export begins."]
@@ -240,7 +219,7 @@ def rivals_move(situation: Situation, decision: Decision, cut: RivalsCut | None)
     """Whether a rival's cut is a reason for one's own, judged against the same cut alone."""
     if cut is None or decision.action == "none":
         return []
-    money = situation.inputs.money
+    money = Money(situation.inputs.currency)
     alone = decision.at(decision.advice.curve, -cut.cut)["mean"]
     after_theirs = money.gain(alone + cut.incentive)
     if after_theirs == money.gain(alone):
@@ -259,7 +238,7 @@ def rivals_move(situation: Situation, decision: Decision, cut: RivalsCut | None)
 
 def site_lists(situation: Situation, decision: Decision, sites: pd.DataFrame) -> list[Block]:
     """The map, and every own site with its new price."""
-    money = situation.inputs.money
+    money = Money(situation.inputs.currency)
 
     def price(value: float, is_guess: bool) -> str:
         return money.price(value) + ("*" if is_guess else "")

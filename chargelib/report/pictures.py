@@ -11,9 +11,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from chargelib.plots.maps import draw_ground, positions
 from chargelib.plots.style import BLUE, GREY, VERMILION, axes, literal, rounded, styled
-from chargelib.report.decision import Decision
 from chargelib.report.money import Money
-from chargelib.report.situation import Situation
+from chargelib.studies.advice.decision import Decision
+from chargelib.studies.advice.situation import Situation
 
 _SMALLEST_TOWN = 5000  # residents
 _MOST_TOWNS = 12
@@ -75,7 +75,7 @@ def site_map(situation: Situation, decision: Decision) -> Axes:
     groups = {"your sites": (is_own, BLUE, "o")}
     if decision.action == "trial" and decision.trial:
         group = decision.trial.plan.stations["group"].reindex(market.names).to_numpy()
-        label = f"ask {situation.inputs.money.more_or_less(decision.trial.change)}"
+        label = f"ask {Money(situation.inputs.currency).more_or_less(decision.trial.change)}"
         groups = {
             label: (group == "trial", VERMILION, "^"),
             "keep": (group == "control", BLUE, "o"),
@@ -100,8 +100,8 @@ def _name_towns(ax: Axes) -> None:
     named = list[int]()
     is_inside = (np.abs(shares - 0.5) < (0.42, 0.45)).all(axis=1)
     for row in np.flatnonzero(is_inside).tolist():
-        has_room = (np.abs(shares[named] - shares[row]) > _NAME_SIZE).any(axis=1).all()
-        if has_room and len(named) < _MOST_TOWNS:
+        is_clear = (np.abs(shares[named] - shares[row]) > _NAME_SIZE).any(axis=1).all()
+        if is_clear and len(named) < _MOST_TOWNS:
             named.append(row)
             town = known.iloc[row]
             text = ax.text(town["longitude"], town["latitude"], literal(town["name"], 18), size=8)

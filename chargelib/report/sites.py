@@ -5,9 +5,9 @@ import pandas as pd
 import scipy
 
 from chargelib.model.geography.places import EARTH_RADIUS_KM, in_space, on_sphere
-from chargelib.report.decision import Decision
 from chargelib.report.pictures import towns
-from chargelib.report.situation import Situation
+from chargelib.studies.advice.decision import Decision
+from chargelib.studies.advice.situation import Situation
 
 _NEAR_KM = 15  # within which a town names a site's place
 _RIVALS = 2

@@ -1,5 +1,8 @@
 """Questions that take many equilibria or simulations to answer, and handing the answers on.
 
+`duopoly/` holds the studies of the paper's market. `what_if/`, `building/` and `advice/` answer an
+operator's questions. The other files serve those, or any market.
+
 May import `estimation`, the front door and all below it, but not `paper` or `plots`.
 """
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from chargelib.estimation.calibration import Calibrated
-from chargelib.model import listed, warn
+from chargelib.model import TINY, listed, warn
+from chargelib.model.accounts import HOURS_A_YEAR
 from chargelib.model.geography.places import GLOBE
 from chargelib.model.held_prices import holders
-from chargelib.results import HOURS_A_YEAR, Result, roughly
+from chargelib.results import Result, roughly
 
 _SAME_COST = 0.005  # of the price: implied costs that differ by less move no conclusion
 
@@ -22,12 +23,19 @@ def has_real_units(result: Result) -> bool:
     return bool(is_real) and not market.demand.line
 
 
+def annual_accounts(result: Result, operators: Collection[str]) -> pd.Series:
+    """Sum these operators' `Result.accounts` over a year, and add the `MWh` that they sell."""
+    is_own = np.isin(result.market.owners, list(operators))
+    accounts = HOURS_A_YEAR * result.accounts[is_own.repeat(len(result.market.periods))].sum()
+    accounts["MWh"] = result.year["mwh"][is_own].sum()
+    return accounts
+
+
 def year_of(result: Result, operators: Collection[str]) -> pd.Series:
-    """Their `MWh`, `revenue` without VAT and `profit`, with any members' fees."""
-    own = result.year[np.isin(result.market.owners, list(operators))].sum()
-    fees = HOURS_A_YEAR * result.fee_income.reindex(list(operators)).sum()
+    """Return their annual `MWh`, `revenue` without VAT and `profit`, with any members' fees."""
+    year = annual_accounts(result, operators)
     return pd.Series(
-        {"MWh": own["mwh"], "revenue": own["revenue"] + fees, "profit": own["profit"] + fees}
+        {"MWh": year["MWh"], "revenue": year["revenue"] + year["fees"], "profit": year["profit"]}
     )
 
 
@@ -36,7 +44,7 @@ def signed(value: float, digits: int = 3) -> str:
 
 
 def year_lines(who: str, year: pd.DataFrame) -> list[str]:
-    """From `Comparison.operator_year`."""
+    """Put the change in a year's profit, sales and revenue into two sentences."""
     noise = 1e-7 * year[["before", "after"]].abs().max(axis=1)
     change = year["change"].where(year["change"].abs() > noise, 0)
     sold = year.loc["MWh", "before"]
@@ -52,7 +60,7 @@ def mean_cost(result: Result, operators: Collection[str]) -> float:
     """Their unit cost, as a mean over their drivers."""
     is_own = np.isin(result.market.owners, list(operators))
     rates = result.stations["arrival_rate"].to_numpy()[is_own]
-    return float(np.average(result.market.unit_costs[is_own], weights=rates + 1e-300))
+    return float(np.average(result.market.unit_costs[is_own], weights=rates + TINY))
 
 
 def cost_lines(before: Result, after: Result, operators: Collection[str]) -> list[str]:

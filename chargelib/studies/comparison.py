@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from chargelib.model import listed
+from chargelib.model.accounts import HOURS_A_YEAR
 from chargelib.model.held_prices import holders
 from chargelib.results import (
-    HOURS_A_YEAR,
     Displayed,
     Equilibrium,
     Result,
@@ -195,7 +195,7 @@ class Comparison(Displayed):
     def operators(self) -> pd.DataFrame:
         """Each side has its own owners; only a merger's partners share a row before it, too."""
         owners = [self.merged.get(owner, owner) for owner in self.before.market.owners]
-        return side_by_side(by_operator(self.before.accounts, owners), self.after.operators)
+        return side_by_side(by_operator(self.before.with_fees, owners), self.after.operators)
 
     @property
     def stations(self) -> pd.DataFrame:
@@ -286,7 +286,7 @@ class Periods(Displayed):
     @property
     def operators(self) -> pd.DataFrame:
         owners = self.before.market.owners
-        days = (self._day(side, "accounts") for side in ("before", "after"))
+        days = (self._day(side, "with_fees") for side in ("before", "after"))
         return side_by_side(*(by_operator(day, owners) for day in days))
 
     @property

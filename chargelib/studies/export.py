@@ -13,9 +13,10 @@ from chargelib.files.results import as_csv, as_geojson, as_xlsx
 from chargelib.model import Market, MarketError, shown
 from chargelib.model.errors import listed
 from chargelib.model.held_prices import holders
-from chargelib.results import HOURS_A_YEAR, Assigned, Displayed, Equilibrium, Result
+from chargelib.results import Assigned, Displayed, Equilibrium, Result
 from chargelib.studies.advice.best import BestPrice
 from chargelib.studies.advice.trial import PriceTrial
+from chargelib.studies.books import year_of
 from chargelib.studies.building.result import Building
 from chargelib.studies.comparison import Comparison, Periods
 from chargelib.studies.ranges import Ranges
@@ -89,17 +90,16 @@ def _overview(result: Savable) -> dict[str, pd.DataFrame]:
 
 
 def _key_figures(result: Result) -> pd.Series:
-    """By name and unit."""
+    """Return the figures of a workbook's overview, indexed by their name and unit."""
     totals = result.totals
-    year = result.year.sum()
+    year = year_of(result, result.market.owners)
     drivers = result.market.drivers
-    revenue = year["revenue"] + HOURS_A_YEAR * result.fee_income.sum()
     rows = {
         ("mean price", "money per kWh"): totals["price"],
         ("mean wait", "minutes"): 60 * totals["wait"],
-        ("energy sold", "MWh a year"): year["mwh"],
-        ("revenue, no VAT", "money a year"): revenue,
-        ("profit", "money a year"): HOURS_A_YEAR * totals["profit"],
+        ("energy sold", "MWh a year"): year["MWh"],
+        ("revenue, no VAT", "money a year"): year["revenue"],
+        ("profit", "money a year"): year["profit"],
         ("response to price", "% per 0.01 a kWh"): drivers.response,
         ("cost of waiting", "money per hour"): drivers.wait_weight / drivers.price_weight,
     }
@@ -155,6 +155,7 @@ def _tables(result: Savable) -> Tables:
 
 
 def _result_tables(result: Result) -> Tables:
+    """Return the sheets for a single market: stations, operators, totals and details."""
     sites = _sites(result.market)
     operators = result.operators
     if isinstance(result, Calibrated):

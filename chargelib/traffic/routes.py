@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from chargelib.model import Floats, Ints
+from chargelib.model import TINY, Floats, Ints
 from chargelib.runtime.compiled import compiled
 
 # A link's numbers lie side by side in one row, which is quicker to read than an array for each.
@@ -135,9 +135,9 @@ def with_quickest(
             _quickest(graph, origins[pair], times, via, keys, nodes)
         least[pair] = times[ends[pair]]
         known = math.inf
-        room = size + old.starts[old.first[pair + 1]] - old.starts[old.first[pair]] + times.size
-        if room > links.size:
-            links = np.concatenate((links, np.empty(room // 2 + room - links.size, np.int32)))
+        needed = size + old.starts[old.first[pair + 1]] - old.starts[old.first[pair]] + times.size
+        if needed > links.size:
+            links = np.concatenate((links, np.empty(needed // 2 + needed - links.size, np.int32)))
         for route in range(old.first[pair], old.first[pair + 1]):
             if old.flows[route] > 0.0:
                 time = 0.0
@@ -200,9 +200,9 @@ def equalise(graph: Graph, routes: Routes, enough: float, passes: int) -> None:
         for route in range(routes.first[pair], routes.first[pair + 1]):
             if route == main:
                 continue
-            room = size + starts[main + 1] - starts[main] + starts[route + 1] - starts[route]
-            if room > apart.size:
-                apart = np.concatenate((apart, np.empty(room, np.int32)))
+            needed = size + starts[main + 1] - starts[main] + starts[route + 1] - starts[route]
+            if needed > apart.size:
+                apart = np.concatenate((apart, np.empty(needed, np.int32)))
             trades[count, 0] = main
             trades[count, 1] = route
             trades[count, 2] = size
@@ -224,7 +224,7 @@ def equalise(graph: Graph, routes: Routes, enough: float, passes: int) -> None:
             links = apart[start : trades[trade, 4]]
             gains = trades[trade, 3] - start
             saving = 0.0
-            slope = 1e-300
+            slope = TINY
             for k in range(links.size):
                 saving += -state[links[k], TIME] if k < gains else state[links[k], TIME]
                 slope += state[links[k], SLOPE]

@@ -76,7 +76,7 @@ def test_another_code_page_is_read_once_it_is_named(load, tmp_path, name, encodi
     load(STATIONS)
     for stored_as in (encoding, "utf-8"):  # a file in Unicode is still recognised
         (tmp_path / "sites.csv").write_bytes(STATIONS.replace("Süd", name).encode(stored_as))
-        assert load_market(tmp_path / "market.yaml", encoding=encoding).names[0] == name
+        assert name in load_market(tmp_path / "market.yaml", encoding=encoding).model_dump_json()
 
 
 def test_the_report_names_the_encoding(write):

@@ -140,7 +140,7 @@ def test_too_few_sites_get_no_trial():
 
 
 def test_money_in_words():
-    assert Money("GBP", 0.01).more_or_less(-0.1) == "10\xa0pence less"
-    assert Money("SEK", 0.1).more_or_less(1) == "SEK\xa01.00 more"
-    assert Money("EUR", 0.01).gain(-88_700) == "−€89,000"
+    assert Money("GBP").more_or_less(-0.1) == "10\xa0pence less"
+    assert Money("SEK").more_or_less(1) == "SEK\xa01.00 more"
+    assert Money("EUR").gain(-88_700) == "−€89,000"
     assert [how_often(p) for p in (0, 0.31)] == ["less than 1 time in 10", "about 3 times in 10"]

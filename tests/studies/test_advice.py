@@ -21,7 +21,7 @@ from chargelib import (
     what_if,
 )
 from chargelib.model.changes import changed
-from chargelib.studies.advice.gains import Question
+from chargelib.studies.what_if.gains import Question
 from tests.samples import (
     KINDS,
     ROOT,

@@ -267,3 +267,24 @@ def test_catchments_show_the_first_kind(base):
     line = corridor(2, 4, dispersion=3, outside_cost=80)
     drawn = [plots.catchments(select(dict(line) | keys, [0.25] * 4)) for keys in ({}, one())]
     assert drawn[0].lines[0].get_ydata() == pytest.approx(drawn[1].lines[0].get_ydata())
+
+
+def test_the_accounts_are_those_of_a_count_by_hand():
+    stations = [
+        {"name": name, "x": x, "ports": 4, "service_rate": 2, "unit_cost": 0.3, "fixed_cost": 2}
+        for name, x in (("A", 0), ("B", 4))
+    ]
+    drivers = {"energy": 30, "price_weight": 1, "wait_weight": 0, "travel_weight": 0}
+    members = {"name": "members", "share": 0.25, "member_of": "A", "discount": 0, "fee": 1.2}
+    market = {
+        "drivers": drivers | {"dispersion": 1},
+        "prices": {"min": 0, "max": 1, "vat": 0.2},
+        "demand": {"points": [{"x": 2, "rate": 4}]},
+        "stations": stations,
+        "day": {"night": {"hours": 6, "cost_change": -0.1}, "day": {"hours": 18}},
+        "kinds": [members, {"name": "others", "share": 0.75}],
+    }
+    accounts = chargelib.select(market, [0.6, 0.6]).accounts
+    # Each station sells 60 kWh an hour, a quarter of them at night. One member comes each hour.
+    assert accounts.loc["A", "night"].tolist() == pytest.approx([7.5, 0.25, 3, 0.5, 4.25])
+    assert accounts.loc["B", "day"].tolist() == pytest.approx([22.5, 0, 13.5, 1.5, 7.5])

@@ -1,4 +1,4 @@
-"""Who pays and earns what: expectations of Stage II over both stations' prices."""
+"""Expectations of Stage II over both stations' prices."""
 
 import numpy as np
 
@@ -17,10 +17,10 @@ def _distance(start: float, end: float, place: float) -> float:
 
 @compiled
 def expected_flows(game: Game, first: Strategy, second: Strategy) -> tuple[Floats, float]:
-    """A row per station of price, rate, wait, utilisation, margin, time full, and its drivers'
-    payments and waiting; and drivers' total cost.
+    """A row per station of price, rate, wait, utilisation, a place for profit, time full, and its
+    drivers' payments and waiting; and drivers' total cost.
 
-    Margins and the cost are per unit of d, and in money.
+    The cost is per unit of d, and in money.
     """
     table, cost, gaps = np.zeros((2, 8)), 0.0, edge_gaps(game)
     for i in range(first.prices.size):
@@ -37,7 +37,6 @@ def expected_flows(game: Game, first: Strategy, second: Strategy) -> tuple[Float
                 table[k, 1] += weight * rate
                 table[k, 2] += weight * wait
                 table[k, 3] += weight * rate / (site.ports * site.service_rate)
-                table[k, 4] += weight * rate * (prices[k] - site.unit_cost)
                 table[k, 5] += weight * all_busy(rate, site.ports, site.service_rate)
                 table[k, 6] += weight * rate * prices[k]
                 table[k, 7] += weight * rate * wait

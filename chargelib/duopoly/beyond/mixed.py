@@ -11,7 +11,7 @@ from chargelib.duopoly.beyond.finite_game import solve_finite_game
 from chargelib.duopoly.beyond.regret import check
 from chargelib.duopoly.game import Game, clip, mirrored, total_rate
 from chargelib.duopoly.selection import rates_at_gaps
-from chargelib.model import Floats
+from chargelib.model import TINY, Floats
 from chargelib.model.outcome import MIXED_REGRET, Strategy
 from chargelib.runtime.threads import heavy_work
 
@@ -45,11 +45,11 @@ def _finer_grid(
     if prices.size == 1:
         return prices
     logs = np.log(prices - game.first.unit_cost)
-    shortfall = -np.log(np.maximum(earned / max(earned.max(), 1e-300), 1e-9))
+    shortfall = -np.log(np.maximum(earned / max(earned.max(), TINY), 1e-9))
     # A cell is as promising as the bound on it: its lower end's demand at its upper end's price.
-    room = np.minimum(shortfall[:-1] - np.diff(logs), shortfall[1:])
+    slack = np.minimum(shortfall[:-1] - np.diff(logs), shortfall[1:])
     finest = np.where(prices[:-1] <= ceiling, spacing, SPACINGS[0])
-    needed = np.diff(logs) / np.clip(0.3 * room, finest, 0.2)
+    needed = np.diff(logs) / np.clip(0.3 * slack, finest, 0.2)
     count = np.concatenate([[0], np.cumsum(needed)])
     points = int(clip(np.ceil(count[-1]) + 1, 2, MAX_POINTS))
     margins = np.exp(np.interp(np.linspace(0, count[-1], points), count, logs))

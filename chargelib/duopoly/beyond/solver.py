@@ -9,22 +9,22 @@ from chargelib.duopoly.beyond.regret import check
 from chargelib.duopoly.game import Game, game_of, left_to_right
 from chargelib.duopoly.selection import Split, selection_gap, split_at_gap
 from chargelib.model import Floats, Market
+from chargelib.model.accounts import with_profit
 from chargelib.model.outcome import PURE_REGRET, Deviation, Flows, Outcome, Strategy, certain
 from chargelib.runtime.compiled import interruptible
 
 
 def _flows(market: Market, game: Game, first: Strategy, second: Strategy) -> Flows:
+    """Compute the expected outcome of Stage II under two price distributions."""
     table, cost = expected_flows(game, first, second)
     table = table[left_to_right(market)]
-    for row, station in zip(table, market.stations, strict=True):
-        row[4] = row[4] * market.drivers.energy / market.prices.with_vat - station.fixed_cost
     flows = Flows(table[:, :6], cost * market.drivers.energy)
-    if first.prices.size + second.prices.size == 2:
-        return flows
-    # Drivers flock to a station just when it is cheap and crowded, so their means are not its own.
-    rates = table[:, [1]]
-    per_driver = np.divide(table[:, 6:], rates, out=table[:, [0, 2]], where=rates > 0)
-    return flows._replace(per_driver=per_driver)
+    if first.prices.size + second.prices.size > 2:
+        # Drivers flock to a station when it is cheap and crowded, so their means are not its own.
+        rates = table[:, [1]]
+        per_driver = np.divide(table[:, 6:], rates, out=table[:, [0, 2]], where=rates > 0)
+        flows = flows._replace(per_driver=per_driver)
+    return with_profit(market, flows)
 
 
 def flows_under(market: Market, mixtures: list[Strategy]) -> Flows:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from chargelib.model import Floats
+from chargelib.model import TINY, Floats
 from chargelib.network.choice.shares import Crowd, choose, crowd_of, points_of
 from chargelib.network.game import Choice, NetworkGame, checked_rates
 from chargelib.network.queues import Queues, congestion_at
@@ -218,7 +218,7 @@ def _mean_congestion(queues: Queues, rates: Floats) -> float:
     borne = 0.0
     for j in range(rates.size):
         borne += rates[j] * congestion_at(queues, j, rates[j])[0]
-    return float(borne / (rates.sum() + 1e-300))
+    return float(borne / (rates.sum() + TINY))
 
 
 def _settle_each(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargelib.model import Floats, Ints
+from chargelib.model import TINY, Floats, Ints
 from chargelib.model.outcome import BySegment
 from chargelib.network.choice.fixed_point import settled
 from chargelib.network.choice.logit_sums import LogitSums
@@ -65,7 +65,7 @@ def stepped_disutilities(
     crowding = rates * queue.slope
     convexity = rates * queue.convexity
     damping = 1 + crowding / scale  # 1 + stiffness
-    weights = rates / damping + 1e-300
+    weights = rates / damping + TINY
     markup = mix.pays_posted * scale - mix.tilt
     gradient = markup * damping - mix.sensitivity * (disutilities - uncongested + scale)
     # How fast that falls: through the margin, and through the queue.
@@ -197,8 +197,10 @@ class Logit:
         again = self.sums.log_attractions(costs[:, None], identity)[1]  # P
         outside = np.isfinite(game.outside) * np.maximum(1 - again.sum(axis=1), 0)
         np.fill_diagonal(again, 0.0)  # 1 − Pⱼⱼ could cancel, so the other choices are summed
-        held = (np.diag(again.sum(axis=1) + outside) - again) * rates[:, None] / game.dispersion
-        return rates, np.linalg.solve(identity + held * game.queues.congestion(rates).slope, held)
+        direct = (np.diag(again.sum(axis=1) + outside) - again) * rates[:, None] / game.dispersion
+        return rates, np.linalg.solve(
+            identity + direct * game.queues.congestion(rates).slope, direct
+        )
 
     def valued(
         self,
@@ -252,7 +254,7 @@ class Logit:
         stiffness: Floats,
         is_scanned: Floats,
     ) -> tuple[Floats, Floats]:
-        """`SegmentSums.single_moves` for one owner of `margins`: rough, and at held disutilities.
+        """`SegmentSums.single_moves` for one owner of `margins`: rough, and at fixed disutilities.
 
         `costs` has a column for now, and then the moves.
         """
@@ -262,9 +264,9 @@ class Logit:
 
         extras = self.extras(owned[:, None], disutilities[:, None])
         values = values_at(self.valued(disutilities, costs[:, 0], values_at, extras, _ROUGH_VALUES))
-        held = np.broadcast_to(disutilities[:, None], costs.shape)
+        fixed = np.broadcast_to(disutilities[:, None], costs.shape)
         column = np.where(is_scanned, 0, -1)
-        return self.segments.single_moves(held, costs, values, extras, column)
+        return self.segments.single_moves(fixed, costs, values, extras, column)
 
     def round(
         self, owned: np.ndarray, balanced: Balanced, alternatives: Floats, faint: float = 0.0

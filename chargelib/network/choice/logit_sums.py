@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chargelib.model import Floats, Ints
+from chargelib.model import TINY, Floats, Ints
 from chargelib.network.choice import tile_sums
 from chargelib.network.game import NetworkGame
 from chargelib.network.travel import MAX_PAIRS, Travel, refuse_pairs
@@ -25,7 +25,7 @@ from chargelib.runtime.progress import progress_bar
 from chargelib.runtime.threads import on_all_cores
 
 _FEW_PAIRS = 200_000  # up to which leaving out far stations saves nothing
-_LEAST_ATTRACTION = 1e-300  # so that its log is finite
+_LEAST_ATTRACTION = TINY  # so that its log is finite
 _COLUMNS_AT_ONCE = 128  # wider products no longer fit in the processor's cache
 # A core's piece of a sum has at least so many pairs, and so many for each row of its own result.
 _PIECE = 250_000
@@ -152,7 +152,7 @@ class LogitSums:
     def _log_attractions_from(
         self, attraction: Floats, brought: Floats, level: Floats
     ) -> tuple[Floats, Floats]:
-        """From sums by group."""
+        """Compute the stations' log attractions from the sums for each group of drivers."""
         attraction = self._timing.by_period(attraction)
         brought = self._timing.by_period(brought)
         attraction = np.maximum(attraction, _LEAST_ATTRACTION)

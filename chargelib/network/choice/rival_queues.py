@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from chargelib.model import Floats, Ints
+from chargelib.model import TINY, Floats, Ints
 from chargelib.network.choice.logit_drivers import Logit
 from chargelib.network.game import UnsettledError
 from chargelib.runtime.compiled import compiled
@@ -20,7 +20,7 @@ LITTLE_WORK = 2e7  # nor does a market with so many operators × pairs
 _BLOCK = 256  # stations: enough for quick matrix products
 _OPERATORS_AT_ONCE = 512  # few enough for their waves to fit in memory
 _MOST_WAVES = 2000  # they fade slowly only where nearly every station is full
-_MOST_UPDATES = 40  # of the part that is held; a handful is usual
+_MOST_UPDATES = 40  # of the part that is lagged; a handful is usual
 _FAINT = 1e-7  # a share, or a value in dispersions, that is left out
 
 
@@ -99,9 +99,9 @@ def _choosing_again(logit: Logit, costs: Floats, rates: Floats) -> Callable[[Flo
     timing = logit.game.timing
     groups = [_second_choices(logit, costs, group) for group in range(timing.sizes.size)]
     # Of a site's flexible drivers, the share in each period; and their share of its drivers then.
-    when = timing.split(logit.sums.weights_at(costs)) * timing.usual + 1e-300
+    when = timing.split(logit.sums.weights_at(costs)) * timing.usual + TINY
     when /= when.sum(axis=1, keepdims=True)
-    share = timing.sizes[-1] * groups[-1][1][:, None] * when / timing.split(rates + 1e-300)
+    share = timing.sizes[-1] * groups[-1][1][:, None] * when / timing.split(rates + TINY)
     timed, moving = (np.minimum(part, 1)[..., None].astype(np.float32) for part in (when, share))
 
     def product(worth: Floats) -> Floats:
@@ -118,7 +118,7 @@ def _choosing_again(logit: Logit, costs: Floats, rates: Floats) -> Callable[[Flo
     return product
 
 
-def hold_and_update(
+def iterate_with_lag(
     logit: Logit, settle: Callable[[Floats, float], tuple[Floats, Floats, Floats]], error: float
 ) -> bool:
     """Take turns between operators' own stations and `through_rivals`; false if that never ends.
@@ -126,15 +126,15 @@ def hold_and_update(
     `settle` gets the part to hold, and by how many dispersions that last changed. It returns each
     station's cost, rate and value. Its last call has a part that changed by less than `error`.
     """
-    held = np.zeros(logit.game.size)
+    lagged = np.zeros(logit.game.size)
     change = 1.0
     for _ in range(_MOST_UPDATES):
-        found = settle(held, change)
+        found = settle(lagged, change)
         if change < error or not logit.game.queues.weight:
             return True
-        before = held
-        held = through_rivals(logit, *found)
-        change = float(np.abs(held - before).max()) / logit.game.dispersion
+        before = lagged
+        lagged = through_rivals(logit, *found)
+        change = float(np.abs(lagged - before).max()) / logit.game.dispersion
     return False
 
 

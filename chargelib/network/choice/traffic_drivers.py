@@ -24,7 +24,7 @@ _MOST_ROUTINGS = 200  # rounds of the routes, in each step
 class Settled(NamedTuple):
     rates: Floats
     costs: Floats
-    logit: Logit  # Stage II with the roads' times held
+    logit: Logit  # Stage II with the roads' times frozen
     demand: Floats  # by pair of nodes
     gap: float  # of the routes
 
@@ -63,7 +63,7 @@ class TrafficDrivers:
         self._counts = legs[np.isfinite(self._roads.times[legs])]  # those that drivers may take
         self._roads.solve(self._roads.background, 1e-4)
 
-    def _held(self, times: Floats) -> Logit:
+    def _at_times(self, times: Floats) -> Logit:
         """Stage II with these times, by pair of nodes."""
         self._travel.set_lengths(times[self._there], times[self._onwards], times[self._direct])
         logit = Logit(self.game, self._travel, self._lowest)
@@ -94,7 +94,7 @@ class TrafficDrivers:
             nonlocal miss
             times = roads.times.copy()
             times[self._counts] = state[0] / unit
-            logit = self._held(times)
+            logit = self._at_times(times)
             rates, costs = logit.settle(disutilities, error / 100)
             demand = self._legs(logit, costs)
             self._log_attraction = logit.last_log_attraction
@@ -131,7 +131,7 @@ class TrafficDrivers:
         roads = self._roads
         now = self.settle(disutilities)
         traffic_gap = roads.solve(now.demand, 1e-12)
-        logit = self._held(roads.times)
+        logit = self._at_times(roads.times)
         costs = disutilities + game.queues.congestion(now.rates).cost
         missed = np.abs(self._legs(logit, costs) - now.demand).sum() / game.total_rate
         direct = np.nan_to_num(roads.times, posinf=0) @ roads.background

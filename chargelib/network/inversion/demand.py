@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from chargelib.model import Floats
+from chargelib.model import TINY, Floats
 from chargelib.network.choice.fixed_point import settled
 from chargelib.network.choice.logit_drivers import MOST_STEPS, Logit
 from chargelib.network.choice.queue_balance import balance_at
@@ -50,12 +50,12 @@ def local_factors_for(
     for number in range(_LOCAL_ROUNDS):
         logit.segments.set_demand(demand * factors)
         rates, costs = logit.settle(disutilities, max(_ROUGH, 1000 * logit.error))
-        rates = logit.game.timing.split(rates).sum(axis=1) + 1e-300
+        rates = logit.game.timing.split(rates).sum(axis=1) + TINY
         if number == 1:  # a site that is not observed has now shared its neighbours' fortune
             targets = np.where(np.isnan(targets), rates, targets)
         ratios = np.nan_to_num(targets / rates, nan=1)
         sums = logit.segments.by_point(shifts, costs, np.column_stack([ratios, ones]))
-        wanted, coming = sums.T + 1e-300
+        wanted, coming = sums.T + TINY
         factors = np.maximum(factors * wanted / coming, _LEAST_LEFT)
     return factors
 

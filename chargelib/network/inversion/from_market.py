@@ -53,7 +53,7 @@ def cost_bounds(market: Market, prices: Floats) -> tuple[Floats, Floats]:
 
 @contextmanager
 def _drivers_to_match(market: Market, prices: Floats) -> Iterator[tuple[Logit, Travel, Floats]]:
-    """With the disutilities of these prices. With traffic, the roads' times are held."""
+    """With the disutilities of these prices. With traffic, the roads' times are frozen."""
     game = game_of(market)
     disutilities = game.disutilities_of(prices)
     with heavy_work():

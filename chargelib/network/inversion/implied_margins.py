@@ -7,15 +7,15 @@ counts with its stated cost, and its own margin is returned as NaN.
 
 import numpy as np
 
-from chargelib.model import Floats
+from chargelib.model import TINY, Floats
 from chargelib.network.choice.fixed_point import settled
 from chargelib.network.choice.logit_drivers import MOST_STEPS, Logit, value_of
-from chargelib.network.choice.rival_queues import has_many_operators, hold_and_update
+from chargelib.network.choice.rival_queues import has_many_operators, iterate_with_lag
 from chargelib.network.choice.segment_sums import Attraction, Mix
 from chargelib.network.game import NetworkGame, UnsettledError
 
-_NO_DRIVERS = 1e-200  # the logit sums stop at 1e-300, and never reach 0
-_HELD = 1e-6  # dispersions, near the rounding error of `through_rivals`
+_NO_DRIVERS = 1e-200  # the logit sums stop at TINY, and never reach 0
+_LAG_TOLERANCE = 1e-6  # dispersions, near the rounding error of `through_rivals`
 
 
 def _is_telling(game: NetworkGame, rates: Floats) -> np.ndarray:
@@ -54,7 +54,7 @@ def logit_margins(logit: Logit, disutilities: Floats) -> Floats:
     is_telling = _is_telling(game, rates) & (
         game.segments.pays_posted @ game.market.kind_shares > 0
     )
-    importance = rates / (1 + stiffness) + 1e-300  # of a station, in its tariff's condition
+    importance = rates / (1 + stiffness) + TINY  # of a station, in its tariff's condition
     importance /= game.sum_by_tariff(importance)
     margins = stated.copy()
 
@@ -63,7 +63,7 @@ def logit_margins(logit: Logit, disutilities: Floats) -> Floats:
         markup = (mix.pays_posted * scale - mix.tilt) * (1 + stiffness)
         misses = markup + mix.sensitivity * (alternatives - stated)
         rises = game.sum_by_tariff(importance * misses)
-        rises /= game.sum_by_tariff(importance * mix.sensitivity) + 1e-300
+        rises /= game.sum_by_tariff(importance * mix.sensitivity) + TINY
         margins[:] = stated + np.where(is_telling, rises, 0)
 
     def values_of_all(attraction: Attraction) -> Floats:
@@ -72,14 +72,14 @@ def logit_margins(logit: Logit, disutilities: Floats) -> Floats:
         update_margins(own, attraction.mix.in_columns(owned.argmax(axis=1)))
         return value_of(owned * margins[:, None], stiffness[:, None], attraction.alternatives)
 
-    def settle_own(held: Floats, change: float) -> tuple[Floats, Floats, Floats]:
+    def settle_own(lagged: Floats, change: float) -> tuple[Floats, Floats, Floats]:
         """Each operator values only its own stations, so one pass serves all."""
 
         def step(state: Floats) -> tuple[Floats, Floats]:
             attraction = logit.segments.own_log_attractions(
                 costs, costs, scale * state[0], everyone
             )
-            alternatives = attraction.alternatives[:, 0] + held
+            alternatives = attraction.alternatives[:, 0] + lagged
             update_margins(alternatives, attraction.mix.in_columns(0 * game.owner))
             values[:] = value_of(margins, stiffness, alternatives)
             return values[None] / scale, values
@@ -96,6 +96,6 @@ def logit_margins(logit: Logit, disutilities: Floats) -> Floats:
             logit.extras(owned, disutilities[:, None]),
             10 * logit.error,
         )
-    elif is_telling.any() and not hold_and_update(logit, settle_own, _HELD):
+    elif is_telling.any() and not iterate_with_lag(logit, settle_own, _LAG_TOLERANCE):
         raise UnsettledError
     return np.where(is_telling, margins, np.nan)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from chargelib.model import Floats
+from chargelib.model import TINY, Floats
 from chargelib.network.game import Exact, NetworkGame
 
 _MOST_STEPS = 200  # damped ones, which only have to bring Powell's method near
@@ -30,9 +30,9 @@ def stationary_disutilities(game: NetworkGame, exact: Exact, start: Floats) -> t
             curvature = np.where(game.shares_price, shared, curvature)
             gradient = game.sum_by_tariff(gradient)
         furthest = (game.high - game.low) / 4  # where demand is flat, Newton's step has no end
-        steps = gradient / np.maximum(curvature, np.abs(gradient) / (furthest + 1e-300) + 1e-300)
+        steps = gradient / np.maximum(curvature, np.abs(gradient) / (furthest + TINY) + TINY)
         # A station without drivers has no gradient. It asks its operator's mean margin.
-        usual = game.sum_by_operator(margins * rates) / (game.sum_by_operator(rates) + 1e-300)
+        usual = game.sum_by_operator(margins * rates) / (game.sum_by_operator(rates) + TINY)
         to_usual = (np.maximum(usual, 0)[game.owner] - margins) / 2
         steps = np.where(game.sum_by_tariff(rates) > 0, steps, to_usual)
         return (game.bounded(inside + steps) - disutilities) / scale

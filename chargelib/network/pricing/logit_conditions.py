@@ -25,7 +25,7 @@ _SPARED = 0.01  # of a round's change: the share of drivers that the next may le
 _LAST_SPARED = 0.02  # of the error: that share in the last round
 # In dispersions. Single precision can reach it, and it leaves prices within about 1e-7.
 _LARGE_ERROR = 1e-6
-_HELD = 1e-5  # dispersions; the regret that it leaves is about its square
+_LAG_TOLERANCE = 1e-5  # dispersions; the regret that it leaves is about its square
 
 
 def stationary_logit_disutilities(logit: Logit, start: Floats) -> tuple[Floats, bool]:
@@ -97,7 +97,7 @@ def _with_few(logit: Logit, start: Floats) -> tuple[Floats, bool]:
 
 
 def _with_many_operators(logit: Logit, start: Floats) -> tuple[Floats, bool]:
-    """The small part of each alternative that runs through rivals' queues is held for a while."""
+    """The small part of each alternative that runs through rivals' queues is lagged for a while."""
     game = logit.game
     everyone = np.arange(len(logit.game.operators))
     own = np.zeros(game.size, dtype=int)
@@ -106,26 +106,26 @@ def _with_many_operators(logit: Logit, start: Floats) -> tuple[Floats, bool]:
     at_own_stations = np.zeros((game.size, 1))  # that part of the alternatives
     reached = False
 
-    def settle(held: Floats, change: float) -> tuple[Floats, Floats, Floats]:
+    def settle(lagged: Floats, change: float) -> tuple[Floats, Floats, Floats]:
         nonlocal disutilities, log_attraction, at_own_stations, reached
 
         def next_round(balanced: Balanced, alternatives: Floats) -> Round:
             margins = balanced.disutilities - game.unit_cost[:, None]
             now = logit.own_round(balanced, margins, alternatives, everyone, balanced.costs[:, 0])
-            return now._replace(alternatives=now.alternatives + held[:, None])
+            return now._replace(alternatives=now.alternatives + lagged[:, None])
 
-        # Each turn need only be a little tighter than the last change in what is held.
-        alternatives = at_own_stations + held[:, None]
-        error = max(0.003 * change, _HELD / 100)
+        # Each turn need only be a little tighter than the last change in what is lagged.
+        alternatives = at_own_stations + lagged[:, None]
+        error = max(0.003 * change, _LAG_TOLERANCE / 100)
         last, reached = _iterate(
             logit, next_round, own, disutilities, log_attraction, alternatives, error
         )
         disutilities = last.disutilities[:, 0]
         log_attraction = last.log_attraction
-        at_own_stations = last.alternatives - held[:, None]
+        at_own_stations = last.alternatives - lagged[:, None]
         return last.costs[:, 0], last.rates[:, 0], last.values[:, 0]
 
-    has_ended = rival_queues.hold_and_update(logit, settle, _HELD)
+    has_ended = rival_queues.iterate_with_lag(logit, settle, _LAG_TOLERANCE)
     return disutilities, has_ended and reached
 
 

@@ -1,4 +1,4 @@
-"""Stage I with traffic: prices for held times, corrected for the rerouting that a price causes."""
+"""Stage I with traffic: prices at frozen travel times, corrected for rerouting."""
 
 import dataclasses
 
@@ -35,14 +35,14 @@ def stationary_traffic_disutilities(drivers: TrafficDrivers, start: Floats) -> t
 
 
 def _premiums(drivers: TrafficDrivers, disutilities: Floats, now: Settled) -> Floats:
-    """What must be added to unit costs for held times to give operators their true gradients."""
+    """What must be added to unit costs for frozen times to give operators their true gradients."""
     game = drivers.game
     found = np.zeros(disutilities.size)
-    held = now.logit.response(disutilities)[1]
+    frozen = now.logit.response(disutilities)[1]
     for operator in game.free_operators:
         margins = (disutilities - game.unit_cost) * (game.owner == operator)
         own = (game.owner == operator) & (now.rates > 1e-9 * now.rates.max())
-        missing = (held @ margins - drivers.fall(disutilities, margins))[own] / now.rates[own]
-        slopes = held[np.ix_(own, own)] / now.rates[own, None]
+        missing = (frozen @ margins - drivers.fall(disutilities, margins))[own] / now.rates[own]
+        slopes = frozen[np.ix_(own, own)] / now.rates[own, None]
         found[own] = np.linalg.lstsq(slopes, missing, rcond=1e-6)[0]  # twins make it singular
     return found

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from chargelib.model import Floats, Ints
+from chargelib.model import TINY, Floats, Ints
 from chargelib.network.choice.logit_drivers import TIGHT
 from chargelib.network.game import NetworkGame
 from chargelib.network.verification.replies import Replies
@@ -132,5 +132,5 @@ class _Climbers:
         length, curvature = (self.game.sum_by_operator(taken * part) for part in (taken, turned))
         # Where the margin is flat or curves upwards that has no end, so it may only grow so fast.
         return np.clip(
-            length / np.maximum(curvature, 1e-6 * length + 1e-300), 0.2, 4 * self.strides + 1
+            length / np.maximum(curvature, 1e-6 * length + TINY), 0.2, 4 * self.strides + 1
         )

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from chargelib.model import Floats, Ints
+from chargelib.model import TINY, Floats, Ints
 from chargelib.model.outcome import PURE_REGRET
 from chargelib.network.game import NetworkGame
 from chargelib.network.verification.replies import Replies
@@ -37,7 +37,7 @@ def confirm(replies: Replies, rates_at: RatesAt, operators: Ints) -> None:
     here = _Point(replies.game, rates_at, replies.disutilities)
     operators = _covered(operators, game.sum_by_operator(here.rates))
     falls = here.falls(operators)
-    worth = _WORTH_TRYING * np.abs(here.earned[operators]) + 1e-300
+    worth = _WORTH_TRYING * np.abs(here.earned[operators]) + TINY
     slopes = (game.owned_by(operators).T * (here.rates - falls)).sum(axis=0)
     steps = (
         game.bounded(here.disutilities + here.strides() * game.sum_by_tariff(slopes))

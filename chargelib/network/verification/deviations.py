@@ -6,7 +6,7 @@ from chargelib.model import Floats, Ints
 from chargelib.network.choice.fixed_point import settled
 from chargelib.network.choice.logit_drivers import MOST_STEPS, Logit, Round, stepped_disutilities
 from chargelib.network.choice.queue_balance import Balanced, balance, balance_at
-from chargelib.network.choice.rival_queues import hold_and_update
+from chargelib.network.choice.rival_queues import iterate_with_lag
 from chargelib.network.game import NetworkGame, UnsettledError
 
 ROUGH = 1e-3  # an error in log rates at which values are good enough to choose starting points
@@ -136,7 +136,7 @@ class NearbyTrials:
             own = self._settle(disutilities, everyone, _ESTIMATE / 10).values[:, 0]
             return costs, rates, own + self._premium
 
-        if not hold_and_update(logit, settle, _ESTIMATE):
+        if not iterate_with_lag(logit, settle, _ESTIMATE):
             raise UnsettledError
         self.values = self._settle(disutilities, everyone, _ESTIMATE / 1000).values[:, 0]
 

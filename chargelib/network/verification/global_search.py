@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from chargelib.model import Floats, Ints
+from chargelib.model import TINY, Floats, Ints
 from chargelib.network.game import Exact, NetworkGame
 from chargelib.network.verification.replies import Replies
 from chargelib.runtime.progress import progress_over
@@ -173,7 +173,7 @@ class _Search:
 
     def _ascend(self, start: Floats) -> None:
         """Up the gradient, with each disutility as a share of its range."""
-        width = np.maximum(self.high - self.low, 1e-300)
+        width = np.maximum(self.high - self.low, TINY)
         unit = abs(self.best) or 1.0
 
         def loss(shares: Floats) -> tuple[float, Floats]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from chargelib.model import Floats, Ints
+from chargelib.model import TINY, Floats, Ints
 from chargelib.network.choice.logit_drivers import Logit
 from chargelib.network.choice.rival_queues import has_many_operators
 from chargelib.network.game import NetworkGame
@@ -67,14 +67,14 @@ def _screened(
     for start in progress_over("screening operators", starts):
         found, margins, climbers = climb(replies, trials, start, operators, COARSE)
         is_other_peak = game.max_by_operator(np.abs(found - disutilities)) > HOME * game.dispersion
-        hopes = (margins - earned) / np.maximum(np.abs(earned), 1e-300)
+        hopes = (margins - earned) / np.maximum(np.abs(earned), TINY)
         hopes += is_other_peak * _NEARLY_AS_HIGH
         winners = climbers[hopes[climbers] > gains[climbers]]
         gains[winners] = hopes[winners]
         leads = np.where(np.isin(game.owner, winners), found, leads)
     # Cheap trials err most for large operators, and for those most exposed to rivals' queues.
     sold = game.sum_by_operator(rates)
-    exposure = game.sum_by_operator(np.abs(trials.exposure) * rates) / (sold + 1e-300)
+    exposure = game.sum_by_operator(np.abs(trials.exposure) * rates) / (sold + TINY)
     rankings = (operators[np.argsort(-by[operators], kind="stable")] for by in (exposure, sold))
     thorough = np.unique([ranking[: _THOROUGH // 2] for ranking in rankings])
     return leads, np.flatnonzero(gains > _WORTH_CHECKING), thorough

@@ -29,12 +29,12 @@ class _TrafficTrials:
         disutilities = np.where(owned, trial, self._disutilities)
         error = float(errors[operator])
         now = self._drivers.settle(disutilities, max(0.1 * error**2, TIGHT))
-        held = Trials(now.logit, disutilities, movers)
-        targets = held.run(disutilities, movers, np.minimum(errors, COARSE))[1]
+        frozen = Trials(now.logit, disutilities, movers)
+        targets = frozen.run(disutilities, movers, np.minimum(errors, COARSE))[1]
         margins = (disutilities - game.unit_cost) * owned
         scale = game.dispersion
         if np.abs(targets - disutilities)[owned].max() < _NEAR * scale and error < _CAREFUL:
-            # The true slope of step 1, over a curvature from held times.
+            # The true slope of step 1, over a curvature from frozen times.
             slope = game.sum_by_tariff(now.rates - self._drivers.fall(disutilities, margins))
             own = np.diagonal(now.logit.response(disutilities)[1])
             curvature = own * (1 + own * game.queues.congestion(now.rates).convexity)
@@ -47,9 +47,9 @@ def climb_with_traffic(replies: Replies, drivers: TrafficDrivers, operators: Int
     """Each operator climbs from the given prices, and from every other starting point."""
     disutilities = replies.disutilities
     now = drivers.settle(disutilities)
-    held = Trials(now.logit, disutilities, operators)
-    held.run(disutilities, operators, np.full(replies.earned.size, ROUGH))
-    starts = [disutilities, *starting_points(now.logit, held, disutilities, now.costs, now.rates)]
+    frozen = Trials(now.logit, disutilities, operators)
+    frozen.run(disutilities, operators, np.full(replies.earned.size, ROUGH))
+    starts = [disutilities, *starting_points(now.logit, frozen, disutilities, now.costs, now.rates)]
     for mover in progress_over("verifying operators", list(operators[:, None])):
         for start in starts:
             keep_gains(replies, _TrafficTrials(drivers, disutilities), start, mover, COARSE)

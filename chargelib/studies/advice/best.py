@@ -9,27 +9,29 @@ import pandas as pd
 
 from chargelib.equilibrium import select, solve_from
 from chargelib.estimation.calibration import Calibrated
-from chargelib.model import Floats, MarketError, listed, number_argument, require_known
+from chargelib.model import TINY, Floats, MarketError, listed, number_argument, require_known
+from chargelib.model.accounts import HOURS_A_YEAR
 from chargelib.model.errors import ApproximateWarning, warn
 from chargelib.model.held_prices import with_prices_held
 from chargelib.network.precision import rough_solutions
-from chargelib.results import HOURS_A_YEAR, Displayed, Equilibrium, Result, roughly
-from chargelib.studies.advice.gains import FINE_SPACING, Question, changes_to_try
+from chargelib.results import Displayed, Equilibrium, Result, roughly
+from chargelib.studies.advice.rule import Action, Verdict, verdict
 from chargelib.studies.books import signed
 from chargelib.studies.comparison import Comparison, standing
 from chargelib.studies.uncertainty import Vary, sampling_error, uncertainty_of
 from chargelib.studies.what_if.base import INCLUDES_THEIR_MOVE, is_off_equilibrium
+from chargelib.studies.what_if.gains import FINE_SPACING, Question, changes_to_try
 from chargelib.studies.workers import ExecutorLike
 
-_SURE = 0.9  # the chance of a gain from which a change is advised
 _AGREE = 0.02  # of the gain: the most by which an estimate may differ from the verified gain
 _UNFELT = 1e-4  # of today's revenue, which it may differ by in any case
-_SMALL = 0.01  # of today's revenue: a gain that is not worth a trial
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class BestPrice(Displayed):
     """What a change in all of an operator's prices would gain, in money a year."""
+
+    _INTERNAL = ("verdict",)
 
     operator: str
     today: Calibrated
@@ -39,21 +41,26 @@ class BestPrice(Displayed):
     worth_knowing: float  # the expected value of perfect information
     draws: pd.DataFrame  # by draw: its values, and its own best `change`
     comparison: Comparison  # today against that change, as assumed and at the operator's own cost
+    verdict: Verdict
     sampling_error: float = 0.0  # the standard error of the mean gain, from having so few draws
     objection: str = ""  # why the verified comparison does not bear the curve out
     # As `curve`, for the change in the energy that it sells, as a share.
     sales: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
-    def is_advice(self) -> bool:
-        """Whether the change gains in nine draws of ten, or no draw's own would gain much more.
+    def action(self) -> Action:
+        """What to do: a price "step", a "trial", "keep" the prices, or "none" on an `objection`."""
+        return self.verdict.action
 
-        With an `objection` it never is.
-        """
-        if self.objection:
-            return False
-        is_sure = self.curve.loc[self.change, "chance"] >= _SURE
-        return bool(is_sure or self.worth_knowing < _SMALL * self.sites["revenue_before"].sum())
+    @property
+    def step(self) -> float:
+        """The change in all prices that is advised now; 0 unless the `action` is a step."""
+        return self.verdict.best_step if self.action == "step" else 0.0
+
+    @property
+    def is_advice(self) -> bool:
+        """Whether the evidence suffices to advise a `step`, or to advise keeping the prices."""
+        return self.action in ("step", "keep")
 
     @property
     def sites(self) -> pd.DataFrame:
@@ -69,43 +76,50 @@ class BestPrice(Displayed):
     @property
     def in_words(self) -> list[str]:
         """What to do, how sure that is, and when the advice would turn."""
-        price = self.today.operators.loc[self.operator, "price"]
-        move, gain = self._move_and_gain()
         if self.objection:
             return [f"No advice for {self.operator}: {self.objection}."]
-        if not self.is_advice:
+        move, gain = self._move_and_gain(self.step or self.change)
+        if self.action == "trial":
             low, high = (signed(end, 2) for end in self.draws["change"].quantile([0.05, 0.95]))
             lines = [
                 f"Too unsure to advise {self.operator}: its best change may be anywhere from "
-                f"{low} to {high} per kWh. A trial of prices would tell.",
-                f"The best bet is to {move}. On average that {gain}.",
+                f"{low} to {high} per kWh. A price trial would reduce that uncertainty.",
+                f"The best estimate is to {move}. On average that {gain}.",
             ]
-        elif abs(self.change) < price / 200:
+        elif self.action == "keep":
             lines = [f"{self.operator} should keep its prices."]
         else:
             lines = [f"{self.operator} should {move}.", f"That {gain}."]
+            if abs(self.change) > self.verdict.reach:
+                lines.append(
+                    f"A change of {signed(self.change, 2)} may gain more, but the evidence does "
+                    "not cover so large a step."
+                )
         if self.change and self.change in self.curve.index[[0, -1]]:
             lines.append("That is the end of the prices tried, so the best may lie beyond it.")
         if len(self.draws):
             lines.append(f"Being sure would be worth {roughly(self.worth_knowing, 2)} a year.")
         return [*lines, self._tipping_line()]
 
-    def _move_and_gain(self) -> tuple[str, str]:
-        """The change and what it brings, each as a part of a sentence."""
-        rises = self.sites["price_change"]
+    def _move_and_gain(self, change: float) -> tuple[str, str]:
+        """Describe this change and its gain, each as a part of a sentence."""
+        own = self.today.stations.loc[self.sites.index]
+        allowed = self.today.market.prices
+        lowest, highest = (
+            np.minimum(own["price"], allowed.min),
+            np.maximum(own["price"], allowed.max),
+        )
+        rises = (own["price"] + change).clip(lowest, highest) - own["price"]
         price = self.today.operators.loc[self.operator, "price"]
-        rates = self.today.stations.loc[rises.index, "arrival_rate"]
-        is_stopped = (rises - self.change).abs() > abs(self.change) / 2
-        mean_rise = np.average(rises, weights=rates + 1e-300) if is_stopped.any() else self.change
-        verb = "raise" if self.change > 0 else "cut"
+        mean_rise = np.average(rises, weights=own["arrival_rate"] + TINY)
         move = (
-            f"{verb} all its prices by {roughly(abs(self.change))} "
+            f"{'raise' if change > 0 else 'cut'} all its prices by {roughly(abs(change))} "
             f"per kWh, from a mean of {price:.2f} to {price + mean_rise:.2f}"
         )
-        if is_stopped.any():
+        if (is_stopped := (rises - change).abs() > abs(change) / 2).any():
             move += f" (the price range stops {listed(rises.index[is_stopped], 3)})"
 
-        best = self.curve.loc[self.change]
+        best = self.curve.iloc[np.abs(self.curve.index - change).argmin()]
         gain = f"gains about {roughly(best['mean'], 2)} a year"
         if len(self.draws):
             band = f"{roughly(best['low'], 2)} and {roughly(best['high'], 2)}"
@@ -173,9 +187,9 @@ def best_price(
         executor: Any `concurrent.futures` executor, or a Dask client.
 
     Returns:
-        The `.change` to add to all its prices, and whether that `.is_advice`; the `.curve` of gains
-        in money a year, with its `.sampling_error`; the `.tipping_response`; and `.worth_knowing`,
-        the expected value of perfect information.
+        The advised `.action` and `.step`; the `.change` with the best expected gain; the `.curve`
+        of gains in money a year, with its `.sampling_error`; the `.tipping_response`; and
+        `.worth_knowing`, the expected value of perfect information.
     """
     operator = str(operator)
     is_own = own_stations(today, operator)
@@ -216,15 +230,19 @@ def best_price(
     elif objection:
         warn(f"no advice: {objection}", ApproximateWarning)
 
+    worth_knowing = float(gains.max(axis=1).mean() - curve["mean"].max())
+    revenue = comparison.operator_year.loc["revenue", "before"]
+    decided = verdict(today, curve, revenue, worth_knowing, is_certain=not runs)
     return BestPrice(
         operator=operator,
         today=today,
         curve=curve,
         change=change,
         tipping_response=market.drivers.response * question.tipping_factor(today),
-        worth_knowing=float(gains.max(axis=1).mean() - curve["mean"].max()),
+        worth_knowing=worth_knowing,
         draws=drawn.assign(change=changes[gains.argmax(axis=1)][: len(runs)]),
         comparison=comparison,
+        verdict=decided._replace(action="none") if objection else decided,
         sampling_error=sampling_error(drawn, gains[:, curve.index.get_loc(change)]),
         objection=objection,
         sales=_curve(changes, sales).drop(columns="chance"),
@@ -266,9 +284,9 @@ def _comparison(question: Question, today: Calibrated, operator: str, change: fl
     market = question.at_cost(today.market)
     asked = question.asked(market, change)
     if question.respond:
-        held = np.where(question.is_own[:, None], asked, np.nan)
+        fixed = np.where(question.is_own[:, None], asked, np.nan)
         is_own_held = question.is_own & (operator in today.own_operators)
-        after: Result = solve_from(today, with_prices_held(market, is_own_held, asked), held=held)
+        after: Result = solve_from(today, with_prices_held(market, is_own_held, asked), fixed=fixed)
     else:
         after = select(market, asked)
     return Comparison(

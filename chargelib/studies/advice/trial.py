@@ -10,8 +10,8 @@ import scipy
 from chargelib.equilibrium import select
 from chargelib.estimation.calibration import Calibrated
 from chargelib.estimation.problem import FEWEST_STATIONS
-from chargelib.files.use import MAX_PERIODS
-from chargelib.model import Floats, Ints, Market, number_argument, random_numbers
+from chargelib.files.use import MAX_CALENDAR_PERIODS
+from chargelib.model import TINY, Floats, Ints, Market, number_argument, random_numbers
 from chargelib.model.appeal.siting import site_mates
 from chargelib.model.errors import MarketError, counted, warn
 from chargelib.model.prices import require_in_range
@@ -69,7 +69,7 @@ def price_trial(
     market = today.market
     change = number_argument("change", change)
     noise = number_argument("noise", noise, 0, 1)
-    length = number_argument("weeks", weeks, 1, MAX_PERIODS / 2)
+    length = number_argument("weeks", weeks, 1, MAX_CALENDAR_PERIODS / 2)
     if not change or not length.is_integer():
         raise MarketError("a trial needs a change other than 0, and a whole number of weeks")
     weeks = int(length)
@@ -124,7 +124,7 @@ def _relative_error(before: Floats, during: Floats, weeks: int, noise: float) ->
     moves = np.log(during / before)
     weekly_variance = noise**2 + 1 / (_WEEK * before)  # in logs; the second part is Poisson's
     weights = 1 / weekly_variance
-    spread = weights @ (moves - np.average(moves, weights=weights)) ** 2 + 1e-300
+    spread = weights @ (moves - np.average(moves, weights=weights)) ** 2 + TINY
     return math.sqrt(2 / weeks / spread)  # 2 for the two means, before and during
 
 

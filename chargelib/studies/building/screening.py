@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from chargelib.model import Floats, Market, Station, changed
+from chargelib.model import TINY, Floats, Market, Station, changed
 from chargelib.network.game import game_of
 from chargelib.network.method_choice import Logit, Methods
 from chargelib.results import Result
@@ -114,7 +114,7 @@ class Screen:
         whole = self._whole
         marginal_cost = game.per_price * whole.prices.with_vat * whole.costs_by_period
         margins = state.paid - marginal_cost - state.crowding
-        usual_margin = max(np.average(margins, weights=state.rates + 1e-300), game.dispersion)
+        usual_margin = max(np.average(margins, weights=state.rates + TINY), game.dispersion)
         cap = game.per_price * whole.prices.max
         chosen = np.clip(
             marginal_cost[self._new] + usual_margin, game.per_price * whole.prices.min, cap
@@ -222,7 +222,7 @@ class _Scan(NamedTuple):
         def at_both_levels(table: Floats) -> Floats:
             return np.moveaxis(np.take_along_axis(table, level_below + np.arange(2), -1), -1, 0)
 
-        rates = np.maximum(self.rates, 1e-300)
+        rates = np.maximum(self.rates, TINY)
         strips = np.diff(self.costs) * np.sqrt(rates[..., 1:] * rates[..., :-1])
         strips = np.append(strips, np.zeros((*costs.shape, 1)), axis=-1)  # none past the last level
         areas = np.cumsum(strips[..., ::-1], axis=-1)[..., ::-1]
@@ -231,7 +231,7 @@ class _Scan(NamedTuple):
         rate_below, rate_above = at_both_levels(rates)
         along_costs = (costs - cost_below) / (cost_above - cost_below)
         rate = rate_below * (rate_above / rate_below) ** along_costs
-        along_rates = (rate_below - rate) / np.maximum(rate_below - rate_above, 1e-300)
+        along_rates = (rate_below - rate) / np.maximum(rate_below - rate_above, TINY)
 
         def in_step_with_rate(table: Floats) -> Floats:
             below, above = at_both_levels(table)

@@ -16,7 +16,8 @@ import pandas as pd
 
 from chargelib.equilibrium import solve_from
 from chargelib.model import Floats, MarketError, changed
-from chargelib.results import HOURS_A_YEAR, Result
+from chargelib.model.accounts import HOURS_A_YEAR
+from chargelib.results import Result
 from chargelib.studies.building.options import Option, built
 from chargelib.studies.building.screening import Screen
 from chargelib.studies.building.years import Years
@@ -91,7 +92,7 @@ class Markets:
         flows = dict.fromkeys([*self._owners, ""], 0.0)
         for share, result in zip(self._shares, results, strict=True):
             owners = np.array(result.market.owners)
-            profits = result.accounts["profit"].to_numpy()
+            profits = result.with_fees["profit"].to_numpy()
             for owner in self._owners:
                 flows[owner] += share * profits[owners == owner].sum()
             flows[""] += share * result.totals["welfare"] if self._counts_welfare else 0

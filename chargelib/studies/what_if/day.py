@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from chargelib.equilibrium import held, solve_from
+from chargelib.equilibrium import at_same_prices, solve_from
 from chargelib.model import MarketError, listed, shown, warn
 from chargelib.model.changes import changed, with_cost, with_each
 from chargelib.model.checking.fields import Number, Positive, Section, checked
@@ -80,7 +80,7 @@ def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
     if shared.is_off_equilibrium(base):
         warn(shared.INCLUDES_THEIR_MOVE)
     comparisons = {
-        name: Comparison(str(name), held(before, after), solve_from(before, after))
+        name: Comparison(str(name), at_same_prices(before, after), solve_from(before, after))
         for name, after in markets.items()
     }
     for comparison in comparisons.values():

@@ -7,11 +7,12 @@ import numpy as np
 
 from chargelib.equilibrium import select, solve_from
 from chargelib.model import listed
+from chargelib.model.accounts import HOURS_A_YEAR
 from chargelib.model.held_prices import holders, with_prices_held
-from chargelib.results import HOURS_A_YEAR, Result, roughly
-from chargelib.studies.advice.gains import FINE_SPACING, Question, changes_to_try
+from chargelib.results import Result, roughly
 from chargelib.studies.books import has_real_units, signed
 from chargelib.studies.comparison import Comparison
+from chargelib.studies.what_if.gains import FINE_SPACING, Question, changes_to_try
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -7,7 +7,8 @@ import numpy as np
 
 from chargelib.equilibrium import select
 from chargelib.model import Market, MarketError, changed, number_argument, require_known
-from chargelib.results import HOURS_A_YEAR, Result
+from chargelib.model.accounts import HOURS_A_YEAR
+from chargelib.results import Result
 from chargelib.studies.books import has_real_units, signed
 from chargelib.studies.comparison import Comparison
 from chargelib.studies.what_if.base import Base, compare, loaded

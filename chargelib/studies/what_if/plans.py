@@ -9,8 +9,9 @@ import pandas as pd
 
 from chargelib.files.tables import RowsLike
 from chargelib.model import Market, number_argument
+from chargelib.model.accounts import HOURS_A_YEAR
 from chargelib.model.errors import ApproximateWarning, MarketError, listed, require_known, warn
-from chargelib.results import HOURS_A_YEAR, Result
+from chargelib.results import Result
 from chargelib.runtime.progress import progress_bar
 from chargelib.studies.books import warn_of_implausible_costs
 from chargelib.studies.building.options import Offer, closures_of, offers_of, options_of

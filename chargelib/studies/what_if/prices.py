@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from chargelib.equilibrium import held, solve_from
+from chargelib.equilibrium import at_same_prices, solve_from
 from chargelib.files.markets import load_market
 from chargelib.model import Market, MarketError, listed, number_argument, shown
 from chargelib.model.changes import changed, with_cost, with_each
@@ -91,9 +91,9 @@ def set_price(base: Base, prices: PricesLike, respond: bool = True) -> Compariso
     }
     after: Base = with_each(market, lambda station: keys.get(station.name, {}))
     if not respond:
-        after = held(before, market, asked)
+        after = at_same_prices(before, market, asked)
     elif any(one["fixed_price"] is None for one in keys.values()):  # for this answer only
-        after = solve_from(before, load_market(after), held=asked)
+        after = solve_from(before, load_market(after), fixed=asked)
     title = f"New prices of {listed(actors, 4)}; the others {'respond' if respond else 'hold'}"
     return replace(compare(before, after, title), actors=actors)
 

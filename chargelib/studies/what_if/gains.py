@@ -9,11 +9,10 @@ import scipy
 
 from chargelib.estimation.calibration import Calibrated, Evidence, matched
 from chargelib.estimation.matching import with_implied_costs, with_response
-from chargelib.model import COLUMNS, Floats, Flows, Market, MarketError, with_columns
-from chargelib.model.outcome import PERIOD_COLUMNS
+from chargelib.model import TINY, Floats, Flows, Market, MarketError, with_columns
+from chargelib.model.accounts import HOURS_A_YEAR, accounts_of, sales_of
 from chargelib.network.precision import rough_solutions
 from chargelib.network.solver import flows_by_prices
-from chargelib.results import HOURS_A_YEAR
 
 _MOST_ROUNDS = 20  # of either search; a handful is usual
 _FURTHEST = 30  # times the assumed response, or that part of it, beyond which none is sought
@@ -158,7 +157,6 @@ class _Seller:
         self._market = question.at_cost(market)
         lowest = question.asked(market, question.changes[0])
         self._flows_at = flows_by_prices(self._market, lowest, question.is_own)
-        self._fixed_cost = np.array([s.fixed_cost for s in market.stations]) @ question.is_own
 
     def today(self) -> _Sales:
         return self._summed(self._flows_at(self._question.prices, False))
@@ -172,12 +170,9 @@ class _Seller:
 
     def _summed(self, flows: Flows) -> _Sales:
         market = self._market
-        totals = dict(zip(COLUMNS, flows.table[self._question.is_own].sum(axis=0), strict=True))
-        drivers = totals["arrival_rate"] + 1e-300
-        if flows.by_segment:
-            pays_posted = [segment.pays_posted for segment in market.driver_kinds]
-            paying = flows.by_segment.rates[pays_posted].sum(axis=0)
-        else:
-            assert flows.by_period is not None
-            paying = flows.by_period[..., PERIOD_COLUMNS.index("arrival_rate")] * market.hour_shares
-        return _Sales(drivers, (totals["profit"] + self._fixed_cost) / drivers, paying)
+        is_own = self._question.is_own
+        rates = sales_of(market, flows).rates
+        drivers = rates[:, is_own].sum() + TINY
+        margin = accounts_of(market, flows).gross_margin[is_own].sum()
+        paying = rates[[kind.pays_posted for kind in market.driver_kinds]].sum(axis=0)
+        return _Sales(drivers, margin / drivers, paying)

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from chargelib.files.registers.sites import port_id, sites_by_port
-from chargelib.files.statuses.rows import COUNTS, IDS, FileRows
 from chargelib.files.tables.roles import text_of
 from chargelib.files.tables.times import distinct_rows, is_wild
+from chargelib.logs.status_rows.rows import COUNTS, IDS, FileRows
 from chargelib.model import counted, listed, warn
 
 _JOINTS = ("", "-", "_", "/", ":", ".")  # between a charger's id and its connector's number

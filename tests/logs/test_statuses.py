@@ -132,7 +132,7 @@ def test_refusals(read, monkeypatch):
         read(feed({"A": CHANGES["DEVE1"]}))
     with pytest.raises(MarketError, match="miss some hours"):
         read(feed(CHANGES)).day()
-    monkeypatch.setattr("chargelib.estimation.statuses.MAX_STATUSES", 9)
+    monkeypatch.setattr("chargelib.logs.statuses.MAX_STATUSES", 9)
     with pytest.raises(MarketError, match="10 rows are over the limit of 9"):
         read(feed(CHANGES))
 

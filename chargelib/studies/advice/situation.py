@@ -1,6 +1,7 @@
 """The user's files, checked before any long work; and today's market, calibrated to them."""
 
 import os
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,16 +14,17 @@ from chargelib.equilibrium import select
 from chargelib.estimation.assumptions import money_unit
 from chargelib.estimation.build import build_market
 from chargelib.estimation.calibration import Calibrated, calibrate, evidence_of, posted_prices
+from chargelib.estimation.cleaning import LEAST_CHANGE
 from chargelib.estimation.fitting import fit
 from chargelib.estimation.problem import FEWEST_STATIONS
 from chargelib.estimation.result import Fit
-from chargelib.estimation.sessions import read_sessions
 from chargelib.files.registers.layout import FAST_KW
 from chargelib.files.registers.stations import read_stations
 from chargelib.files.use import MEASURES, read_use
-from chargelib.model import Market, MarketError, listed, number_argument, require_known, warn
+from chargelib.logs.sessions import read_sessions
+from chargelib.model import Market, MarketError, listed, number_argument, require_known, shown, warn
 from chargelib.model.errors import DataWarning, spelled_as
-from chargelib.report.money import Money, currency_code, is_like_euro
+from chargelib.studies.advice.rule import is_measured
 
 File = str | os.PathLike[str]
 
@@ -74,11 +76,19 @@ class Inputs(NamedTuple):
     use: pd.DataFrame | None
     billing: pd.DataFrame | None  # by week
     trial: pd.DataFrame | None
-    money: Money
+    currency: str
+    cent: float  # the smallest change in price that is worth advising
 
     @property
     def own(self) -> list[str]:
         return [s.name for s in self.market.stations if s.owner == self.operator]
+
+    @property
+    def prices_changed(self) -> bool:
+        """Whether any price changed within the billing export."""
+        assert self.billing is not None
+        by_site = self.billing.groupby("name")["price"]
+        return bool((by_site.max() - by_site.min() > LEAST_CHANGE * by_site.min()).any())
 
     @property
     def history(self) -> pd.DataFrame | None:
@@ -95,9 +105,7 @@ class Situation(NamedTuple):
     @property
     def is_measured(self) -> bool:
         """Whether the response to price comes from the operator's own data."""
-        return bool(
-            self.fitted and self.fitted.estimates.loc["price_response", "basis"] == "fitted"
-        )
+        return is_measured(self.today)
 
 
 def read_inputs(request: Request) -> Inputs:
@@ -125,7 +133,7 @@ def read_inputs(request: Request) -> Inputs:
     if request.sessions is not None:
         billing = _named_use(read_sessions(request.sessions).use("week"), market)
     prices = _prices(request, stations, market, billing)
-    if prices.median() > _DEAR and not is_like_euro(code):
+    if prices.median() > _DEAR and code not in ("EUR", "USD", "CAD", "AUD", "GBP", "CHF"):
         assumed["usual_price"] = float(prices.median())
         market = build_market(stations, **assumed)  # type: ignore[arg-type]
 
@@ -150,7 +158,8 @@ def read_inputs(request: Request) -> Inputs:
         use=None if use is None else _named_use(use, market),
         billing=billing,
         trial=None if request.trial is None else _filled_trial(request.trial, market),
-        money=Money(code, 0.01 * money_unit(float(prices.median()))),
+        currency=code,
+        cent=0.01 * money_unit(float(prices.median())),
     )
 
 
@@ -188,7 +197,7 @@ def _prices(
     if billing is None:
         return prices
     billed = billing.groupby("name")["price"].last().reindex(prices.index)
-    differs = (billed - prices).abs() > 0.025 * prices
+    differs = (billed - prices).abs() > LEAST_CHANGE * prices
     if differs.any():
         warn(
             "the last prices in the billing export are not those given for "
@@ -198,6 +207,7 @@ def _prices(
 
 
 def situation_of(inputs: Inputs) -> Situation:
+    """Fit the response to price if the history allows it, and calibrate today's market."""
     fitted = None
     history = inputs.history
     if history is not None and history["name"].nunique() >= FEWEST_STATIONS:
@@ -229,7 +239,7 @@ def _at_todays_prices(inputs: Inputs) -> pd.DataFrame | None:
             continue
         rows = rows.dropna(subset=list(MEASURES), how="all")
         today = rows["name"].map(inputs.prices)
-        is_other = (rows["price"] - today).abs() > 0.025 * today
+        is_other = (rows["price"] - today).abs() > LEAST_CHANGE * today
         share_of_others = is_other.groupby(rows["period"], observed=True).mean()
         periods = share_of_others.index[share_of_others < 0.1][-_RECENT:]
         if len(periods):
@@ -245,3 +255,10 @@ def _mean_use(rows: pd.DataFrame) -> pd.DataFrame:
     by_site = rows[~((rows["sessions"] == 0) & (usual >= 12))].groupby("name")
     sums = by_site[["sessions", "kwh", "hours"]].sum(min_count=1)
     return sums.assign(busy_ports=by_site["busy_ports"].mean()).reset_index()
+
+
+def currency_code(given: str) -> str:
+    code = given.strip().upper()
+    if not re.fullmatch("[A-Z]{3}", code):
+        raise MarketError(f"currency is {shown(given)}; give a code of three letters, such as EUR")
+    return code

@@ -1,28 +1,25 @@
 """The one thing to do: a step in price that the evidence covers, a trial, or nothing."""
 
 import warnings
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy
 
+from chargelib.estimation.cleaning import LEAST_CHANGE
 from chargelib.model import MarketError
+from chargelib.model.accounts import HOURS_A_YEAR
 from chargelib.model.errors import DataWarning
-from chargelib.report.situation import Situation
-from chargelib.results import HOURS_A_YEAR
 from chargelib.studies.advice.best import BestPrice, best_price
+from chargelib.studies.advice.rule import Action
+from chargelib.studies.advice.situation import Situation
 from chargelib.studies.advice.trial import PriceTrial, price_trial
+from chargelib.studies.books import annual_accounts
 from chargelib.studies.ranges import ranges
 from chargelib.studies.what_if.base import is_off_equilibrium
 from chargelib.studies.what_if.prices import set_price
 
-_UNTESTED_CENTS = 10  # the largest step that is advised without a measurement
-_MOST_CENTS = 20  # and with one
-_SURE = 0.9  # the chance of a gain from which a step is advised
-_SURE_IF_MEASURED = 0.7  # since then the alternative is no trial, but today's prices
-_FELT = 0.002  # of revenue: a smaller gain is not worth new prices
-_WORTH_A_TRIAL = 0.005  # of revenue: what being sure must be worth
 _TELLS = 0.9  # the chance with which a trial should point the right way
 _JUST_TELLS = 0.8  # and must, if it is the largest
 # In turn: the change, as a multiple of the usual one; and the weeks. Drivers need some to notice.
@@ -37,7 +34,7 @@ class Trial(NamedTuple):
 
 
 class Decision(NamedTuple):
-    action: Literal["step", "trial", "keep", "none"]
+    action: Action
     advice: BestPrice
     reach: float  # the largest change in price that the evidence covers
     step: float  # as advised, or else the best bet within reach; it may be 0
@@ -47,6 +44,24 @@ class Decision(NamedTuple):
     def at(self, table: pd.DataFrame, change: float) -> pd.Series:
         """The row of `advice.curve` or `advice.sales` that is nearest to this change."""
         return table.iloc[np.abs(table.index - change).argmin()]
+
+    @property
+    def year(self) -> pd.Series:
+        """Today's annual accounts of the operator."""
+        return annual_accounts(self.advice.today, [self.advice.operator])
+
+    def break_even(self, change: float) -> float:
+        """Return the relative change in sales at which this change in price gains nothing."""
+        margin = self.year["revenue"] - self.year["energy_cost"]
+        gain = self.at(self.advice.curve, change)["mean"]
+        sales = self.at(self.advice.sales, change)["mean"]
+        margin_at_todays_sales = (margin + gain) / (1 + sales)
+        return float(margin / margin_at_todays_sales - 1)
+
+    def revenue_change(self, change: float) -> float:
+        """Return the expected gain in profit, plus the cost of the added energy."""
+        sales = self.at(self.advice.sales, change)["mean"]
+        return self.at(self.advice.curve, change)["mean"] + sales * self.year["energy_cost"]
 
 
 class RivalsCut(NamedTuple):
@@ -69,44 +84,25 @@ class PastChange(NamedTuple):
 
 
 def decide(situation: Situation) -> Decision:
+    """Ask `best_price`, and plan the trial that it may call for."""
     inputs = situation.inputs
-    cent = inputs.money.cent
     respond = not is_off_equilibrium(situation.today)
     advice = best_price(
         situation.today, inputs.operator, respond=respond, draws=inputs.request.draws
     )
-    revenue = advice.year.loc["revenue", "today"]
-
-    # Whole cents, as far as prices were tested.
-    cents = _UNTESTED_CENTS
-    if situation.is_measured and inputs.history is not None:
-        by_site = inputs.history.groupby("name")["price"]
-        spans = by_site.max() - by_site.min()
-        cents = int(np.clip(round(spans[spans > spans.max() / 3].median() / cent), 1, _MOST_CENTS))
-    steps = np.arange(-cents, cents + 1) * cent
-    near = advice.curve.reindex(steps, method="nearest", tolerance=cent / 2).dropna()
-    paying = near[near["mean"] > _FELT * revenue]
-    sure = paying[paying["chance"] >= (_SURE_IF_MEASURED if situation.is_measured else _SURE)]
-    best = sure if len(sure) else paying
-    step = float(best["mean"].idxmax()) if len(best) else 0.0
-
+    action, step, reach = advice.verdict
     trial = None
     if not (situation.is_measured or advice.objection):
         trial = _telling_trial(situation, advice, -1 if (step or advice.change) < 0 else 1)
-    action: Literal["step", "trial", "keep", "none"] = "keep"
-    if advice.objection:
-        action = "none"
-    elif len(sure):
-        action = "step"
-    elif trial and advice.worth_knowing > _WORTH_A_TRIAL * revenue:
-        action = "trial"
-    return Decision(action, advice, cents * cent, step, trial, respond)
+    if action == "trial" and trial is None:
+        action = "keep"
+    return Decision(action, advice, reach, step, trial, respond)
 
 
 def _telling_trial(situation: Situation, advice: BestPrice, direction: int) -> Trial | None:
     """The smallest that would tell which way to move."""
     inputs = situation.inputs
-    usual = abs(inputs.request.trial_change) * 100 * inputs.money.cent
+    usual = abs(inputs.request.trial_change) * 100 * inputs.cent
     assumed = situation.today.market.drivers.response
     distances = (advice.draws["price_response"] - advice.tipping_response).abs().fillna(np.inf)
     for factor, weeks in _TRIALS:
@@ -134,7 +130,7 @@ def rivals_cut(situation: Situation) -> RivalsCut | None:
     if others.empty:
         return None
     rival = inputs.rival or str(others.idxmax())
-    cut = inputs.request.rival_cut * 100 * inputs.money.cent
+    cut = inputs.request.rival_cut * 100 * inputs.cent
     lowered = (today.stations["price"] - cut).clip(lower=today.market.prices.min)
 
     def own_year(*cutting: str) -> pd.Series:
@@ -160,7 +156,7 @@ def past_change(situation: Situation) -> PastChange | None:
     today = situation.today
     first = billing[billing["name"].isin(situation.inputs.own)].groupby("name")["price"].first()
     rises = today.stations["price"][first.index] - first
-    old = first[rises.abs() > 0.025 * first]
+    old = first[rises.abs() > LEAST_CHANGE * first]
     if old.empty:
         return None
     respond = not is_off_equilibrium(today)

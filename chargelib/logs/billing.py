@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from chargelib.estimation.tariffs import Tariff, tariffs_of
 from chargelib.files.tables.times import is_wild
-from chargelib.files.use import MAX_PERIODS
-from chargelib.model import Floats, MarketError, counted, listed, shown, warn
+from chargelib.files.use import MAX_CALENDAR_PERIODS
+from chargelib.logs.tariffs import Tariff, tariffs_of
+from chargelib.model import TINY, Floats, MarketError, counted, listed, shown, warn
 
 _PERIODS = {"month": ("M", "%Y-%m"), "week": ("W-SUN", "%Y-%m-%d")}  # pandas' name, and a label
 _IMPROBABLE = 15  # sessions that were due at a site while it had none
@@ -14,16 +14,17 @@ _HOUR = pd.Timedelta(hours=1)
 
 
 def use_by_period(sales: pd.DataFrame, by: str) -> pd.DataFrame:
-    """`Calibration.use`, from rows of `start`, `kwh`, `site` and perhaps `price`."""
+    """`SessionLog.use`, from rows of `start`, `kwh`, `site` and perhaps `price`."""
     if not isinstance(by, str) or by not in _PERIODS:
         raise MarketError(f"by is {shown(by)}; give 'month' or 'week'")
     sales = _placed_sales(sales)
     frequency, label = _PERIODS[by]
     first_day = sales["start"].iloc[0].normalize()
     periods = pd.period_range(first_day, sales["start"].iloc[-1], freq=frequency)
-    if len(periods) > MAX_PERIODS:
+    if len(periods) > MAX_CALENDAR_PERIODS:
         raise MarketError(
-            f"the log has {len(periods):,} {by}s, over the limit of {MAX_PERIODS}; use an extract"
+            f"the log has {len(periods):,} {by}s, over the limit of {MAX_CALENDAR_PERIODS}; "
+            "use an extract"
         )
 
     # From here on, times are in hours since the first day began.
@@ -103,4 +104,4 @@ def _mean_prices(tariff: Tariff, edges: Floats) -> Floats:
     changes = np.where(is_at_edge, nearest, (earliest + latest) / 2)
     bounds = np.concatenate([[-np.inf], np.maximum.accumulate(changes), [np.inf]])
     held = np.diff(np.clip(bounds, edges[:-1, None], edges[1:, None]))  # by period and price
-    return np.asarray(held @ tariff.prices / np.maximum(held.sum(axis=1), 1e-300)).round(6)
+    return np.asarray(held @ tariff.prices / np.maximum(held.sum(axis=1), TINY)).round(6)

@@ -25,7 +25,7 @@ EXAMPLE = "states={2: 'free', 3: 'busy', 5: 'out of order', 0: 'unknown'}"
 
 
 def own_words(states: Mapping[object, str] | None) -> dict[str, int]:
-    """The user's `states`, checked."""
+    """Check the user's own words for states, and return the state that each means."""
     if states is None:
         return {}
     if not isinstance(states, Mapping):

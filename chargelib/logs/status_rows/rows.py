@@ -7,8 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from chargelib.files.statuses import documents
-from chargelib.files.statuses.states import (
+from chargelib.files.tables.header import Origin, folded
+from chargelib.files.tables.numbers import number_column
+from chargelib.files.tables.roles import by_role, code_of, each, how_to_name, wanted_names
+from chargelib.files.tables.table import read_table
+from chargelib.files.tables.times import Times, distinct_rows, placed, read_times, zones_of
+from chargelib.logs.status_rows import documents
+from chargelib.logs.status_rows.states import (
     BUSY,
     EXAMPLE,
     FREE,
@@ -17,11 +22,6 @@ from chargelib.files.statuses.states import (
     UNKNOWN,
     state_of,
 )
-from chargelib.files.tables.header import Origin, folded
-from chargelib.files.tables.numbers import number_column
-from chargelib.files.tables.roles import by_role, code_of, each, how_to_name, wanted_names
-from chargelib.files.tables.table import read_table
-from chargelib.files.tables.times import Times, distinct_rows, placed, read_times, zones_of
 from chargelib.model import Ints, MarketError, counted, listed, shown
 
 MAX_STATUSES = 10_000_000
@@ -80,6 +80,7 @@ class FileRows(NamedTuple):
 
 
 def read_rows(path: Path, options: Options) -> FileRows:
+    """Read one file of statuses, leaving out the rows that lack a port or a time."""
     known = wanted_names(_COLUMNS, options.columns)
     whole, origin = read_table(path, known, most=MAX_STATUSES, unpack=documents.unpack)
     table = _under_roles(whole, origin, options.columns or {})

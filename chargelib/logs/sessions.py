@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chargelib.estimation.billing import use_by_period
 from chargelib.files.atomic import as_path
-from chargelib.files.session_logs import read_log
 from chargelib.files.tables.money import lacks_vat
 from chargelib.files.tables.roles import Where
 from chargelib.files.tables.text import reading_in
+from chargelib.logs.billing import use_by_period
+from chargelib.logs.session_rows import read_log
 from chargelib.model import Floats, MarketError, listed, number_argument, shown, warn
 from chargelib.results import Displayed
 
@@ -73,7 +73,7 @@ class Rhythm(Displayed):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Calibration(Rhythm):
+class SessionLog(Rhythm):
     """What the usable sessions say, in hours and kWh."""
 
     sessions: pd.DataFrame  # those kept, by line: start, minutes, kwh, and any site and price
@@ -162,7 +162,7 @@ def read_sessions(
     day_first: bool | None = None,
     time_zone: str | None = None,
     encoding: str | None = None,
-) -> Calibration:
+) -> SessionLog:
     """Measure stays, energy and the daily rhythm from a log of sessions, such as a billing export.
 
     Args:
@@ -219,7 +219,7 @@ def read_sessions(
     money_column = origin.roles.get("price", origin.roles.get("amount", ""))
     in_utc = bool(log["in_utc"][kept.index].any())
     report = origin.served() + (" Times are in UTC." if in_utc else "")
-    result = Calibration(
+    result = SessionLog(
         sessions=kept,
         set_aside=reason[~is_kept].astype(str).rename_axis("line"),
         report=report,

@@ -1,6 +1,6 @@
 """Files of ports' states over time, as a row for each port and moment.
 
-May import `registers`, `tables` and `model`. Read it in this order:
+Read it in this order:
 
 states     the words for free, busy and out of order
 documents  OCPI's and DATEX II's nested JSON, as flat records

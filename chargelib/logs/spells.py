@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from chargelib.files.statuses.rows import COUNTS
+from chargelib.logs.status_rows.rows import COUNTS
 from chargelib.model import Floats, Ints, counted, listed
 
 _OPENING = 0.25  # hours, within which a feed's first reading is complete

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chargelib.estimation.build import stations_table
-from chargelib.estimation.sessions import Rhythm
-from chargelib.estimation.spells import Guess, Rules, known_ports, spells_of
 from chargelib.files.atomic import as_path
 from chargelib.files.registers.layout import FAST_KW
 from chargelib.files.registers.sites import sites_by_port
-from chargelib.files.statuses.ports import Feed, feed_of
-from chargelib.files.statuses.rows import MAX_STATUSES, Options, read_rows
-from chargelib.files.statuses.states import own_words
+from chargelib.files.station_table import stations_table
 from chargelib.files.tables import TableLike
 from chargelib.files.tables.text import read_bytes, reading_in, refuse_rows
+from chargelib.logs.sessions import Rhythm
+from chargelib.logs.spells import Guess, Rules, known_ports, spells_of
+from chargelib.logs.status_rows.ports import Feed, feed_of
+from chargelib.logs.status_rows.rows import MAX_STATUSES, Options, read_rows
+from chargelib.logs.status_rows.states import own_words
 from chargelib.model import Floats, Ints, MarketError, counted, listed, number_argument, warn
 
 
@@ -122,6 +122,7 @@ def _in_hours(name: str, minutes: float | None) -> float | None:
 
 
 def _read_feed(files: object, stations: pd.DataFrame, options: Options) -> Feed:
+    """Read all files of statuses into one feed, within the limit on their rows together."""
     paths = [*map(as_path, files if np.iterable(files) and not isinstance(files, str) else [files])]
     if not paths:
         raise MarketError("files is empty; give the path of a table of statuses, or a list of them")
@@ -151,7 +152,7 @@ def _with_register(ports: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFrame:
 
 
 def _hours_by_port(spells: pd.DataFrame, ports: pd.DataFrame) -> pd.DataFrame:
-    """`Statuses.ports`."""
+    """Sum each port's hours with a known state, busy, stuck and out of order."""
     is_sound = ~spells["stuck"]
     weights = {
         "known": is_sound * known_ports(spells),
