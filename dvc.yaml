@@ -257,7 +257,7 @@ stages:
       chargelib/equilibrium.py, chargelib/model, chargelib/results.py, chargelib/runtime,
       chargelib/files/__init__.py, chargelib/files/atomic.py, chargelib/files/graphml.py,
       chargelib/files/market_tables.py, chargelib/files/markets.py, chargelib/files/outlines.py,
-      chargelib/files/roads.py, chargelib/logs, chargelib/files/tables,
+      chargelib/files/roads.py, chargelib/logs, chargelib/auditing, chargelib/files/tables,
       chargelib/files/tntp.py, chargelib/files/use.py, chargelib/files/registers/__init__.py,
       chargelib/files/registers/cells.py,
       chargelib/files/registers/sites.py, chargelib/files/use_by_columns.py,
@@ -299,7 +299,7 @@ stages:
       chargelib/duopoly, chargelib/equilibrium.py, chargelib/model, chargelib/results.py,
       chargelib/runtime, chargelib/files/__init__.py, chargelib/files/atomic.py,
       chargelib/files/graphml.py, chargelib/files/market_tables.py, chargelib/files/markets.py,
-      chargelib/files/outlines.py, chargelib/files/roads.py, chargelib/logs,
+      chargelib/files/outlines.py, chargelib/files/roads.py, chargelib/logs, chargelib/auditing,
       chargelib/files/tables, chargelib/files/tntp.py, chargelib/files/use.py,
       chargelib/files/registers/__init__.py, chargelib/files/registers/cells.py,
       chargelib/files/registers/sites.py, chargelib/files/use_by_columns.py,
@@ -323,7 +323,7 @@ stages:
       "${your_market.stations_file}", ../markets, ../pipeline, ../requirements.txt,
       ../chargelib/__init__.py, ../chargelib/__init__.pyi, ../chargelib/duopoly,
       ../chargelib/equilibrium.py, ../chargelib/model, ../chargelib/results.py,
-      ../chargelib/runtime, ../chargelib/files, ../chargelib/logs, ../chargelib/estimation, ../chargelib/network,
+      ../chargelib/runtime, ../chargelib/files, ../chargelib/logs, ../chargelib/auditing, ../chargelib/estimation, ../chargelib/network,
       ../chargelib/observed.py, ../chargelib/plots, ../chargelib/studies, ../chargelib/traffic,
       ../chargelib/what_if.py, ../chargelib/paper/__init__.py, ../chargelib/paper/__init__.pyi,
       ../chargelib/paper/settings.py
@@ -365,7 +365,7 @@ stages:
     deps: [
       markets/town, markets/example, pipeline, requirements.txt, chargelib/__init__.py,
       chargelib/__init__.pyi, chargelib/duopoly, chargelib/equilibrium.py, chargelib/model,
-      chargelib/results.py, chargelib/runtime, chargelib/files, chargelib/logs, chargelib/estimation,
+      chargelib/results.py, chargelib/runtime, chargelib/files, chargelib/logs, chargelib/auditing, chargelib/estimation,
       chargelib/network, chargelib/observed.py, chargelib/plots, chargelib/studies,
       chargelib/traffic, chargelib/what_if.py, chargelib/paper/__init__.py,
       chargelib/paper/__init__.pyi, chargelib/paper/settings.py
@@ -393,7 +393,7 @@ stages:
       markets/example, pipeline, requirements.txt, chargelib/__init__.py, chargelib/__init__.pyi,
       chargelib/report,
       chargelib/duopoly, chargelib/equilibrium.py, chargelib/model, chargelib/results.py,
-      chargelib/runtime, chargelib/files, chargelib/logs, chargelib/estimation, chargelib/network,
+      chargelib/runtime, chargelib/files, chargelib/logs, chargelib/auditing, chargelib/estimation, chargelib/network,
       chargelib/observed.py, chargelib/plots, chargelib/studies, chargelib/traffic,
       chargelib/what_if.py, chargelib/paper/__init__.py, chargelib/paper/__init__.pyi,
       chargelib/paper/settings.py
@@ -412,7 +412,7 @@ stages:
       chargelib/equilibrium.py, chargelib/model, chargelib/results.py, chargelib/runtime,
       chargelib/files/__init__.py, chargelib/files/atomic.py, chargelib/files/graphml.py,
       chargelib/files/market_tables.py, chargelib/files/markets.py, chargelib/files/outlines.py,
-      chargelib/files/roads.py, chargelib/logs, chargelib/files/tables,
+      chargelib/files/roads.py, chargelib/logs, chargelib/auditing, chargelib/files/tables,
       chargelib/files/tntp.py, chargelib/files/use.py, chargelib/files/registers/__init__.py,
       chargelib/files/registers/cells.py,
       chargelib/files/registers/sites.py, chargelib/files/use_by_columns.py,

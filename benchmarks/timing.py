@@ -5,7 +5,7 @@ import resource
 import statistics
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -44,3 +44,8 @@ def in_new_process(work: Callable[..., Any], *arguments: Any) -> tuple[Any, floa
     """The result, and the peak memory in GB."""
     with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
         return fresh.submit(_with_peak, work, *arguments).result()
+
+
+def on_two_cores(work: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:
+    with ProcessPoolExecutor(2, get_context("spawn")) as workers:
+        return list(workers.map(work, jobs))

@@ -8,6 +8,7 @@ from . import paper as paper
 from . import plots as plots
 from . import studies as studies
 from . import what_if as what_if
+from .auditing.result import audit as audit
 from .equilibrium import assign as assign
 from .equilibrium import select as select
 from .equilibrium import solve as solve

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from chargelib.equilibrium import verified_at
+from chargelib.estimation.ledger import Ledger, is_ledger, ledger_in, with_channels
 from chargelib.estimation.matching import (
     with_energy,
     with_implied_costs,
@@ -22,6 +23,7 @@ from chargelib.files.markets import MarketLike, load_market
 from chargelib.files.own_costs import CostsLike, read_own_costs
 from chargelib.files.tables import TableLike
 from chargelib.files.use import MEASURES, read_prices, read_use
+from chargelib.logs.billing import use_of
 from chargelib.model import Floats, Market, MarketError, PricesLike, number_argument, warn
 from chargelib.model.errors import (
     ApproximateWarning,
@@ -49,6 +51,8 @@ class Evidence(NamedTuple):
     use: pd.DataFrame | None  # from `read_use`
     known_costs: dict[str, float]
     own_costs: pd.DataFrame | None = None  # from `read_own_costs`
+    ledger: Ledger | None = None  # its periods at today's prices
+    history: pd.DataFrame | None = None  # the use in all of its periods
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -159,7 +163,9 @@ def calibrate(
             tariff's, or else its operator's median, or else the market's. With a day, also a
             DataFrame of stations or operators by periods.
         use: As for `fit`, for one period. The observed stations then have exactly that use, as
-            a mean over any day. Sessions and kWh together set the energy of a visit.
+            a mean over any day. Sessions and kWh together set the energy of a visit. A ledger from
+            `read_sessions` also sets the kinds of driver, and any of your prices that are missing.
+            Each of its sites counts since its last change of price.
         known_costs: By operator, a true cost per unit of energy, without VAT. The response to
             price is set so that their implied costs meet it, on average over their sales.
         own_costs: Your true costs per unit of energy, without VAT: by operator or station, or as a
@@ -206,6 +212,16 @@ def evidence_of(
 ) -> tuple[Evidence, Filled]:
     """The arguments of `calibrate`, read and checked."""
     posted = posted_prices(market, prices)
+    ledger = history = None
+    if isinstance(use, pd.DataFrame) and is_ledger(use):
+        whole = ledger_in(use, market)
+        history = use_of(whole.rows)
+        ledger = whole.at_latest_prices()
+        use = ledger.mean_use
+        billed = history.groupby("name")["price"].last().reindex(market.names).to_numpy()
+        posted = np.where(np.isnan(posted), billed[:, None], posted)
+        if market.kinds and {kind.name for kind in market.kinds} != set(ledger.sales.index):
+            warn("the ledger's sales channels replace the market's kinds of driver")
     filled = _filled(market, posted)
     _warn_of_doubtful_prices(market, *filled)
     known = _known(market, known_costs)
@@ -215,7 +231,7 @@ def evidence_of(
             f"{listed(both, 4)} is in both own_costs and known_costs. The second takes its prices "
             "for its best, and the first does not; keep one"
         )
-    return Evidence(posted, _use(market, use), known, own), filled
+    return Evidence(posted, _use(market, use), known, own, ledger, history), filled
 
 
 def calibrated(
@@ -235,7 +251,9 @@ def matched(
     if energy := _energy_per_session(evidence.use):
         market = with_energy(market, energy)
     rates = _rates(market, evidence.use)
-    if np.isfinite(rates).any():
+    if evidence.ledger:
+        market = with_channels(market, prices, rates, evidence.ledger)
+    elif np.isfinite(rates).any():
         market = with_use(market, prices, rates)
     if evidence.known_costs:
         market = with_known_costs(market, prices, evidence.known_costs)

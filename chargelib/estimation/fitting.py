@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from chargelib.equilibrium import select
 from chargelib.estimation import assumptions as assumed
 from chargelib.estimation.build import usual_rule
+from chargelib.estimation.channel_response import audit_objection, response_against_roaming
 from chargelib.estimation.design import design_of
 from chargelib.estimation.inside_share import segment_inside_shares, with_segment_inside_shares
+from chargelib.estimation.ledger import Ledger, first_kinds, is_ledger, ledger_in, with_channels
 from chargelib.estimation.price_response import (
     Panel,
     Step,
@@ -18,7 +21,7 @@ from chargelib.estimation.price_response import (
     panel_step,
     prices_vary,
 )
-from chargelib.estimation.problem import Problem, problem_of
+from chargelib.estimation.problem import Problem, problem_of, stand_in_market
 from chargelib.estimation.residuals import Residuals, fit_residuals
 from chargelib.estimation.result import Fit, estimates_table, validation_table
 from chargelib.estimation.rule import EXACT_PASSES, Design, Rule, Snapshot, fit_rule
@@ -66,7 +69,8 @@ def fit(
         stations: As for `build_market`. Those without observed use still compete.
         use: A table or file with a row per station and period: `name`; then the mean of
             `busy_ports`, or `sessions` or `kwh` with the `hours` covered; and optionally `period`
-            and `price` in money per kWh.
+            and `price` in money per kWh. Or a ledger from `read_sessions`, which also sets the
+            kinds of driver, and lets the audit check the response to price.
         people: A table or file of places with their `population`.
         seed: It decides which stations are left out together for `.validation`.
         **assumptions: Any of the names that `assumptions` lists; or `uniform_prices`, `day`,
@@ -78,9 +82,22 @@ def fit(
     """
     rng = random_numbers(seed)
     stations = stations_table(stations).copy()
+    ledger = None
+    if isinstance(use, pd.DataFrame) and is_ledger(use):
+        ledger, assumptions = _with_ledgers_kinds(stations, use, assumptions)
+        use = ledger.use
     problem = problem_of(stations, use, people, assumptions)
+    prices = problem.panel.prices[:, -1]
     with heavy_work():
         found = _solve(problem)
+        response_error = found.step.error if found.step else None
+        if ledger and problem.seeks_response and not response_error:
+            estimate = response_against_roaming(ledger, _fitted_market(problem, found), prices)
+            if estimate and estimate[1] < _USELESS * found.value["price_response"]:
+                response, response_error = estimate
+                assumptions = assumptions | {"price_response": response}
+                problem = problem._replace(changes=problem.changes | {"price_response": response})
+                found = _solve(problem)
         rule = fit_rule(found.predictor, found.design, found.seen, found.rule, passes=EXACT_PASSES)
         left_out = _cross_validated(found, rng)
     found = found._replace(rule=found.rule._replace(errors=rule.errors))
@@ -91,8 +108,8 @@ def fit(
     elif problem.seeks_response and _all_moved_together(problem.panel):
         warn(
             "all observed stations changed their price together, which is no experiment, as it "
-            "looks just like a season; so the response to price is assumed. Rivals' use over the "
-            "same periods would tell, and read_status gets that from their statuses"
+            "looks just like a season; so the response to price is assumed. A ledger with roaming "
+            "would identify it, and so would rivals' use, which read_status gets from their statuses"
         )
     elif problem.seeks_response and np.unique(problem.panel.prices[problem.is_priced]).size > 1:
         warn(
@@ -102,14 +119,21 @@ def fit(
     index = pd.Index(problem.market.names, name="station")
     predictions = pd.DataFrame(left_out, index).mul(problem.weights, axis=0)[found.seen.weights > 0]
     station_effects = pd.Series(found.residuals.station_effects, index).loc[predictions.index]
-    response_error = found.step.error if found.step else None
     use = use.copy() if isinstance(use, pd.DataFrame) else use  # the caller may change theirs
+    market = _fitted_market(problem, found)
+    estimates = estimates_table(
+        problem, found.value, found.names, found.rule, station_effects, response_error
+    )
+    objection = ""
+    if ledger:
+        rates = select(market, prices).stations["arrival_rate"].to_numpy()
+        market = with_channels(market, prices, rates, ledger.at_latest_prices())
+        objection = _checked_by_audit(ledger, market, prices, estimates)
     return Fit(
-        market=_fitted_market(problem, found),
-        prices=pd.Series(problem.panel.prices[:, -1], index, name="price"),
-        estimates=estimates_table(
-            problem, found.value, found.names, found.rule, station_effects, response_error
-        ),
+        market=market,
+        prices=pd.Series(prices, index, name="price"),
+        estimates=estimates,
+        objection=objection,
         validation=validation_table(predictions, problem.unit, changes),
         predictions=predictions,
         use_unit=problem.unit,
@@ -118,6 +142,34 @@ def fit(
         tested_change=_tested_change(problem.panel),
         _money=assumed.money_unit(found.value["usual_price"]),
     )
+
+
+def _with_ledgers_kinds(
+    stations: pd.DataFrame, use: pd.DataFrame, assumptions: dict[str, Any]
+) -> tuple[Ledger, dict[str, Any]]:
+    """Return the checked ledger, and the assumptions with its VAT and its channels as kinds."""
+    if assumptions.get("kinds") is not None:
+        warn("the ledger's sales channels replace the given kinds of driver")
+    assumptions = {"vat": use.attrs.get("vat", 0)} | assumptions | {"kinds": None}
+    market = stand_in_market(stations, assumptions)
+    ledger = ledger_in(use, market)
+    latest = ledger.at_latest_prices()
+    prices = latest.use.groupby("name")["price"].last().reindex(market.names).to_numpy()
+    return ledger, assumptions | {"kinds": first_kinds(latest, market, prices)}
+
+
+def _checked_by_audit(
+    ledger: Ledger, market: Market, prices: Floats, estimates: pd.DataFrame
+) -> str:
+    """Return the audit's objection, if any. An unconfirmed response loses its basis "fitted"."""
+    estimate, _, high, basis = estimates.loc["price_response"]
+    relative_error = np.nan_to_num(high / estimate - 1) / 1.96
+    objection = audit_objection(ledger, market, prices, 0 if basis == "fitted" else relative_error)
+    if objection:
+        warn(objection)
+    if basis == "fitted" and objection != "":
+        estimates.loc["price_response", "basis"] = "fitted, not confirmed"
+    return objection or ""
 
 
 def _tested_change(panel: Panel) -> float:

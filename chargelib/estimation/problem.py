@@ -65,23 +65,13 @@ def problem_of(
     stations: pd.DataFrame, use: TableLike, people: TableLike | None, changes: Mapping[str, Any]
 ) -> Problem:
     """From the arguments of `fit`. `changes` holds its assumptions, and the keys of a `Setting`."""
-    changes = dict(changes)
-    segments = assumed_segments(changes.pop("kinds", None))
-    of_setting = {key: changes.pop(key) for key in _SETTING_KEYS if key in changes}
-    setting = Setting(**of_setting, segments=segments)
     if "utilisation" in changes:
         raise MarketError("utilisation is what fit estimates; leave it out")
+    setting, changes = _setting_and_numbers(changes)
     power = power_of(stations)
 
-    def market_of(assumed: pd.DataFrame) -> Market:
-        stand_in_demand = {"estimate": {"utilisation": 0.01, "radius": 0}}  # the fit replaces it
-        plain = stations.drop(columns="appeal", errors="ignore")
-        return plain_market(
-            plain, power, assumed["value"].to_dict(), stand_in_demand, None, setting
-        )
-
     # A first market gives the stations' names and ports, which reading the use needs.
-    market = market_of(assumptions(**changes))
+    market = _without_demand(stations, setting, changes)
     if "appeal" in stations:
         warn("fit replaces the stations' column appeal")
     ports = pd.Series([station.ports for station in market.stations], market.names)
@@ -94,7 +84,7 @@ def problem_of(
     if not 0 < table.loc["dispersion", "value"] < np.inf:
         raise MarketError("fit needs drivers who differ; give a dispersion above 0")
     if measured:
-        market = market_of(table)
+        market = _without_demand(stations, setting, changes)
 
     rows = _with_rates(market, rows)
     rows = without_outages(rows, rows["hours"].fillna(_WEEK), market.names)
@@ -117,8 +107,27 @@ def problem_of(
         unit="busy ports" if in_busy_ports else "sessions per hour",
         weights=mean_stays if in_busy_ports else np.ones(mean_stays.size),
         measured=measured,
-        segments=segments,
+        segments=setting.segments,
     )
+
+
+def _setting_and_numbers(changes: Mapping[str, Any]) -> tuple[Setting, dict[str, Any]]:
+    numbers = dict(changes)
+    segments = assumed_segments(numbers.pop("kinds", None))
+    of_setting = {key: numbers.pop(key) for key in _SETTING_KEYS if key in numbers}
+    return Setting(**of_setting, segments=segments), numbers
+
+
+def _without_demand(stations: pd.DataFrame, setting: Setting, numbers: dict[str, Any]) -> Market:
+    stand_in_demand = {"estimate": {"utilisation": 0.01, "radius": 0}}  # the fit replaces it
+    plain = stations.drop(columns="appeal", errors="ignore")
+    value = assumptions(**numbers)["value"].to_dict()
+    return plain_market(plain, power_of(stations), value, stand_in_demand, None, setting)
+
+
+def stand_in_market(stations: pd.DataFrame, changes: Mapping[str, Any]) -> Market:
+    """Return a market that has the stations' names, owners and VAT, but no real demand."""
+    return _without_demand(stations, *_setting_and_numbers(changes))
 
 
 def _measured(use: pd.DataFrame, given: Collection[str]) -> dict[str, tuple[float, float]]:

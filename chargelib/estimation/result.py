@@ -18,13 +18,14 @@ from chargelib.results import Displayed
 class Fit(Displayed):
     """A market fitted to observed use, with its estimates and its errors."""
 
-    _INTERNAL = ("use_unit", "refit", "tested_change")
+    _INTERNAL = ("use_unit", "refit", "tested_change", "objection")
 
     market: Market
     prices: pd.Series
     estimates: pd.DataFrame
     validation: pd.DataFrame
     predictions: pd.DataFrame  # by observed station, from the fits that left it out
+    objection: str  # how the audit of a ledger contradicts this market; empty if it does not
     use_unit: str
     _latest: str
     refit: Callable[[dict[str, float]], Market]  # fitted again, under these assumptions
@@ -42,6 +43,8 @@ class Fit(Displayed):
         ]
         if self.estimates.loc["price_response", "basis"] == "assumed":
             lines.append("The response to price is assumed too")
+        if self.objection:
+            lines.append(f"The response to price is not confirmed: {self.objection}")
         if self._money != 1:
             lines.append(f"Assumed money values are converted at {self._money:g} to the euro")
         return [*lines, "Prices across stations are no experiment; only changes over time count"]

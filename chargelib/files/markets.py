@@ -36,7 +36,7 @@ class HasMarket(Protocol):
 
 MarketLike = Market | HasMarket | Mapping[str, Any] | str | os.PathLike[str]
 
-VERSION = 5
+VERSION = 6
 _DEFAULTS_OF_VERSION_3 = {"vat": 0, "flexible": 0, "when_full": "wait", "time_of_use": False}
 # How a saved file spells `estimated: true`. Every release reads it, so it needs no new version.
 _WAS_ESTIMATED = {"estimate": None}
@@ -119,6 +119,11 @@ def save_market(market: MarketLike, path: str | os.PathLike[str]) -> None:
         version = 4
     if any(s.price_held or isinstance(s.fixed_price, tuple) for s in market.stations):
         version = 5
+    if any(kind.surcharge for kind in market.driver_kinds):
+        version = 6
+    for kind in content.get("kinds", ()):
+        if not kind["surcharge"]:
+            del kind["surcharge"]
     for station in content["stations"]:
         if not station["price_held"]:
             del station["price_held"]
@@ -167,7 +172,7 @@ def _market(content: Mapping[str, Any], folder: Path, source: str) -> Market:
     for key, value in content.items():
         if plain_key(key) != "version":
             entries[key] = value
-        elif isinstance(value, str | int) and str(value) in ("1", "2", "3", "4", "5"):
+        elif isinstance(value, str | int) and str(value) in ("1", "2", "3", "4", "5", "6"):
             version = int(value)
         else:
             raise MarketError(

@@ -1,4 +1,4 @@
-"""A log of charging sessions as a row per session: its start, minutes, kWh, site and price."""
+"""A log of charging sessions as rows: each one's start, stay, energy, site, channel and money."""
 
 import itertools
 import re
@@ -10,7 +10,6 @@ import pandas as pd
 
 from chargelib.files.tables import dates
 from chargelib.files.tables.header import Origin, folded
-from chargelib.files.tables.money import PRICE, UNIT, in_money, lacks_vat
 from chargelib.files.tables.numbers import number_column, without_unit
 from chargelib.files.tables.roles import (
     Where,
@@ -19,11 +18,13 @@ from chargelib.files.tables.roles import (
     each,
     how_to_name,
     rows_where,
+    text_of,
     wanted_names,
-    with_matches,
 )
 from chargelib.files.tables.table import read_table
 from chargelib.files.tables.times import Times, placed, read_times, zones_of
+from chargelib.logs import channels
+from chargelib.logs.amounts import PATTERNS, Amounts, amounts_of
 from chargelib.model import MarketError, listed, shown
 from chargelib.model.checking.numbers import decimal_marks
 
@@ -33,51 +34,61 @@ def _joined(stems: str, endings: str) -> str:
     return "|".join(f"{stem} {ending}".strip() for stem, ending in pairs)
 
 
-_STARTS = "start|arrival|session start|charge start|plug in|connection|started|begin"
-_ENDS = "end|departure|session end|charge end|plug out|disconnect|ended|stop|stopped"
+_STARTS = "start|arrival|session start|charge start|charging start|transaction start|"
+_STARTS += "plug in|connection|started|begin"
+_ENDS = "end|departure|session end|charge end|charging end|transaction end|"
+_ENDS += "session stop|transaction stop|plug out|disconnect|ended|stop|stopped"
 _STAYS = "stay|duration|total duration|session duration|durée|durée totale|Dauer|"
-_ENERGIES = "energy|total|total energy|energy delivered|consumption|"
+_ENERGIES = (
+    "energy|total|total energy|energy delivered|energy consumed|energy charged|delivered energy|"
+)
+_ENERGIES += "consumption|volume|"
 _ENERGIES += (
     "énergie|l'énergie|énergie consommée|énergie délivrée|consommation|Energiemenge|charged energy|"
     "consommation totale|énergie totale|Energie|geladene Energie|Verbrauch|"
 )
-_COLUMNS = {
-    "start": _joined(_joined(_STARTS, "|date|date time|at|timestamp"), "|UTC")
-    + "|date de démarrage|date démarrage|démarrage|date de début|début|"
-    "date début|Beginn|Startdatum|date|Datum|created",
-    "start_time": _joined(_STARTS, "time|time UTC") + "|heure de début|heure début|Startzeit",
-    "end": _joined(_joined(_ENDS, "|date|date time|at|timestamp"), "|UTC")
-    + "|date de fin|fin|date fin|Ende|Enddatum|finished",
-    "end_time": _joined(_ENDS, "time|time UTC") + "|heure de fin|heure fin|Endzeit",
-    "minutes": _joined(_STAYS, "min|mins|minutes"),
-    "hours": _joined(_STAYS, "h|hrs|hours"),
-    "seconds": _joined(_STAYS, "s|sec|seconds"),
-    "duration": _joined(_STAYS, "hh:mm:ss|hh:mm|").strip("|"),
-    "charging": "charge duration|Ladedauer",  # without pauses, so shorter than the stay
-    "kwh": _joined(_ENERGIES, "kWh") + "|kWh delivered|kWh total|energy|total energy|"
-    "charged energy|energy delivered|consumed kWh|kWh consumed|kWh charged|charged kWh|volume kWh",
-    "wh": _joined(_ENERGIES, "Wh"),
-    "meter_start": _joined("meter start|start meter|start value|start meter value", "|Wh|kWh")
-    + "|Startzählerstand (kWh)|Zählerstand Start",
-    "meter_end": _joined("meter stop|meter end|stop meter|stop value|end meter value", "|Wh|kWh")
-    + "|Endzählerstand (kWh)|Zählerstand Ende",
-    "time_zone": "time zone|tz|start time zone|Zeitzone|fuseau horaire|location.time_zone",
-    "site": "site|site name|location name|cdr_location.name|location.name|station name|station|"
-    "location|Standort|Ladestation|nom station|nom du site|site id|location id|station id",
-    "amount": "",
-    "price": "",
-}
-_AMOUNTS = "amount|cost|costs|fee|revenue|paid|betrag|kosten|umsatz|montant|cout|importe|bedrag"
-# Folded names, with any unit at their end. A header that does not say "per kWh" may mean either.
-_MONEY = {
-    "amount": f"(?!.*kwh)(?:(?:total|gross|net|gesamt|brutto|netto|session|billed|paid)?"
-    f"(?:{_AMOUNTS})(?:total|paid|billed)?|totalprice|pricetotal|gesamtpreis|prixtotal|total(?=.)){UNIT}",
-    "price": f"{PRICE}|(?:unitprice|rate|tariff?){UNIT}",
-}
-_CURRENCY = (
-    r"(?i)^(?:[€$£]|eur|usd|gbp|chf)\s*|\s*(?:[€$£]|eur|usd|gbp|chf|kr|[sdn][eko]k|pln)(?:/kwh)?$"
+_SITE_IDS = "site id|location id|cdr_location.id|location.id|station id|charging station id|"
+_SITE_IDS += "charge station id"
+_COLUMNS = (
+    {
+        "start": _joined(_joined(_STARTS, "|date|date time|at|timestamp"), "|UTC")
+        + "|date de démarrage|date démarrage|démarrage|date de début|début|"
+        "date début|Beginn|Startdatum|date|Datum|created",
+        "start_time": _joined(_STARTS, "time|time UTC") + "|heure de début|heure début|Startzeit",
+        "end": _joined(_joined(_ENDS, "|date|date time|at|timestamp"), "|UTC")
+        + "|date de fin|fin|date fin|Ende|Enddatum|finished",
+        "end_time": _joined(_ENDS, "time|time UTC") + "|heure de fin|heure fin|Endzeit",
+        "minutes": _joined(_STAYS, "min|mins|minutes"),
+        "hours": _joined(_STAYS, "h|hrs|hours"),
+        "seconds": _joined(_STAYS, "s|sec|seconds"),
+        "duration": _joined(_STAYS, "hh:mm:ss|hh:mm|").strip("|"),
+        "charging": "charge duration|Ladedauer",  # without pauses, so shorter than the stay
+        "kwh": _joined(_ENERGIES, "kWh") + "|kWh delivered|kWh total|energy|total energy|"
+        "charged energy|energy delivered|consumed kWh|kWh consumed|kWh charged|charged kWh|volume kWh",
+        "wh": _joined(_ENERGIES, "Wh"),
+        "meter_start": _joined("meter start|start meter|start value|start meter value", "|Wh|kWh")
+        + "|Startzählerstand (kWh)|Zählerstand Start",
+        "meter_end": _joined(
+            "meter stop|meter end|stop meter|stop value|end meter value", "|Wh|kWh"
+        )
+        + "|Endzählerstand (kWh)|Zählerstand Ende",
+        "time_zone": "time zone|tz|start time zone|Zeitzone|fuseau horaire|location.time_zone",
+        "site": "site|site name|location name|cdr_location.name|location.name|station name|station|"
+        "location|Standort|Ladestation|nom station|nom du site|charge station name|"
+        f"charging station name|charging station|charge station|Standortname|locatie|{_SITE_IDS}",
+        "site_id": _SITE_IDS,
+        "town": "city|town|cdr_location.city|location.city|Ort|Stadt|ville",
+        "address": "address|cdr_location.address|location.address|Adresse",
+        "id": _joined("session|transaction|CDR|charging session|charge session", "id|number|no")
+        + "|Vorgangs-ID|Ladevorgang ID|Ladevorgangs-ID|Transaktions-ID|Vorgangsnummer|id",
+        "channel": channels.HEADERS,
+        "currency": "currency|currency code|Währung|devise|valuta|moneda",
+        "state": "status|session status|state|transaction type|record type|type|Belegart",
+        "credit": "credit|is refund|refund",
+        "credit_of": "credit reference id|refund of|original session id|original transaction id",
+    }
+    | dict.fromkeys(("amount", "price", "energy_amount", "fees"), "")
 )
-_LEAST_KWH = 1  # of a session whose amount tells a price; below it, rounding blurs that
 _UNITS = {
     "minutes": "mins?|minutes",
     "hours": "h|hrs|hours",
@@ -86,6 +97,7 @@ _UNITS = {
     "wh": "wh",
 }
 _MINUTES_IN = {"minutes": 1, "hours": 60, "seconds": 1 / 60}
+_MOST_KWH_FROM_ZERO = 200  # a larger stop reading is no single session, if the meter started at 0
 _LIKE_ENERGY = re.compile("energ|kwh|consum|consomm|verbrauch|meter|zahler")
 
 
@@ -95,23 +107,31 @@ def read_log(
     columns: Mapping[str, str] | None,
     day_first: bool | None,
     time_zone: str | None = None,
-) -> tuple[pd.DataFrame, Origin]:
-    """Indexed by line. What cannot be read is NaN, and an unknown `site` is empty.
+) -> tuple[pd.DataFrame, Amounts, Origin]:
+    """Read the rows, indexed by line. An unreadable number is NaN, and unknown text is empty.
 
     `chosen` marks the rows that fit `where`, and `in_utc` those whose start is no local time.
-    `price` is what was paid per kWh.
     """
     remedy = "name yours with columns={'start': '...', 'end': '...', 'kwh': '...'}"
-    known = list(filter(None, wanted_names(_COLUMNS, columns, where)))
-    whole, origin = read_table(path, known, remedy=remedy, patterns=_MONEY.values())
+    known = [*filter(None, wanted_names(_COLUMNS, columns, where)), *channels.OCPI_HEADERS]
+    patterns = [f"(?:{words})(?:[a-z]{{3}})?" for words in PATTERNS.values()]  # with any currency
+    whole, origin = read_table(path, known, remedy=remedy, patterns=patterns)
     named = columns or {}
-    table = by_role(whole, with_matches(_COLUMNS, _MONEY, whole), named, origin)
+    # A column without any value gives way to the next one that could play its role.
+    is_named = set(map(folded, named.values()))
+    filled = [key for key in whole if key in is_named or (whole[key].to_numpy() != "").any()]
+    table = by_role(whole[filled], _COLUMNS, named, origin)
     chosen = rows_where(whole, where, origin)
     for role in _UNITS.keys() & set(table):
         table[role] = without_unit(table[role], _UNITS[role])
 
     pairs = [("start", "start_time"), ("end", "end_time")]
     starts, ends = read_times(table, origin, pairs, named, day_first)
+    has_ocpi_keys = any(key.startswith("totalcost") or key == "authid" for key in origin.names)
+    is_ocpi = origin.unit == "record" and "startdatetime" in origin.names and has_ocpi_keys
+    if is_ocpi:  # its times are in UTC, also where they do not say so
+        starts, ends = (t._replace(in_utc=t.offset == pd.Timedelta(0)) for t in (starts, ends))
+    _note_swapped_dates(starts.written, origin)
     zones = zones_of(table, time_zone)
     start = placed(starts, zones)
     minutes = _stated_minutes(table, origin, named)
@@ -125,14 +145,54 @@ def read_log(
         raise _no_lengths(table, origin)
     found = {
         "start": start.local,
+        "universal": start.universal,
         "minutes": minutes,
         "kwh": kwh,
-        "site": each(table["site"], code_of) if "site" in table else "",
-        "price": _prices(table, origin, named, kwh),
+        "has_stated_energy": "kwh" in table or "wh" in table,
+        "site": _sites(table, origin),
+        "channel": channels.channels_of(table, whole, origin),
         "chosen": chosen,
         "in_utc": start.in_utc,
     }
-    return pd.DataFrame(found), origin
+    empty = pd.Series("", table.index, object)
+    found |= {role: table.get(role, empty) for role in ("id", "state", "credit", "credit_of")}
+    # In version 2.1.1, `total_cost` is a plain number, which excludes VAT.
+    is_ocpi_2_1 = (
+        is_ocpi and "totalcost" in whole and bool({"authid", "stopdatetime"} & {*origin.names})
+    )
+    amounts = amounts_of(whole[filled], named, origin, kwh, is_ocpi_2_1)
+    if "currency" in table:
+        amounts = amounts._replace(currencies=each(table["currency"], lambda c: text_of(c).upper()))
+    return pd.DataFrame(found).join(amounts.rows), amounts, origin
+
+
+def _sites(table: pd.DataFrame, origin: Origin) -> pd.Series:
+    """Return the sites' names. Sites that share a name get their town or address added to it."""
+    if "site" not in table:
+        return pd.Series("", table.index, object)
+    names = each(table["site"], code_of)
+    if origin.roles.get("site_id") == origin.roles["site"]:
+        del origin.roles["site_id"]
+    for role in ("town", "address"):
+        if role in table and "site_id" in origin.roles:
+            places = each(table[role], text_of).groupby(table["site_id"]).transform("first")
+            is_shared = (places.groupby(names).transform("nunique") > 1) & (places != "")
+            is_shared &= role == "town" or "location" in folded(origin.roles["site_id"])
+            names = names.mask(is_shared, names + ", " + places)
+    return names
+
+
+def _note_swapped_dates(starts: pd.Series, origin: Origin) -> None:
+    """An exporter that swaps day and month scatters each month's first days over the year."""
+    days = pd.DatetimeIndex(np.unique(starts.dropna().to_numpy("datetime64[D]")))
+    true_months = days.month[days.day > 12]
+    strays = days[~days.month.isin(true_months)]
+    if strays.month.nunique() >= 3 and strays.day.isin(true_months).all():
+        origin.notes.append(
+            f"{strays.month.nunique()} months have sessions only on day "
+            f"{listed(strays.day.unique())}, so the exporter seems to have swapped day and month "
+            "wherever it could; export the dates again"
+        )
 
 
 def _stated_minutes(table: pd.DataFrame, origin: Origin, named: Mapping[str, str]) -> pd.Series:
@@ -184,52 +244,20 @@ def _energies(table: pd.DataFrame, origin: Origin, named: Mapping[str, str]) -> 
         first, last = (
             number_column(table, f"meter_{k}", path, lenient=True) for k in ("start", "end")
         )
-        is_in_wh = (last - first).median() > 1000  # as OCPP has it; no car takes so many kWh
-        return (last - first) / (1000 if is_in_wh else 1)
+        used = last - first
+        is_in_wh = used[used > 0].median() > 1000  # as OCPP has it; no car takes so many kWh
+        kwh = used / (1000 if is_in_wh else 1)
+        is_lost = (first == 0) & (kwh > _MOST_KWH_FROM_ZERO)
+        if is_lost.any():
+            origin.notes.append(
+                f"the meter's start reading is 0 in {origin.unit} {listed(table.index[is_lost], 5)}, "
+                ""
+                "so the mean energy counts there"
+            )
+        return kwh.mask(is_lost, kwh[~is_lost & (kwh > 0)].mean())
     if others := [name for key, name in origin.names.items() if _LIKE_ENERGY.search(key)]:
         origin.notes.append(
             f"no energy is read; if {listed(map(repr, others))} holds it, give its unit, as in "
             "columns={'kwh': ...} or {'wh': ...}, or name 'meter_start' and 'meter_end'"
         )
     return pd.Series(np.nan, index=table.index)
-
-
-def _prices(
-    table: pd.DataFrame, origin: Origin, named: Mapping[str, str], kwh: pd.Series
-) -> pd.Series:
-    """Money per kWh, from a column of such prices or else from one of amounts."""
-    roles = [role for role in ("price", "amount") if role in named]
-    roles = roles or sorted(set(table) & set(_MONEY), key=lambda role: _rank(role, origin))
-    for role in roles:
-        header = origin.roles[role]
-        cells = table.assign(**{role: _without_currency(table[role])})
-        is_small = role == "price" and not decimal_marks(cells[role].unique())
-        money = number_column(cells, role, origin.path, is_small, lenient=True) * in_money(header)
-        if money.isna().all():  # such as the names of tariffs
-            continue
-        per_kwh = money / kwh.where(kwh >= _LEAST_KWH)
-        is_open = role == "price" and role not in named and "kwh" not in folded(header)
-        if is_open and _spread(per_kwh) < _spread(money):
-            origin.roles["amount"] = origin.roles.pop("price")
-            return per_kwh
-        origin.roles.pop("amount" if role == "price" else "price", None)
-        return money if role == "price" else per_kwh
-    for role in roles:
-        del origin.roles[role]
-    return pd.Series(np.nan, table.index)
-
-
-def _rank(role: str, origin: Origin) -> tuple[bool, bool]:
-    """Money with VAT goes first, and then a price before an amount."""
-    return lacks_vat(origin.roles[role]), role != "price"
-
-
-def _without_currency(cells: pd.Series) -> pd.Series:
-    pattern = re.compile(_CURRENCY)
-    return each(cells, lambda cell: pattern.sub("", cell) if isinstance(cell, str) else cell)
-
-
-def _spread(values: pd.Series) -> float:
-    """In logs. Prices per kWh vary far less than the amounts paid."""
-    logs = np.log(values[values > 0])
-    return float((logs - logs.median()).abs().mean())

@@ -1,5 +1,6 @@
-"""Service times, energy and the daily rhythm of demand, from a log of charging sessions."""
+"""`read_sessions`: stays, the daily rhythm of demand and the ledger, from a log of sessions."""
 
+import json
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from chargelib.files.atomic import as_path
-from chargelib.files.tables.money import lacks_vat
+from chargelib.files.tables.header import Origin
 from chargelib.files.tables.roles import Where
 from chargelib.files.tables.text import reading_in
-from chargelib.logs.billing import use_by_period
+from chargelib.logs import netting
+from chargelib.logs.amounts import Amounts
+from chargelib.logs.billing import Billing, full_hours, use_of
 from chargelib.logs.session_rows import read_log
-from chargelib.model import Floats, MarketError, listed, number_argument, shown, warn
+from chargelib.model import Floats, MarketError, counted, listed, number_argument, shown, warn
 from chargelib.results import Displayed
 
-_LEAST_KWH = 0.1  # below any real visit
 _MOST_KWH = 2000  # above any battery
 _MOST_KW = 600  # over a whole stay: more than any car takes
 
@@ -76,12 +78,50 @@ class Rhythm(Displayed):
 class SessionLog(Rhythm):
     """What the usable sessions say, in hours and kWh."""
 
+    _INTERNAL = ("billing",)
+
     sessions: pd.DataFrame  # those kept, by line: start, minutes, kwh, and any site and price
     set_aside: pd.Series  # the reason for each other line
-    report: str = ""  # the sheet and the columns that were read
+    report: str  # the columns that were read, and the reconciliation
+    reconciliation: pd.DataFrame  # from the file's `rows`, `kwh` and `money` to the ledger's
+    billing: Billing
     _in_utc: bool = False
-    _sales: pd.DataFrame | None = None  # `sessions`, and those set aside that sold energy
-    _net_column: str = ""  # of money, if its header says that it lacks VAT
+
+    def ledger(self, by: str = "week", *, vat: float, cost: float | None = None) -> pd.DataFrame:
+        """Sum the sales by site, calendar period and sales channel.
+
+        Args:
+            by: "week", from Monday to Sunday, or "month".
+            vat: The rate of VAT, such as 0.19, which converts between net and gross amounts.
+            cost: Your cost per kWh, without VAT.
+
+        Returns:
+            `name`, `period`, `channel`, `sessions` and `kwh`; the `price` per kWh for energy alone,
+            with VAT; and without VAT, the `revenue` and the `fees` within it. With a `cost`, also
+            `energy_cost`, `demand_cost` and `profit`. `fit` and `calibrate` take this table.
+        """
+        table = self.billing.ledger(by, vat)
+        # The table's columns are fixed, so the hours of its partial periods travel beside them.
+        hours = table.pop("hours")
+        is_partial = hours != full_hours(table["period"])
+        partial = hours[is_partial].groupby(table["name"] + "\n" + table["period"]).first()
+        if cost is not None:
+            table["energy_cost"] = number_argument("cost", cost) * table["kwh"]
+            table["demand_cost"] = 0.0
+            table["profit"] = table["revenue"] - table["energy_cost"] - table["demand_cost"]
+        table.attrs = {"vat": float(vat), "partial_hours": json.dumps(partial.to_dict())}
+        return table
+
+    def tariffs(self, *, vat: float) -> pd.DataFrame:
+        """List each channel's price history.
+
+        Args:
+            vat: The rate of VAT, which is added if the export's amounts lack it.
+
+        Returns:
+            A row for each `name`, `channel` and `date` from which a `price` with VAT holds.
+        """
+        return self.billing.history(vat)
 
     def use(self, by: str = "month") -> pd.DataFrame:
         """Each site's use and price over time, as a table for `fit`; or one period for `calibrate`.
@@ -93,13 +133,12 @@ class SessionLog(Rhythm):
             A row per site and period: `name`, `period`, `sessions`, `kwh`, the `hours` that the log
             covers, and the posted `price`, which moves only when the tariff does.
         """
-        sales = self.sessions if self._sales is None else self._sales
-        if self._net_column:
+        if net_header := self.billing.net_header:
             warn(
-                f"{self._net_column!r} is without VAT, and so are these prices; fit and calibrate "
-                "need them with it, so multiply the column price by 1 + VAT"
+                f"{net_header!r} is without VAT, and so are these prices; fit and calibrate need "
+                "them with it, so give them .ledger(vat=...)"
             )
-        return use_by_period(sales, by)
+        return use_of(self.billing.ledger(by, vat=0))
 
     @property
     def durations(self) -> pd.Series:
@@ -179,58 +218,115 @@ def read_sessions(
 
     Returns:
         `.service_rate` per hour, `.service_std` in hours, `.energy` in kWh, and `.by_hour`.
-        `.use()` has each site's sessions, kWh and price by month, for `fit`.
-        `.set_aside` gives the reason for each line left out, and `.report` the columns read.
+        `.ledger()` has the sales by site, period and channel, and `.use()` their sums by site.
+        `.set_aside` gives the reason for each line left out. `.report` names the columns read, and
+        reconciles the file's totals with the ledger's.
     """
     shortest = number_argument("shortest", shortest, 0)
     longest = number_argument("longest", longest)
     path = as_path(path)
     with reading_in(encoding):
-        log, origin = read_log(path, where, columns, day_first, time_zone)
-    minutes = log["minutes"]
-    reasons = {
-        "not chosen by where": ~log["chosen"],
-        "no readable start or end": (minutes if minutes.notna().any() else log["start"]).isna(),
-        "ends before it starts": minutes < 0,
-        f"under {shortest:g} min, or no length": (minutes < shortest) | (minutes == 0),
-        f"stuck, over {longest:g} min": minutes > longest,
-    }
-    first_reasons = np.select(list(reasons.values()), range(len(reasons)), len(reasons))
-    words = np.array([*reasons, ""], dtype=object)
-    reason = pd.Series(words[first_reasons], log.index, object, name="reason")
-    energies = log.loc[reason == "", "kwh"].dropna()
-    if len(energies) and not _LEAST_KWH < (typical := energies.median()) < _MOST_KWH / 2:
+        given, amounts, origin = read_log(path, where, columns, day_first, time_zone)
+    energies = given.loc[given["chosen"], "kwh"].dropna()
+    typical = energies[energies > 0].median() if (energies > 0).any() else energies.max()
+    if len(energies) and not netting.LEAST_KWH < typical < _MOST_KWH / 2:
         raise MarketError(
             f"{path}: a typical session would take {typical:g} kWh; check the column's unit, which "
             "columns={'wh': ...} or {'kwh': ...} sets, and its thousands marks"
         )
-    log["kwh"] = log["kwh"].where(log["kwh"].between(0, _MOST_KWH))
-    is_impossible = (reason == "") & (log["kwh"] > _MOST_KW * minutes / 60)
-    reason[is_impossible] = f"no charger delivers that, over {_MOST_KW} kW"
-    shown_columns = ["start", "minutes", "kwh"]
-    if "site" in origin.roles:
-        shown_columns.append("site")
-    if log["price"].notna().any():
-        shown_columns.append("price")
-    is_kept = reason == ""
-    kept = log.loc[is_kept, shown_columns].rename_axis("line")
-    # A stay that is too long, or has no end, tells nothing of queues. But it was a sale.
-    has_sold = log["chosen"] & (log["kwh"] >= _LEAST_KWH) & ~minutes.between(0, longest)
-    money_column = origin.roles.get("price", origin.roles.get("amount", ""))
-    in_utc = bool(log["in_utc"][kept.index].any())
-    report = origin.served() + (" Times are in UTC." if in_utc else "")
+    log, no_sale = netting.netted(given)
+    log["kwh"] = log["kwh"].where(log["kwh"].between(0, _MOST_KWH) | (log["sessions"] < 0))
+    reason = _reasons_against_stays(log, no_sale, shortest, longest)
+    is_kept = reason.to_numpy() == ""
+
+    # A stay that is too long, or has no end, says nothing about queues. But it was a sale.
+    is_sold = is_kept | (log["amount"].abs() > 0) | (log["sessions"] < 0)
+    is_sold |= (log["kwh"] > 0) & ~log["minutes"].between(0, longest)
+    no_sale = no_sale.mask((no_sale.to_numpy() == "") & ~is_sold, reason)
+    billing, no_sale = _billing(log, no_sale, amounts)
+    reconciled = netting.reconciliation(given, no_sale, billing.sales)
+
+    kept = log.loc[is_kept, ["start", "minutes", "kwh", *["site"] * ("site" in origin.roles)]]
+    if log["amount"].notna().any():
+        paid = log["energy_amount"].fillna(log["amount"]) / log["kwh"].where(log["kwh"] >= 1)
+        kept["price"] = paid[is_kept]
+    in_utc = bool(log["in_utc"][is_kept].any())
     result = SessionLog(
-        sessions=kept,
+        sessions=kept.rename_axis("line"),
         set_aside=reason[~is_kept].astype(str).rename_axis("line"),
-        report=report,
+        report=_report(origin, in_utc, billing, reconciled),
+        reconciliation=reconciled,
+        billing=billing,
         _in_utc=in_utc,
-        _sales=log.loc[is_kept | has_sold, shown_columns],
-        _net_column=money_column if lacks_vat(money_column) else "",
     )
     origin.warn()
     account = "; ".join(result.headline())
     if len(kept) < 2:
         raise MarketError(f"{path}: {account}. Two are needed; check shortest and longest")
-    if len(kept) < 0.75 * log["chosen"].sum():
+    if len(kept) < 0.75 * (~reason.isin(netting.NO_SALES)).sum():
         warn(f"{path.name}: only {account}. Slow chargers need a higher longest")
     return result
+
+
+def _reasons_against_stays(
+    log: pd.DataFrame, no_sale: pd.Series, shortest: float, longest: float
+) -> pd.Series:
+    """Return by row why it does not count as a stay, or empty text if it does."""
+    minutes = log["minutes"]
+    reasons = {
+        "no readable start or end": (minutes if minutes.notna().any() else log["start"]).isna(),
+        "ends before it starts": minutes < 0,
+        f"under {shortest:g} min, or no length": (minutes < shortest) | (minutes == 0),
+        f"stuck, over {longest:g} min": minutes > longest,
+        f"no charger delivers that, over {_MOST_KW} kW": log["kwh"] > _MOST_KW * minutes / 60,
+        netting.REFUNDED: log["sessions"] < 1,
+    }
+    first = np.select(list(reasons.values()), range(len(reasons)), len(reasons))
+    words = np.array([*reasons, ""], dtype=object)[first]
+    return no_sale.where(no_sale.to_numpy() != "", words)
+
+
+def _billing(log: pd.DataFrame, no_sale: pd.Series, amounts: Amounts) -> tuple[Billing, pd.Series]:
+    """Return the sales that have a site and a start, and `no_sale` with the others marked."""
+    is_sale = no_sale.to_numpy() == ""
+    is_unplaced = is_sale & ~netting.is_placed(log)
+    sales = log[is_sale & ~is_unplaced].sort_values("start", kind="stable")
+    if sales["kwh"].isna().any():  # a session of unknown energy counts with its site's mean
+        usual = sales["kwh"].where(sales["sessions"] > 0).groupby(sales["site"]).transform("mean")
+        sales["kwh"] = sales["kwh"].fillna(usual)
+    unplaced = (
+        f"left out {counted(is_unplaced.sum(), 'session')} without a site or a believable start, in "
+        f"line {listed(log.index[is_unplaced], 5)}"
+    )
+    named = amounts.currencies
+    if named is not None and len(named) == len(log):
+        named = named[is_sale]
+    billing = Billing(
+        sales=sales,
+        net_header=amounts.net_header,
+        is_itemised=amounts.is_itemised,
+        currencies=[] if named is None else sorted(filter(None, named.unique())),
+        unplaced=unplaced if is_unplaced.any() else "",
+    )
+    return billing, no_sale.mask(is_unplaced, netting.UNPLACED)
+
+
+def _report(origin: Origin, in_utc: bool, billing: Billing, reconciled: pd.DataFrame) -> str:
+    """Name the columns that were read, say what was inferred, and show the reconciliation."""
+    lines = [origin.served() + (" Times are in UTC." if in_utc else "")]
+    if billing.sales.empty:
+        return lines[0]
+    if billing.sales["amount"].isna().all():
+        reconciled = reconciled.drop(columns="money")
+    else:
+        unit = f"in {' and '.join(billing.currencies)}, " if billing.currencies else ""
+        lines.append(f"Money is {unit}{'without' if billing.net_header else 'with'} VAT.")
+        if not billing.is_itemised:
+            lines.append(
+                "The export has only totals, so fees are separated from prices by inference."
+            )
+        if "channel" not in origin.roles:
+            lines.append(
+                "The export names no sales channel, so price levels stand in for channels."
+            )
+    return "\n".join([*lines, reconciled.to_string(float_format="{:,.2f}".format)])

@@ -303,11 +303,14 @@ def _outages(
     ]
 
     # A collector that is off every night leaves sessions running, where they are short by day.
-    busy = spells[spells["busy"] > 0]
-    starts, ends = (np.sort(busy[key].to_numpy()) for key in ("start", "end"))
+    is_busy = spells["busy"].to_numpy() > 0
+    starts, ends = (spells[key].to_numpy()[is_busy] for key in ("start", "end"))
+    long_stays = np.count_nonzero(ends - starts > _LONGEST_FAST)
+    starts.sort()
+    ends.sort()
     running = np.searchsorted(starts, silences[:, 0], "right")
     running -= np.searchsorted(ends, silences[:, 0], "right")
-    are_short = ((busy["end"] - busy["start"]) > _LONGEST_FAST).sum() <= 1.2 * running.sum()
+    are_short = long_stays <= 1.2 * running.sum()
     is_outage = (np.array(due) >= _IMPROBABLE) | (are_short & (running >= _FEWEST_REPEATS))
 
     # The quiet night before an outage counts. Else each would cost one night more than days.

@@ -22,6 +22,7 @@ class DriverKind(Section):
     outside_cost: Number | None = None  # by default, the drivers'
     member_of: Name | None = None
     discount: NonNegative = 0.0  # per unit of energy, at that operator's stations
+    surcharge: NonNegative = 0.0  # the same, such as session and idle fees spread over the energy
     fee: NonNegative = 0.0  # per driver, to that operator, wherever they charge
     card_price: NonNegative | None = None  # what they pay at any station
     wholesale: NonNegative | None = None  # what the station gets of that, without VAT
@@ -39,8 +40,8 @@ class DriverKind(Section):
             raise ValueError(
                 "give both card_price, which the driver pays, and wholesale, which the station gets"
             )
-        if (self.discount or self.fee) and not self.member_of:
-            raise ValueError("a discount or a fee needs member_of; name the operator")
+        if (self.discount or self.surcharge or self.fee) and not self.member_of:
+            raise ValueError("a surcharge, a discount or a fee needs member_of; name the operator")
         return self
 
 
@@ -68,7 +69,9 @@ def row_shares(kinds: Sequence[DriverKind], labels: np.ndarray) -> Floats:
 
 def prices_paid(kinds: Sequence[DriverKind], owners: Sequence[str], posted: Floats) -> Floats:
     """By kind, station and period, from posted prices by station and period."""
-    discounts = np.array([[k.discount * (owner == k.member_of) for owner in owners] for k in kinds])
+    discounts = np.array(
+        [[(k.discount - k.surcharge) * (owner == k.member_of) for owner in owners] for k in kinds]
+    )
     cards = np.array([[[kind.card_price]] for kind in kinds], dtype=float)
     return np.where(np.isnan(cards), posted - discounts[..., None], cards)
 

@@ -165,6 +165,6 @@ def test_a_saved_market_can_be_edited_as_yaml(tmp_path):
     assert YAML(typ="safe").load(path)["version"] == 1
     path.write_text("# mine\n" + path.read_text())
     assert load_market(path) == load_market(fig11())
-    path.write_text(path.read_text().replace('"version": 1', '"version": 6'))
+    path.write_text(path.read_text().replace('"version": 1', '"version": 7'))
     with pytest.raises(MarketError, match="upgrade"):
         load_market(path)

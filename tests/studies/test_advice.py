@@ -111,7 +111,8 @@ def test_doubt_about_the_response_in_closed_form():
 
 def test_a_clear_case_gets_an_advice():
     advice = what_if.best_price(lone(2.5), "S", 0.6, vary={"price_response": [2, 3]}, draws=8)
-    assert advice.in_words[0].startswith("S should raise all its prices by 0.3")
+    assert (advice.change > 0.3, advice.step) == (True, pytest.approx(0.1))  # as far as is untested
+    assert advice.in_words[0].startswith("S should raise all its prices by 0.1")
     assert (
         what_if.best_price(lone(2.5), "S", 0.3, vary={}).in_words[0] == "S should keep its prices."
     )

@@ -76,7 +76,7 @@ def _with_colons(clock: str) -> str:
 
 def is_clock(texts: pd.Series) -> pd.Series:
     """Which cells hold a time of day and no date."""
-    may_be = np.array([":" in text[:3] for text in texts.to_numpy()], dtype=bool)
+    may_be = np.strings.find(texts.to_numpy().astype("U3"), ":") > 0
     may_be[may_be] = each(texts[may_be], re.compile(_CLOCK).match).astype(bool)
     return pd.Series(may_be, texts.index)
 
@@ -102,7 +102,8 @@ def is_day_first(
 
     A refusal quotes the `cells` that the texts were made of, if they are given.
     """
-    parts = _starts(texts, 13).drop_duplicates().str.extract(_SHORT_DATE).dropna()
+    may_be = ~np.strings.isdigit(texts.to_numpy().astype("U4"))
+    parts = _starts(texts[may_be], 13).drop_duplicates().str.extract(_SHORT_DATE).dropna()
     if given is not None or parts.empty:
         return bool(given)
     first = parts[0].astype(int)

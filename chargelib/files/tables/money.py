@@ -5,7 +5,8 @@ import re
 _WORDS = "price|preis|prix|precio|prezzo|prijs|pris|preco|cena"
 CENTS = ("cents", "cent", "cts", "ct", "c", "pence", "p")  # the words for a hundredth, beside ¢
 _UNITS = "per|pro|par|por|je|in|en|kwh|euros?|eur|usd|gbp|chf|[sdn][eko]k|pln|" + "|".join(CENTS)
-_TAX = "(?:incl?|including|excl?|excluding|with|without|inkl|exkl)(?:vat|tax|mwst|btw)"
+_TAX = "(?:incl?|including|ex|excl?|excluding|with|without|inkl|exkl|before|after|zzgl)"
+_TAX += "(?:vat|tax|taxes|mwst|ust|btw|tva|iva)"
 _TAX += "|gross|net|brutto|netto|ttc|ht"
 UNIT = f"(?:{_UNITS}|{_TAX})*"  # this and the next match a folded name
 PRICE = f"(?:adhoc|posted|list|energy|kwh|lade|arbeits)?(?:{_WORDS}){UNIT}"
@@ -21,11 +22,18 @@ def in_money(header: str) -> float:
     return 0.01 if re.search("|".join(["¢", *cents]), spaced.lower()) else 1.0
 
 
+def _spaced(header: str) -> str:
+    """Split a header such as `amountExclVat` or `Nettobetrag` into lower-case words."""
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])(?!St)", " ", header).lower()
+    return re.sub("(netto|brutto)", r" \1 ", spaced)
+
+
 def lacks_vat(text: str) -> bool:
-    net = r"(?<![a-z])(net|netto|ht|hors taxes?|(ex|excl|excluding|without|exkl|zzgl|plus|\+)"
-    return bool(re.search(net + r"[\W_]*(vat|tax|mwst|btw|tva))(?![a-z])", text.lower()))
+    without = r"(ex|excl|excluding|without|before|exkl|zzgl|plus|\+)[\W_]*"
+    net = rf"net|netto|ht|hors taxes?|{without}(vat|tax|taxes|mwst|ust|btw|tva|iva)"
+    return bool(re.search(rf"(?<![a-z])({net})(?![a-z])", _spaced(text)))
 
 
 def has_vat(text: str) -> bool:
-    gross = r"(?<![a-z])(gross|brutto|ttc|(inc|incl|including|with|inkl)[\W_]*(vat|tax|mwst|btw))"
-    return bool(re.search(gross, text.lower()))
+    with_tax = r"(inc|incl|including|with|inkl|after)[\W_]*(vat|tax|mwst|ust|btw|tva|iva)"
+    return bool(re.search(rf"(?<![a-z])(gross|brutto|ttc|{with_tax})", _spaced(text)))

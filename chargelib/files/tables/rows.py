@@ -44,7 +44,7 @@ _TEXT = {"name", "operator", "node", "start", "end", "one_way", "tariff", "time_
 _TEXT |= {"add_to", "site", "kind", "member_of", "price_held"}
 # Tables in stored markets may have other columns of these names, or of names like them.
 _SINCE_VERSION = {"appeal": 2, "tariff": 2, "power_kw": 2, "time_of_use": 3, "grid_kw": 4}
-_SINCE_VERSION |= {"price_held": 5}
+_SINCE_VERSION |= {"price_held": 5, "surcharge": 6}
 _MISSPELT = 0.8  # difflib's likeness from which a header is a typo: one letter wrong in five
 
 
@@ -53,7 +53,7 @@ def read_rows(
     given: TableLike,
     field: str,
     most: int,
-    version: int = 5,
+    version: int = 6,
     without: Collection[str] = (),
 ) -> Table[AnySection]:
     """The checked rows of the market's `field`, of which there may be `most`.

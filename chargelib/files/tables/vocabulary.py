@@ -53,7 +53,7 @@ _MULTIPLES = {"k keur teur thousand thousands": 1e3, "m meur mio million million
 _PER_ENERGY = _MONEY | {"kwh": 1, "mwh": 1e-3}
 # By roles, the words of their units, and what each multiplies a number by.
 _UNITS: dict[str, Mapping[str, float]] = {
-    "price unit_cost fixed_price cost_change discount card_price wholesale": _PER_ENERGY,
+    "price unit_cost fixed_price cost_change change discount surcharge card_price wholesale": _PER_ENERGY,
     "investment fee outside_cost": _MONEY | _MULTIPLES,
     "fixed_cost": _MONEY | {"h hour": 1, "day": 1 / 24, "month": 1 / 730, "year yr": 1 / 8760},
     "population": _MULTIPLES,
@@ -173,7 +173,7 @@ def numbers(table: pd.DataFrame, role: str, origin: Origin) -> pd.Series:
     parts = each(table[role], parted)
     table = table.assign(**{role: each(parts, lambda part: part[0])})
     if role in _OFTEN_THOUSANDS:
-        table[role] = _without_thousands_points(table, role, origin)
+        table[role] = without_thousands_points(table, role, origin)
     found = number_column(table, role, origin.path, role in ("latitude", "longitude"))
     scale = each(parts, lambda part: part[1]).astype(float)
     return (found * scale).where(scale >= 1, found / (1 / scale).round())  # 59 ct is exactly 0.59
@@ -188,7 +188,7 @@ def _refuse_per_multiple(text: str, role: str, origin: Origin) -> None:
         )
 
 
-def _without_thousands_points(table: pd.DataFrame, role: str, origin: Origin) -> pd.Series:
+def without_thousands_points(table: pd.DataFrame, role: str, origin: Origin) -> pd.Series:
     """240.000 is in thousands if the file's decimal mark is a comma. A doubt gets a note."""
     cells = table[role]
     texts = cells[cells.map(type).isin([str])].astype(str)

@@ -39,7 +39,12 @@ def _records(given: object, outer: Node) -> Iterator[Node]:
 
 def _of_location(location: Node, outer: Node) -> Iterator[Node]:
     """An EVSE, or port, has a `uid`, and usually an `evse_id` too."""
-    for evse in (one for one in location["evses"] if isinstance(one, dict)):
+    evses = [one for one in location["evses"] if isinstance(one, dict)]
+    # A removed EVSE may share its `evse_id` with the one that replaced it.
+    in_use = [evse.get("evse_id") for evse in evses if evse.get("status") != "REMOVED"]
+    for evse in evses:
+        if evse.get("status") == "REMOVED" and evse.get("evse_id") and evse["evse_id"] in in_use:
+            continue
         yield {
             "evse id": evse.get("evse_id") or evse.get("uid"),
             "uid": evse.get("uid"),

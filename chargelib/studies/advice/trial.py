@@ -20,6 +20,7 @@ from chargelib.studies.advice.best import own_stations
 
 _WEEK = 168  # hours
 _TELLING = 0.25  # of the response: with a larger error, the interval is no gain on the usual doubt
+_USUAL_NOISE = 0.1
 _SPLITS = 500  # that are drawn at random, of which the most even is kept
 _NEXT_DOOR_KM = 0.25  # stations this close are never set apart
 
@@ -47,7 +48,7 @@ def price_trial(
     *,
     change: float = 0.05,
     weeks: int = 8,
-    noise: float = 0.1,
+    noise: float | None = None,
     seed: int = 0,
 ) -> PriceTrial:
     """Plan a trial in which about half of an operator's stations change their price for a while.
@@ -57,7 +58,8 @@ def price_trial(
         operator: The operator's name.
         change: Money per kWh that those stations add to their price; below 0, a cut.
         weeks: Use is counted for so many weeks before the trial, and as many during it.
-        noise: The share by which a station's weekly use varies beyond chance.
+        noise: The share by which a station's weekly use varies beyond chance. By default it is
+            estimated from the ledger that `today` was calibrated to, and without one it is 0.1.
         seed: It decides how the groups are drawn at random.
 
     Returns:
@@ -68,11 +70,13 @@ def price_trial(
     is_own = own_stations(today, operator)
     market = today.market
     change = number_argument("change", change)
-    noise = number_argument("noise", noise, 0, 1)
     length = number_argument("weeks", weeks, 1, MAX_CALENDAR_PERIODS / 2)
     if not change or not length.is_integer():
         raise MarketError("a trial needs a change other than 0, and a whole number of weeks")
     weeks = int(length)
+    if noise is None:
+        noise = _noise_in(today.evidence.history, weeks)
+    noise = number_argument("noise", noise, 0, 1)
     if is_own.sum() < FEWEST_STATIONS or not market.drivers.dispersion:
         raise MarketError(
             f"a trial needs logit drivers and at least {FEWEST_STATIONS} stations, and {operator} "
@@ -113,6 +117,35 @@ def price_trial(
     stations = pd.DataFrame({"group": groups, "price": prices + change * is_tried})[is_own]
     table = _log(prices, stations["price"], weeks)
     return PriceTrial(stations, table, precision, cost, lines)
+
+
+def _noise_in(history: pd.DataFrame | None, weeks: int) -> float:
+    """Estimate the weekly noise from pretended trials in the operator's own history.
+
+    Each compares two stretches of up to `weeks` at the sites whose price stayed the same. Sites
+    drift apart over time, so this is more than the variation from one week to the next.
+    """
+    if history is None:
+        return _USUAL_NOISE
+    whole = history[history["hours"] > 0.9 * history["hours"].max()]
+    sessions, prices = (
+        whole.pivot(index="name", columns="period", values=key) for key in ("sessions", "price")
+    )
+    weeks_each = whole["hours"].mean() / _WEEK
+    length = int(min(max(weeks / weeks_each, 1), sessions.shape[1] // 3))
+    excess = []
+    for start in range(sessions.shape[1] - 2 * length + 1) if length else ():
+        window = slice(start, start + 2 * length)
+        counts = sessions.to_numpy()[:, window].reshape(-1, 2, length).sum(axis=2)
+        is_steady = (np.ptp(prices.fillna(0).to_numpy()[:, window], axis=1) == 0) & (
+            counts > 0
+        ).all(axis=1)
+        if is_steady.sum() >= 3:
+            changes = np.diff(np.log(counts[is_steady])).ravel()
+            excess.append(changes.var(ddof=1) - (1 / counts[is_steady]).sum(axis=1).mean())
+    if not excess:
+        return _USUAL_NOISE
+    return float(min(np.sqrt(max(np.mean(excess), 0) * length * weeks_each / 2), 1))
 
 
 def _relative_error(before: Floats, during: Floats, weeks: int, noise: float) -> float:

@@ -26,6 +26,11 @@ _THERE = {"", "available", "blocked", "charging", "inoperative", "outoforder"}
 _THERE |= {"reserved", "unknown"}
 
 
+def _limits(plug: dict[str, Any]) -> ocpi_tariffs.Plug:
+    phases = 3 if folded(plug.get("powertype")) == "ac3phase" else 1
+    return ocpi_tariffs.Plug(_kilowatts(plug), phases * positive(plug, "maxamperage", "amperage"))
+
+
 def _kilowatts(plug: dict[str, Any]) -> float:
     """A connector's power: as stated, or else volts × amperes × phases. NaN if unknown."""
     stated = positive(plug, "maxelectricpower")
@@ -145,7 +150,7 @@ def _prices(reading: Reading, fast_only: bool) -> pd.Series:
             if fast_only and not _kilowatts(plug) >= FAST_KW:
                 continue
             if tariffs := inner or found or ([] if names else outer):
-                yield ocpi_tariffs.ad_hoc_price(tariffs, today, _kilowatts(plug))
+                yield ocpi_tariffs.ad_hoc_price(tariffs, today, _limits(plug))
             elif names:
                 yield ocpi_tariffs.NOT_FOUND
 

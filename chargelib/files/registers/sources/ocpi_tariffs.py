@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from chargelib.files.registers import prices
 from chargelib.files.registers.cells import number, parsed, records
@@ -29,6 +29,13 @@ def read_tariffs(path: Path) -> list[Tariff]:
         raise MarketError(f"{path}: these are no tariffs; {remedy}") from None
 
 
+class Plug(NamedTuple):
+    """The most that a connector delivers; NaN if unknown."""
+
+    kw: float
+    amperes: float  # summed over its phases, as a restriction counts them
+
+
 class Tariffs:
     """An id holds only within its country and party, where both sides name them."""
 
@@ -52,13 +59,13 @@ class Tariffs:
         return list({(_code(t, "countrycode"), _code(t, "partyid")): t for t in found}.values())
 
 
-def ad_hoc_price(tariffs: list[Tariff], today: str, plug_kw: float) -> Price:
+def ad_hoc_price(tariffs: list[Tariff], today: str, plug: Plug) -> Price:
     """A tariff without a type serves every session."""
     tariffs = [inner for one in tariffs for inner in records(one.get("tariff")) or [one]]
     valid = [t for t in tariffs if is_current(t.get("startdatetime"), t.get("enddatetime"), today)]
     for kind in ("adhocpayment", ""):
         if chosen := [tariff for tariff in valid if folded(tariff.get("type") or "") == kind]:
-            found = (_price(tariff, today, plug_kw) for tariff in chosen)
+            found = (_price(tariff, today, plug) for tariff in chosen)
             return prices.agreed(found, Price(unknown="its ad-hoc tariffs differ"))
     return prices.NO_AD_HOC if valid else prices.OUT_OF_DATE
 
@@ -67,7 +74,7 @@ def _code(tariff: Tariff, key: str) -> str:
     return code_of(tariff.get(key) or "").upper()
 
 
-def _price(tariff: Tariff, today: str, plug_kw: float) -> Price:
+def _price(tariff: Tariff, today: str, plug: Plug) -> Price:
     """For energy, the first element that always applies ends the search."""
     is_included = _code(tariff, "taxincluded") in ("YES", "N/A", "TRUE")
     money = _code(tariff, "currency")
@@ -79,7 +86,9 @@ def _price(tariff: Tariff, today: str, plug_kw: float) -> Price:
         limits = {k: v for one in records(element.get("restrictions")) for k, v in one.items() if v}
         is_today = is_current(limits.pop("startdate", ""), limits.pop("enddate", ""), today)
         has_lapsed |= not is_today
-        if not is_today or "reservation" in limits or number(limits, "minpower") > plug_kw:
+        if not is_today or "reservation" in limits or number(limits, "minpower") > plug.kw:
+            continue
+        if number(limits, "mincurrent") > plug.amperes:
             continue
         for part in records(element.get("pricecomponents")):
             if _code(part, "type") != "ENERGY":
@@ -87,7 +96,7 @@ def _price(tariff: Tariff, today: str, plug_kw: float) -> Price:
                 is_free |= _code(part, "type") == "FLAT" and number(part, "price") == 0
             elif not any(is_always for _, is_always in per_kwh):
                 price = taxed(number(part, "price"), is_included, number(part, "vat"), money)
-                per_kwh.append((price, _is_always(limits, plug_kw)))
+                per_kwh.append((price, _is_always(limits, plug)))
     if has_lapsed and not per_kwh:
         return prices.OUT_OF_DATE
     # A flat fee of 0 is the standard's way to say that charging is free.
@@ -96,10 +105,11 @@ def _price(tariff: Tariff, today: str, plug_kw: float) -> Price:
     return prices.of_tariff(per_kwh, has_fees)
 
 
-def _is_always(limits: dict[str, Any], plug_kw: float) -> bool:
+def _is_always(limits: dict[str, Any], plug: Plug) -> bool:
     """Whether these restrictions leave out no hour, day or kWh at such a plug."""
     is_all_day = prices.is_all_day(limits.get("starttime"), limits.get("endtime"))
     is_slack = {"starttime": is_all_day, "endtime": is_all_day}
     is_slack["dayofweek"] = str(limits.get("dayofweek")).upper().count("DAY") == 7
-    is_slack["maxpower"] = number(limits, "maxpower") >= plug_kw
+    is_slack["maxpower"] = number(limits, "maxpower") >= plug.kw
+    is_slack["maxcurrent"] = number(limits, "maxcurrent") >= plug.amperes
     return all(is_slack.get(key) or number(limits, key) == 0 for key in limits)

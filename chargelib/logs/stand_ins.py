@@ -1,0 +1,66 @@
+"""Price levels as stand-ins for sales channels, where an export does not name those.
+
+Within a stretch of time without a change, a level is a channel. But levels that are paid at
+different hours of the day are one channel's time-of-use prices. Across a change, and across sites,
+channels are matched by their shares of sessions and by their prices.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from chargelib.model import Floats, Ints
+
+_FEWEST_FOR_HOURS = 8  # sessions, from which a level's hours are known
+_OVERLAP = 0.15  # of the rarer level's sessions: below it, two levels are paid at different hours
+
+
+class Profile(NamedTuple):
+    """The channels of one site between two changes."""
+
+    channels: Ints
+    prices: Floats  # the highest of each
+    shares: Floats
+
+
+def grouped_by_hours(counts: Ints, prices: Floats) -> Ints:
+    """Return a group for each level, from its sessions by hour and its price."""
+    groups: list[Ints] = []
+    group_of = np.empty(len(counts), dtype=int)
+    for level in np.argsort(-prices):
+        own = counts[level]
+        for number, others in enumerate(groups):
+            fewer = min(own.sum(), others.sum())
+            if fewer >= _FEWEST_FOR_HOURS and np.minimum(own, others).sum() < _OVERLAP * fewer:
+                groups[number] = others + own
+                group_of[level] = number
+                break
+        else:
+            group_of[level] = len(groups)
+            groups.append(own)
+    return group_of
+
+
+def matched(known: Profile, prices: Floats, shares: Floats, unused: int) -> Ints:
+    """Return the known channel that each of these continues; new ones count up from `unused`.
+
+    A tariff change usually adds one amount to some channels and leaves the others. So each
+    possible amount is tried, and the cheapest assignment is kept.
+    """
+    scale = max(prices.max(), known.prices.max()) or 1
+    gaps = (prices[:, None] - known.prices) / scale
+    in_share = np.abs(np.log(shares[:, None] / known.shares))
+    weights = np.sqrt(np.maximum(shares[:, None], known.shares))
+    best = (np.inf, np.empty(0, int), np.empty(0, int))
+    for shift in np.unique(gaps.round(3)):
+        in_price = np.where(np.abs(gaps - shift) < 0.004, 0.1, 0.8) + 2 * np.abs(gaps)
+        costs = weights * (in_share + np.where(np.abs(gaps) < 0.004, 0, in_price))
+        rows, columns = scipy.optimize.linear_sum_assignment(costs)
+        if costs[rows, columns].sum() < best[0]:
+            best = (costs[rows, columns].sum(), rows, columns)
+    channels = np.full(prices.size, -1)
+    channels[best[1]] = known.channels[best[2]]
+    is_new = channels < 0
+    channels[is_new] = unused + np.arange(is_new.sum())
+    return channels
