@@ -94,7 +94,8 @@ berlin: $(INSTALLED)
 
 # One page for an operator; docs/command.md lists the values. They travel unexpanded, through the
 # environment, so that a name stays text.
-OF_REPORT := STATIONS PRICES USE SESSIONS TRIAL KINDS OPERATOR COST VAT RIVAL CURRENCY PAGE
+OF_REPORT := STATIONS PRICES USE SESSIONS TRIAL KINDS OPERATOR COST VAT RIVAL CURRENCY PAGE \
+	RATE EARLIER ENERGY_PRICES DEMAND_CHARGE ENCODING
 unexport $(OF_REPORT)
 $(foreach key,$(OF_REPORT),$(eval report: export REPORT_$(key) := $$(value $(key))))
 report: $(INSTALLED)

@@ -21,8 +21,8 @@ WIDEST = {"sites": 0.03, "channels": 0.05}  # of annual revenue
 
 def audit_of(ledger: pd.DataFrame, cost: float) -> Audit:
     """`chargelib.audit` without the reading of a file, which benchmarks/ledger.py checks."""
-    panel = panel_of(ledger)
-    return Audit(findings_in(panel, steps_in(history_in(ledger)), cost), panel)
+    panel = panel_of(ledger.assign(marginal_cost=cost * ledger.kwh))
+    return Audit(findings_in(panel, steps_in(history_in(ledger))), panel)
 
 
 def one_operator(job: tuple[str, int]) -> pd.DataFrame:
@@ -97,7 +97,8 @@ def scotland(data: Path) -> Findings:
     yield (
         f"Scotland, {len(known)} of {len(found.findings)} dates with a control: log sales fall by "
         f"{slopes[0]:.2f} per pound and kWh in the audit, and by {slopes[1]:.2f} in the fitted "
-        f"model, which lies within the audit's interval at {inside} (median error {np.median(errors):.0%})",
+        f"model, which lies within the audit's interval at {inside} (median error "
+        f"{np.median(errors):.0%})",
         True if inside >= 0.8 * len(known) else None,
     )
 

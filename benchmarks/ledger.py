@@ -68,7 +68,8 @@ def calibrated_error(seed: int) -> tuple[float, float]:
 def run() -> Findings:
     found = pd.DataFrame(on_two_cores(one_operator, range(OPERATORS)))
     yield (
-        f"{OPERATORS} operators: sessions, kWh and revenue err by at most {found.error.max():.3%} (0.1%)",
+        f"{OPERATORS} operators: sessions, kWh and revenue err by at most "
+        f"{found.error.max():.3%} (0.1%)",
         found.error.max() <= 0.001,
     )
     real, detected, invented = found[["real", "found", "invented"]].sum()
@@ -79,7 +80,7 @@ def run() -> Findings:
     )
     revenue, kwh = np.max(on_two_cores(calibrated_error, range(10)), axis=0)
     yield (
-        f"10 calibrated markets: revenue errs by at most {revenue:.2%} (1%), and a channel's kWh by "
-        f"{kwh:.2%} (2%)",
+        f"10 calibrated markets: revenue errs by at most {revenue:.2%} (1%), and a channel's kWh "
+        f"by {kwh:.2%} (2%)",
         revenue <= 0.01 and kwh <= 0.02,
     )

@@ -2,13 +2,14 @@
 
 import argparse
 import os
+import re
 import shlex
 import subprocess
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from chargelib import __version__
 
@@ -18,7 +19,16 @@ _OPTIONAL_FILES = {
     "use": "a table of each site's use; by default, the stations' column busy_ports",
     "sessions": "your billing export, with a row per session",
     "trial": "the workbook of an earlier page, filled in",
+    "earlier": "the workbook of an earlier page, whose forecast is compared with the export",
     "kinds": "a table of kinds of driver, such as members and card holders",
+}
+_FLAGS = {
+    "day_first=True or False": "--day-first or --no-day-first",
+    "exchange_rate=": "--rate",
+    "as changes=": "as --changes",
+    "read_sessions a time_zone": "a --time-zone",
+    "give its encoding": "give its --encoding",
+    ", or name it through chargelib.read_columns": "",
 }
 
 
@@ -30,7 +40,7 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="chargelib", description="Price competition between charging stations.")
     parser.add_argument("--version", action="version", version=__version__)
-    actions = parser.add_subparsers(required=True, metavar="{report,solve,example}")
+    actions = parser.add_subparsers(required=True, metavar="{report,audit,solve,example}")
 
     report = actions.add_parser("report", help="write one page on what an operator should charge")
     report.set_defaults(run=_report)
@@ -47,7 +57,19 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument(
         "--page", default="report.html", help="the file to write; by default, report.html"
     )
-    _add_encoding(report)
+    report.add_argument("--rate", help="units of that currency to the euro; by default, a table's")
+    _add_columns(report, "--station-columns", "the stations' columns, such as ports=Stalls")
+    _add_export_options(report)
+
+    audit = actions.add_parser("audit", help="estimate what each past price change did")
+    audit.set_defaults(run=_audit)
+    audit.add_argument("export", help="your billing export, with a row per session")
+    audit.add_argument("--cost", required=True, help="your cost per kWh without VAT")
+    audit.add_argument("--vat", required=True, help="the rate of VAT, such as 0.19 or 19%%")
+    audit.add_argument(
+        "--changes", metavar="FILE", help="a tariff history, in place of the detected one"
+    )
+    _add_export_options(audit)
 
     solve = actions.add_parser("solve", help="print the equilibrium of a market file")
     solve.set_defaults(run=_solve)
@@ -67,6 +89,63 @@ def _add_encoding(action: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_columns(action: argparse.ArgumentParser, flag: str, meaning: str) -> None:
+    action.add_argument(flag, action="append", metavar="ROLE=HEADER", help=f"{meaning}; repeatable")
+
+
+def _add_export_options(action: argparse.ArgumentParser) -> None:
+    _add_columns(action, "--columns", "the export's columns, such as amount=Total")
+    action.add_argument(
+        "--day-first", action=argparse.BooleanOptionalAction, help="whether 01/02 is in February"
+    )
+    action.add_argument("--time-zone", help="the local zone, such as Europe/Berlin")
+    action.add_argument(
+        "--energy-prices", metavar="FILE", help="wholesale prices, added to the cost"
+    )
+    action.add_argument("--demand-charge", default="0", help="money per kW of each month's peak")
+    _add_encoding(action)
+
+
+def _roles(pairs: list[str] | None) -> dict[str, str] | None:
+    """Read options such as `amount=Total`. Commas may separate several in one option."""
+    from chargelib import MarketError
+
+    parts = [part for pair in pairs or () for part in re.split(r",\s*(?=\w+=)", pair)]
+    if odd := [part for part in parts if "=" not in part]:
+        raise MarketError(f"a column is given as {odd[0]!r}; give such as amount=Total")
+    return dict(part.split("=", 1) for part in parts) or None
+
+
+def _reading(given: argparse.Namespace) -> dict[str, Any]:
+    """Return the options for `read_sessions`."""
+    return {
+        "columns": _roles(given.columns),
+        "day_first": given.day_first,
+        "time_zone": given.time_zone,
+    }
+
+
+def _vat(text: str) -> float:
+    from chargelib.model import number_argument
+
+    return number_argument("vat", text.rstrip("% ")) / (100 if "%" in text else 1)
+
+
+def _with_flags(message: object) -> str:
+    """Put a message on one line, with the command's options in place of the library's arguments."""
+
+    def columns(found: re.Match[str]) -> str:
+        roles = re.findall(r"'(\w+)':", found[0])
+        of_stations = {"latitude", "longitude", "ports", "power_kw"} & set(roles)
+        flag = "--station-columns" if of_stations else "--columns"
+        return f"{flag} {','.join(f'{role}=...' for role in roles)}"
+
+    text = re.sub(r"(?:read_sessions\(\.\.\., )?columns=\{[^}]*\}\)?", columns, str(message))
+    for argument, flag in _FLAGS.items():
+        text = text.replace(argument, flag)
+    return "; ".join(text.splitlines())
+
+
 def _tell(line: object) -> None:
     print(line, file=sys.stderr, flush=True)
 
@@ -84,9 +163,11 @@ def _report(given: argparse.Namespace) -> None:
         cost = number_from_text(given.cost, {".", ","})
     except ValueError:
         cost = given.cost  # a file
-    vat = number_argument("vat", given.vat.rstrip("% ")) / (100 if "%" in given.vat else 1)
-    others = {key: getattr(given, key) for key in (*_OPTIONAL_FILES, "rival", "currency")}
-    request = Request(given.stations, given.operator, cost, vat, **others)
+    keys = (*_OPTIONAL_FILES, "rival", "currency", "rate", "energy_prices")
+    others = {key: getattr(given, key) for key in keys}
+    others["demand_charge"] = number_argument("demand_charge", given.demand_charge, 0)
+    others |= {"reading": _reading(given), "station_columns": _roles(given.station_columns)}
+    request = Request(given.stations, given.operator, cost, _vat(given.vat), **others)
     page = Path(given.page).expanduser()
     require_writable(page, request)
     report = prepare(request, _tell)
@@ -94,15 +175,32 @@ def _report(given: argparse.Namespace) -> None:
     print(report.parts()["advice"], f"Written: {page} and {workbook}", sep="\n")
 
 
+def _audit(given: argparse.Namespace) -> None:
+    from chargelib import audit, read_sessions
+
+    log = read_sessions(given.export, **_reading(given))
+    keys = ("cost", "changes", "energy_prices", "demand_charge")
+    found = audit(log, vat=_vat(given.vat), **{key: getattr(given, key) for key in keys})
+    print(log.report, "", *found.headline(), sep="\n")
+
+
 def _solve(given: argparse.Namespace) -> None:
     from chargelib import MarketError, load_market, save_results, solve
+    from chargelib.files.tables.text import files_read
 
-    market = load_market(given.market)
+    with files_read() as inputs:
+        market = load_market(given.market)
     if given.save:
         path = Path(given.save).expanduser()
-        if path.suffix.lower() not in (".csv", ".xlsx", ".geojson") or not path.parent.is_dir():
+        if path.suffix.lower() not in (".csv", ".xlsx", ".geojson") or not os.path.isdir(
+            path.parent
+        ):
             raise MarketError(
                 f"{path}: give a .csv, .xlsx or .geojson file in a folder that exists"
+            )
+        if path.resolve() in inputs:
+            raise MarketError(
+                f"{path}: that would replace one of the market's files; give another name"
             )
     result = solve(market)
     print(result)
@@ -149,10 +247,11 @@ def _example(given: argparse.Namespace) -> None:
     ]
     commands = {
         "What should a made-up operator charge?": [*report, "--page", at("report.html")],
-        "The same, with what its billing export tells:": [
+        "The same, with what its billing export shows:": [
             *report,
             *("--sessions", at("billing.csv.gz"), "--page", at("billed.html")),
         ],
+        "Did its price changes pay?": ["chargelib", "audit", at("billing.csv.gz"), *report[5:9]],
         "The equilibrium of the paper's two stations:": ["chargelib", "solve", at("market.yaml")],
     }
     quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
@@ -162,15 +261,20 @@ def _example(given: argparse.Namespace) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Bad input ends in one line and a failing status."""
-    given = _parser().parse_args(arguments)
+    try:
+        _run(_parser().parse_args(arguments))
+    except KeyboardInterrupt:
+        _tell("chargelib: interrupted")
+        sys.exit(130)
+
+
+def _run(given: argparse.Namespace) -> None:
     from chargelib import MarketError
     from chargelib.files.tables.text import reading_in
 
     try:
         with warnings.catch_warnings(), reading_in(getattr(given, "encoding", None)):
-            warnings.showwarning = lambda message, *_, **__: _tell(f"chargelib: {message}")
+            warnings.showwarning = lambda text, *_, **__: _tell(f"chargelib: {_with_flags(text)}")
             given.run(given)
-    except MarketError as error:
-        sys.exit(f"chargelib: {'; '.join(str(error).splitlines())}")
-    except KeyboardInterrupt:
-        sys.exit(130)
+    except (MarketError, OSError) as error:
+        sys.exit(f"chargelib: {_with_flags(error)}")

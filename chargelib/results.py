@@ -2,7 +2,7 @@
 
 import html
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
@@ -87,9 +87,11 @@ class Result(Displayed):
 
     _INTERNAL: ClassVar[tuple[str, ...]] = (
         "flows",
+        "origin",
         "outcome",
         "price_table",
         "sales",
+        "account_arrays",
         "net_price",
         "served",
         "with_fees",
@@ -100,6 +102,7 @@ class Result(Displayed):
     market: Market
     stations: pd.DataFrame
     flows: Flows
+    origin: "Result | None" = field(default=None, kw_only=True)  # where a what-if's chain began
 
     @property
     def by_period(self) -> pd.DataFrame:
@@ -121,7 +124,7 @@ class Result(Displayed):
         return sales_of(self.market, self.flows)
 
     @cached_property
-    def _accounts(self) -> Accounts:
+    def account_arrays(self) -> Accounts:
         return accounts_of(self.market, self.flows)
 
     @property
@@ -129,7 +132,7 @@ class Result(Displayed):
         """By station and period: `revenue`, members' `fees`, `energy_cost`, `fixed_cost` and
         `profit`, all without VAT. A station's rows sum to its mean per unit of time. An operator's
         fees count at its first station."""
-        parts = self._accounts._asdict() | {"profit": self._accounts.profit}
+        parts = self.account_arrays._asdict() | {"profit": self.account_arrays.profit}
         return pd.DataFrame(
             {key: part.ravel() for key, part in parts.items()}, self.by_period.index
         )
@@ -176,7 +179,7 @@ class Result(Displayed):
         kwh = HOURS_A_YEAR * self.market.drivers.energy * self.sales.rates.sum(axis=(0, 2))
         return self.stations[["price"]].assign(
             mwh=kwh / 1000,
-            revenue=HOURS_A_YEAR * self._accounts.revenue.sum(axis=1),
+            revenue=HOURS_A_YEAR * self.account_arrays.revenue.sum(axis=1),
             profit=HOURS_A_YEAR * self.stations["profit"],
         )
 
@@ -224,7 +227,7 @@ class Result(Displayed):
     @property
     def with_fees(self) -> pd.DataFrame:
         """`served`, to be summed by operator: its members' fees count at its first station."""
-        return self.served.assign(profit=self._accounts.profit.sum(axis=1))
+        return self.served.assign(profit=self.account_arrays.profit.sum(axis=1))
 
     @property
     def operators(self) -> pd.DataFrame:

@@ -13,7 +13,7 @@ def main(*pairs: str) -> None:
     if missing := [key for key in _NEEDED if key not in given]:
         sys.exit(f"report: give {' and '.join(missing)}; see docs/command.md")
     stations = given.pop("STATIONS")
-    options = [f"--{key.lower()}={value}" for key, value in given.items()]
+    options = [f"--{key.lower().replace('_', '-')}={value}" for key, value in given.items()]
     command.main(["report", *options, "--", stations])
 
 

@@ -26,6 +26,7 @@ class Panel(NamedTuple):
     sessions: Floats
     kwh: Floats
     revenue: Floats
+    marginal_cost: Floats
     hours: Floats  # by site and period; 0 unless the site was open for all that the log covers
 
 
@@ -58,7 +59,7 @@ def panel_of(ledger: pd.DataFrame) -> Panel:
 
     def laid_out(key: str) -> Floats:
         table = np.zeros((len(names), len(periods), len(channels)))
-        table[site, period, channel] = ledger[key]
+        table[site, period, channel] = ledger.get(key, 0)
         return table
 
     hours = laid_out("hours").max(axis=2)
@@ -73,6 +74,7 @@ def panel_of(ledger: pd.DataFrame) -> Panel:
         sessions=laid_out("sessions"),
         kwh=laid_out("kwh"),
         revenue=laid_out("revenue"),
+        marginal_cost=laid_out("marginal_cost"),
         hours=hours * is_whole,
     )
 

@@ -48,7 +48,10 @@ class Effect(NamedTuple):
     by_period: Floats  # the treated sites' or channels' energy, relative to the control's
 
 
-def effect_of(panel: Panel, comparison: Comparison, cost: float) -> Effect:
+def effect_of(panel: Panel, comparison: Comparison) -> Effect:
+    """Estimate the effect, at the treated sites' marginal cost after the change."""
+    cells = np.ix_(comparison.treated, comparison.after)
+    cost = panel.marginal_cost[cells].sum() / (panel.kwh[cells].sum() + TINY)
     estimator = _against_sites if comparison.control == "sites" else _against_channels
     return estimator(panel, comparison, cost)
 
@@ -70,7 +73,7 @@ def placebos(panel: Panel, comparison: Comparison) -> list[tuple[int, Estimate]]
                 treated=comparison.treated & is_seen, controls=controls, before=before, after=after
             )
             if pretended.treated.any() and controls.any():
-                found.append((periods[split], effect_of(panel, pretended, 0).sales))
+                found.append((periods[split], effect_of(panel, pretended).sales))
     return found
 
 
@@ -80,14 +83,15 @@ def _to_a_year(panel: Panel, is_counted: np.ndarray) -> Floats:
     return np.asarray(is_counted * HOURS_A_YEAR / np.maximum(hours, 1))
 
 
-def _expected(values: Floats, comparison: Comparison) -> Floats:
+def _expected(values: Floats, comparison: Comparison, weights: Floats) -> Floats:
     """Predict each site's values as its level before the change, times the controls' index."""
     usable = comparison.usable
     of_controls = usable & comparison.controls[:, None] & (comparison.before | comparison.after)
+    weighted = values * of_controls * weights[:, None]
     index = np.ones(values.shape[1])
     for _ in range(_SWEEPS):
-        levels = (values * of_controls).sum(axis=1) / (of_controls @ index + TINY)
-        index = (values * of_controls).sum(axis=0) / (levels @ of_controls + TINY)
+        levels = weighted.sum(axis=1) / (of_controls @ index + TINY)
+        index = weighted.sum(axis=0) / (levels @ of_controls + TINY)
     earlier = usable & comparison.before & (index > 0)
     return np.outer((values * earlier).sum(axis=1) / (earlier @ index + TINY), index)
 
@@ -96,23 +100,26 @@ def _against_sites(panel: Panel, comparison: Comparison, cost: float) -> Effect:
     """Compare the treated sites' growth with the control sites'."""
     treated = comparison.treated
     kwh, revenue = panel.kwh.sum(axis=2), panel.revenue.sum(axis=2)
-    expected = _expected(kwh, comparison)
+    # Half of a typical site's variance is taken to be counting noise, which falls with its size.
+    earlier = comparison.usable & comparison.before
+    level = (kwh * earlier).sum(axis=1) / np.maximum(earlier.sum(axis=1), 1)
+    relative_variance = 1 + level[treated | comparison.controls].mean() / np.maximum(level, 1e-9)
+    in_index = 1 / (relative_variance * np.maximum(level, 1e-9))
+    expected = _expected(kwh, comparison, in_index)
     usable = comparison.usable & (expected > 0)
     weights = _to_a_year(panel, usable & comparison.after)
     size = (weights * expected).sum(axis=1)
     extra_kwh = (weights * (kwh - expected)).sum(axis=1)
-    extra_revenue = (weights * (revenue - _expected(revenue, comparison))).sum(axis=1)
+    extra_revenue = (weights * (revenue - _expected(revenue, comparison, in_index))).sum(axis=1)
     groups = [group & (size > 0) for group in (treated, comparison.controls)]
     freedom = max(sum(map(np.count_nonzero, groups)) - 2, 1)
 
     def per_kwh(extra: Floats) -> Estimate:
         """Return the treated sites' mean, with a variance pooled over both groups."""
-        # Half of a typical site's variance is taken to be counting noise, which falls with size.
-        relative_variance = 1 + size[groups[0] | groups[1]].mean() / (size + TINY)
         squares = 0.0
         of_means = 0.0
-        for group in groups:
-            shares = size[group] / (size[group].sum() + TINY)
+        for group, in_mean in zip(groups, (size, size * in_index), strict=True):
+            shares = in_mean[group] / (in_mean[group].sum() + TINY)
             changes = extra[group] / size[group]
             precision = 1 / relative_variance[group]
             squares += precision @ (changes - changes @ precision / (precision.sum() + TINY)) ** 2

@@ -18,7 +18,7 @@ from chargelib.auditing.comparison import (
 )
 from chargelib.auditing.estimators import MOST_SWITCHING, Effect, Estimate
 from chargelib.auditing.steps import given_history, steps_in
-from chargelib.files.tables import RowsLike
+from chargelib.files.tables import RowsLike, TableLike
 from chargelib.logs.billing import vat_factor
 from chargelib.logs.sessions import SessionLog, read_sessions
 from chargelib.model import MarketError, counted, listed, number_argument, warn
@@ -38,7 +38,7 @@ class Finding(NamedTuple):
     trend: float  # the change in sales at the worst placebo that failed; 0 if all passed
 
 
-def findings_in(panel: Panel, steps: pd.DataFrame, cost: float) -> list[Finding]:
+def findings_in(panel: Panel, steps: pd.DataFrame) -> list[Finding]:
     """Estimate every change's effect. A failed placebo widens the intervals."""
     changes = changes_in(steps, panel)
     found = []
@@ -48,7 +48,7 @@ def findings_in(panel: Panel, steps: pd.DataFrame, cost: float) -> list[Finding]
             unknown = Effect(_UNKNOWN, _UNKNOWN, np.full(len(panel.starts), np.nan))
             found.append(Finding(change, comparison, unknown, [], 0.0))
             continue
-        effect = estimators.effect_of(panel, comparison, cost)
+        effect = estimators.effect_of(panel, comparison)
         placebos = estimators.placebos(panel, comparison)
         trend = max((one.value for _, one in placebos if not _passes(one)), key=abs, default=0.0)
         if trend:
@@ -151,7 +151,8 @@ class Audit(Displayed):
         if finding.trend:
             lines.append(
                 f"A placebo test failed: sales moved by {finding.trend:+.1%} against the control "
-                "before the change, so the trends were not parallel. The interval is widened for it."
+                "before the change, so the trends were not parallel. The interval is widened "
+                "for it."
             )
         elif comparison.control != "none" and not finding.placebos:
             lines.append("The weeks before the change are too few to test for parallel trends.")
@@ -176,8 +177,8 @@ class Audit(Displayed):
                 lines.append("The effect cannot be identified.")
             else:
                 lines.append(
-                    f"Compared with {self.control_in_words(finding)}, the energy sold there changed "
-                    f"by {effect.sales.value:+.1%}."
+                    f"Compared with {self.control_in_words(finding)}, the energy sold there "
+                    f"changed by {effect.sales.value:+.1%}."
                 )
                 lines.append(_gain_in_words(effect.gain))
             lines += self.caveats(finding)
@@ -193,7 +194,10 @@ def _gain_in_words(gain: Estimate) -> str:
     low, high = gain.interval()
     verdict = "paid" if low > 0 else "did not pay" if high < 0 else "may or may not have paid"
     value, lowest, highest = (roughly(one, 2) for one in (gain.value, low, high))
-    return f"The change {verdict}: profit moved by {value} a year (90% interval {lowest} to {highest})."
+    return (
+        f"The change {verdict}: profit moved by {value} a year (90% interval {lowest} to "
+        f"{highest})."
+    )
 
 
 def audit(
@@ -202,6 +206,8 @@ def audit(
     cost: float,
     vat: float,
     changes: RowsLike | None = None,
+    energy_prices: TableLike | None = None,
+    demand_charge: float = 0,
 ) -> Audit:
     """Estimate what each past price change did to sales and profit, by difference-in-differences.
 
@@ -211,6 +217,8 @@ def audit(
         vat: The rate of VAT, such as 0.19.
         changes: A tariff history to use in place of the detected one: a table or file with the
             `date` and the `price` or its `change`, and optionally the site's `name` and `channel`.
+        energy_prices: Wholesale prices that are added to `cost`, as for the ledger.
+        demand_charge: Money per kW of each month's peak. Only its marginal part counts.
 
     Returns:
         `.changes`, with each change's control, its effect on sales, and its gain in money a year
@@ -218,7 +226,7 @@ def audit(
     """
     cost = number_argument("cost", cost)
     log = sessions if isinstance(sessions, SessionLog) else read_sessions(sessions)
-    ledger = log.billing.ledger("week", vat)
+    ledger = log.billing.ledger("week", vat, log.billing.costs(cost, energy_prices, demand_charge))
     if ledger["kwh"].isna().all():
         raise MarketError(
             "the audit needs each session's energy; name it with columns={'kwh': ...}"
@@ -235,7 +243,7 @@ def audit(
     if not has_money:
         ledger["revenue"] = ledger["kwh"] * _listed_prices(ledger, history) / vat_factor(vat)
     panel = panel_of(ledger)
-    found = Audit(findings_in(panel, steps_in(history), cost), panel)
+    found = Audit(findings_in(panel, steps_in(history)), panel)
     for finding in found.findings:
         if finding.trend or finding.comparison.control == "none":
             warn(f"the change of {finding.change.date:%Y-%m-%d}: {found.caveats(finding)[-1]}")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from chargelib.estimation.currency import RATES_OF, currency_code, exchange_rate, implied_rate
 from chargelib.logs.sessions import SessionLog
 from chargelib.model.checking.fields import LARGEST, number_argument
 from chargelib.model.errors import MarketError, shown, suggestion
@@ -41,6 +42,7 @@ _DEFAULTS: dict[str, tuple[float, str, str]] = {
     "inside_share_of_trips": (0.85, "the same, where demand is trips", _ON_THE_WAY),
     "utilisation": (0.11, "use / capacity", _GERMANY),
     "radius": (3.0, "km around each station", _ASSUMED),
+    "exchange_rate": (1.0, "units of your money to the euro", _ASSUMED),
 }
 # By default, the power of the unit of money in it. The defaults are in euros.
 _MONEY = dict.fromkeys(("unit_cost", "port_cost", "price_max", "usual_price", "wait_weight"), 1)
@@ -64,17 +66,21 @@ _LIMITS = {
     "inside_share_of_trips": (0.01, 0.99),
     "stays_follow_power": (0, 1),
     "vat": (0, 1),
+    "exchange_rate": (1e-9, LARGEST),
 }
 # Each pair says one thing in two units, so either name may be given.
 _TWINS = (("dispersion", "price_response"), ("travel_weight", "distance_decay"))
 _LEAST_TRAVEL_WEIGHT = 0.8  # what driving a km costs in money and time, at the default usual_price
 
 
-def assumptions(sessions: SessionLog | None = None, **changes: float | None) -> pd.DataFrame:
+def assumptions(
+    sessions: SessionLog | None = None, *, currency: str | None = None, **changes: float | None
+) -> pd.DataFrame:
     """What `build_market` and `fit` would assume with these arguments.
 
     Args:
         sessions: The result of `read_sessions`, which sets the stay and the energy.
+        currency: The code of your money, such as "CZK". The defaults in euros are converted to it.
         **changes: Any of the names that `assumptions` lists, with your value in its unit.
 
     Returns:
@@ -101,20 +107,19 @@ def assumptions(sessions: SessionLog | None = None, **changes: float | None) -> 
         absent = given is None and key == "outside_price"
         value[key] = math.nan if absent else number_argument(key, given, *_LIMITS.get(key, ()))
         basis[key] = GIVEN
-    money = money_unit(value["usual_price"])
-    if money != 1:
+    if currency is not None and basis["exchange_rate"] != GIVEN:
+        value["exchange_rate"] = exchange_rate(str(currency))
+        basis["exchange_rate"] = f"HMRC's rate for {currency_code(str(currency))}, {RATES_OF}"
+    elif basis["exchange_rate"] != GIVEN and implied_rate(value["usual_price"]) != 1:
+        value["exchange_rate"] = implied_rate(value["usual_price"])
+        basis["exchange_rate"] = "implied by usual_price"
+    if (rate := value["exchange_rate"]) != 1:
         for key in (key for key in _MONEY if basis[key] != GIVEN):
-            value[key] *= money ** _MONEY[key]
-            basis[key] += f"; converted at {money:g} to the euro, to suit usual_price"
+            value[key] *= rate ** _MONEY[key]
+            basis[key] += f"; converted at {rate:g} to the euro"
     _derive(value, basis)
     units = {key: unit for key, (_, unit, _) in _DEFAULTS.items()}
     return pd.DataFrame({"value": value, "unit": units, "basis": basis}).rename_axis("assumption")
-
-
-def money_unit(usual_price: float) -> float:
-    """The power of ten by which the defaults in euros are converted: 100 for prices in cents."""
-    ratio = usual_price / _DEFAULTS["price_max"][0]
-    return 1.0 if ratio <= 0 or 0.01 < ratio <= 1 else 10.0 ** math.ceil(math.log10(ratio))
 
 
 def uncertain_ranges(value: Mapping[str, float]) -> dict[str, tuple[float, float]]:

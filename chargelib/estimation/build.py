@@ -49,6 +49,7 @@ def build_market(
     flexible: float = 0.0,
     when_full: str = "wait",
     kinds: RowsLike | None = None,
+    currency: str | None = None,
     **changes: float | None,
 ) -> Market:
     """A market from a list of stations and stated assumptions.
@@ -67,12 +68,13 @@ def build_market(
         when_full: Whether drivers "wait" at a full station, or "leave".
         kinds: The kinds of driver, as in a market file: rows, a table or a file. A row may give
             its own `inside_share`, at the `usual_price`.
+        currency: The code of your money, such as "CZK". The defaults in euros are converted to it.
         **changes: Any of the names that `assumptions` lists, with your value in its unit.
 
     Returns:
         A market in km, hours, kWh and your money.
     """
-    assumed = assumptions(sessions, **changes)
+    assumed = assumptions(sessions, currency=currency, **changes)
     value = assumed["value"].to_dict()
     stations = stations_table(stations)
     power = power_of(stations)

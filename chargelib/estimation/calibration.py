@@ -165,7 +165,8 @@ def calibrate(
         use: As for `fit`, for one period. The observed stations then have exactly that use, as
             a mean over any day. Sessions and kWh together set the energy of a visit. A ledger from
             `read_sessions` also sets the kinds of driver, and any of your prices that are missing.
-            Each of its sites counts since its last change of price.
+            Each of its sites counts since its last change of price. Its costs, if it has any, are
+            your `own_costs`, with the marginal part as the cost per kWh.
         known_costs: By operator, a true cost per unit of energy, without VAT. The response to
             price is set so that their implied costs meet it, on average over their sales.
         own_costs: Your true costs per unit of energy, without VAT: by operator or station, or as a
@@ -218,6 +219,7 @@ def evidence_of(
         history = use_of(whole.rows)
         ledger = whole.at_latest_prices()
         use = ledger.mean_use
+        own_costs = ledger.own_costs(market) if own_costs is None else own_costs
         billed = history.groupby("name")["price"].last().reindex(market.names).to_numpy()
         posted = np.where(np.isnan(posted), billed[:, None], posted)
         if market.kinds and {kind.name for kind in market.kinds} != set(ledger.sales.index):

@@ -112,7 +112,7 @@ def audit_objection(
     identify no change. `relative_error` is the standard error of the response, as a share of it.
     """
     panel = panel_of(ledger.rows)
-    findings = findings_in(panel, steps_in(history_in(ledger.rows)), cost=0)
+    findings = findings_in(panel, steps_in(history_in(ledger.rows)))
     findings = [one for one in findings if np.isfinite(one.effect.sales.error)]
     if not findings:
         return None
@@ -142,6 +142,6 @@ def audit_objection(
     if abs(model - audit) <= _DISAGREES * error:
         return ""
     return (
-        f"the model says that price changes like yours move sales by {model:+.1%} when prices rise, "
-        f"but the audit of the export finds {audit:+.1%}"
+        f"the model expects a rise like the past price changes to move sales by {model:+.1%}, but "
+        f"the audit of the export finds {audit:+.1%}"
     )

@@ -42,7 +42,7 @@ def without_outages(use: pd.DataFrame, hours: pd.Series, names: list[str]) -> pd
     at_this_price = some.groupby([use["station"], use["price"].fillna(-1)]).transform("median")
     season = (some / at_this_price).groupby(use["period"], observed=True).transform("median")
     due = at_this_price * season
-    is_out = (rate == 0) & (at_this_price.fillna(usual / 2) * hours >= _IMPROBABLE)
+    is_out = is_outage(rate, at_this_price.fillna(usual / 2) * hours)
     is_out |= (rate < _NEXT_TO_NONE * due) & (due * hours >= 3 * _IMPROBABLE)
     if is_out.any():
         cases = (f"{names[row.station]} in {row.period}" for row in use[is_out].itertuples())
@@ -51,3 +51,8 @@ def without_outages(use: pd.DataFrame, hours: pd.Series, names: list[str]) -> pd
             f"left out as outages ({listed(cases, 3)}); to count them, sum over longer periods"
         )
     return use.assign(rate=rate.mask(is_out))
+
+
+def is_outage(sessions: pd.Series, usual: pd.Series) -> pd.Series:
+    """A period without any session, at a site where many were due, was an outage."""
+    return (sessions == 0) & (usual >= _IMPROBABLE)

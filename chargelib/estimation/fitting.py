@@ -74,7 +74,8 @@ def fit(
         people: A table or file of places with their `population`.
         seed: It decides which stations are left out together for `.validation`.
         **assumptions: Any of the names that `assumptions` lists; or `uniform_prices`, `day`,
-            `flexible`, `when_full` and `kinds`, as for `build_market`. With a day, use is its mean.
+            `flexible`, `when_full`, `kinds` and `currency`, as for `build_market`. With a day, use
+            is its mean.
 
     Returns:
         The fitted `.market`, the latest `.prices`, the `.estimates` with 95% intervals, and the
@@ -109,7 +110,7 @@ def fit(
         warn(
             "all observed stations changed their price together, which is no experiment, as it "
             "looks just like a season; so the response to price is assumed. A ledger with roaming "
-            "would identify it, and so would rivals' use, which read_status gets from their statuses"
+            "would identify it, or rivals' use, which read_status gets from their statuses"
         )
     elif problem.seeks_response and np.unique(problem.panel.prices[problem.is_priced]).size > 1:
         warn(
@@ -140,7 +141,7 @@ def fit(
         _latest=problem.calendar_periods[-1],
         refit=_Refit(stations, use, people, assumptions),
         tested_change=_tested_change(problem.panel),
-        _money=assumed.money_unit(found.value["usual_price"]),
+        exchange_rate=found.value["exchange_rate"],
     )
 
 
@@ -215,7 +216,9 @@ def _solve(problem: Problem) -> _Solution:
     with progress_bar("fitting", None) as bar:
         for number in range(_MOST_ROUNDS):
             # The drivers, at this response to price.
-            changes = problem.changes | ({"price_response": response} if is_free else {})
+            changes: dict[str, Any] = problem.changes | (
+                {"price_response": response} if is_free else {}
+            )
             value = assumed.assumptions(None, **changes)["value"].to_dict()
             weights = {key: value[key] for key in ("dispersion", "travel_weight")}
             drivers = market.drivers.model_copy(update=weights)

@@ -57,6 +57,27 @@ class Ledger(NamedTuple):
         sales = per_hour.groupby(rows["channel"]).sum(min_count=1)
         return sales[sales["kwh"] > 0]
 
+    def own_costs(self, market: Market) -> pd.DataFrame | None:
+        """Return each site's marginal cost per kWh, and the rest of its bill as a fixed cost."""
+        if "marginal_cost" not in self.rows:
+            return None
+        sums = self.rows.groupby("name")[
+            ["kwh", "energy_cost", "demand_cost", "marginal_cost"]
+        ].sum()
+        sums = sums[sums["kwh"] > 0]
+        hours = use_of(self.rows).groupby("name")["hours"].sum()
+        rest = (sums["energy_cost"] + sums["demand_cost"] - sums["marginal_cost"]).clip(
+            lower=0
+        ) / hours
+        running = pd.Series([station.fixed_cost for station in market.stations], market.names)
+        costs = {"unit_cost": sums["marginal_cost"] / sums["kwh"], "fixed_cost": running + rest}
+        usual = {
+            "operator": [self.operator],
+            "unit_cost": sums["marginal_cost"].sum() / sums["kwh"].sum(),
+        }
+        by_site = pd.DataFrame(costs).dropna().rename_axis("name").reset_index()
+        return pd.concat([by_site, pd.DataFrame(usual)], ignore_index=True)
+
 
 def is_ledger(use: TableLike | None) -> bool:
     return isinstance(use, pd.DataFrame) and set(use) >= _COLUMNS
@@ -71,6 +92,7 @@ def ledger_in(use: pd.DataFrame, market: Market) -> Ledger:
             "both the same vat"
         )
     partial = json.loads(use.attrs.get("partial_hours", "{}"))
+    elasticity = json.loads(use.attrs.get("peak_elasticity", "{}"))
     use = pd.DataFrame(use.to_dict("series")).reset_index(drop=True)
     has_channel = use["channel"].notna()
     rows = use[has_channel].astype({"period": str})
@@ -78,6 +100,9 @@ def ledger_in(use: pd.DataFrame, market: Market) -> Ledger:
         rows["hours"] = (
             (rows["name"] + "\n" + rows["period"]).map(partial).fillna(full_hours(rows["period"]))
         )
+    if "demand_cost" in rows and "marginal_cost" not in rows:
+        at_the_margin = rows["name"].map(elasticity).fillna(1) * rows["demand_cost"]
+        rows["marginal_cost"] = rows["energy_cost"] + at_the_margin
     names = rows["name"].unique()
     rows["name"] = rows["name"].map(
         dict(zip(names, spelled_as(market.names, names, "use"), strict=True))

@@ -18,7 +18,7 @@ from chargelib.results import Displayed
 class Fit(Displayed):
     """A market fitted to observed use, with its estimates and its errors."""
 
-    _INTERNAL = ("use_unit", "refit", "tested_change", "objection")
+    _INTERNAL = ("use_unit", "refit", "tested_change", "objection", "exchange_rate")
 
     market: Market
     prices: pd.Series
@@ -30,7 +30,7 @@ class Fit(Displayed):
     _latest: str
     refit: Callable[[dict[str, float]], Market]  # fitted again, under these assumptions
     tested_change: float  # the usual size of the price changes in the data
-    _money: float = 1.0  # units of the user's money to the euro
+    exchange_rate: float = 1.0  # units of the user's money to the euro
 
     def headline(self) -> list[str]:
         score = self.validation.iloc[0]
@@ -45,8 +45,10 @@ class Fit(Displayed):
             lines.append("The response to price is assumed too")
         if self.objection:
             lines.append(f"The response to price is not confirmed: {self.objection}")
-        if self._money != 1:
-            lines.append(f"Assumed money values are converted at {self._money:g} to the euro")
+        if self.exchange_rate != 1:
+            lines.append(
+                f"Assumed money values are converted at {self.exchange_rate:g} to the euro"
+            )
         return [*lines, "Prices across stations are no experiment; only changes over time count"]
 
     def _table(self) -> pd.DataFrame:

@@ -68,6 +68,8 @@ def as_xlsx(tables: Mapping[str, pd.DataFrame]) -> bytes:
                     cell.quotePrefix = True  # text even when edited
                 else:
                     sheet.cell(line, column, value)
+        if title != "overview":
+            sheet.auto_filter.ref = sheet.dimensions
         for letter in (cell.column_letter for cell in sheet[1]):
             sheet.column_dimensions[letter].width = 20
     if "overview" in tables:

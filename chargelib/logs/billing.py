@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from chargelib.files.tables import TableLike
 from chargelib.files.use import MAX_CALENDAR_PERIODS
 from chargelib.logs.channels import posted_order, roaming_channels
+from chargelib.logs.electricity import session_costs
 from chargelib.logs.tariffs import Tariffs, tariffs_of
 from chargelib.model import TINY, Floats, MarketError, listed, number_argument, shown, warn
 
@@ -32,7 +34,9 @@ class Billing:
     sales: pd.DataFrame
     net_header: str  # the name of the amounts' column, if they lack VAT
     is_itemised: bool
+    has_channels: bool
     currencies: list[str]
+    time_zone: str | None
     unplaced: str  # a note on the rows without a site or a start
 
     @cached_property
@@ -57,8 +61,16 @@ class Billing:
             price=(history["price"] * (factor if self.net_header else 1)).round(6)
         )
 
-    def ledger(self, by: str, vat: float) -> pd.DataFrame:
-        """Return `SessionLog.ledger` without its costs, and with the `hours` of each row."""
+    def costs(
+        self, cost: float | None, energy_prices: TableLike | None, demand_charge: float
+    ) -> pd.DataFrame | None:
+        """Return each sale's costs, or None if none is given."""
+        if cost is None and energy_prices is None and not demand_charge:
+            return None
+        return session_costs(self.sales, cost or 0, energy_prices, demand_charge, self.time_zone)
+
+    def ledger(self, by: str, vat: float, costs: pd.DataFrame | None = None) -> pd.DataFrame:
+        """Return `SessionLog.ledger` with the `hours` of each row, and the sums of any `costs`."""
         factor = vat_factor(vat)
         if not isinstance(by, str) or by not in _PERIODS:
             raise MarketError(f"by is {shown(by)}; give 'month' or 'week'")
@@ -111,6 +123,7 @@ class Billing:
             revenue=summed(revenue),
             fees=summed(fees),
             hours=np.diff(open_edges).repeat(len(channels)),
+            **({} if costs is None else {key: summed(costs[key]) for key in costs}),
         )
         is_offered = (
             np.bincount(cell, minlength=len(table)).reshape(shape).any(axis=1, keepdims=True)

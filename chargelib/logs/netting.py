@@ -13,8 +13,9 @@ LEAST_KWH = 0.1  # below it, a session is a failed attempt
 NOT_CHOSEN = "not chosen by where"
 REPEATED = "repeated row"
 REFUNDED = "refunded, or the refund"
-FAILED = "failed attempt or reservation"
-NO_SALES = (NOT_CHOSEN, REPEATED, REFUNDED, FAILED)
+FAILED = "failed attempt"
+NOT_A_VISIT = "reservation, or invalid session"
+NO_STAYS = (NOT_CHOSEN, REPEATED, REFUNDED, NOT_A_VISIT)
 UNPLACED = "without a site or a believable start"
 # OCPI bills none of these sessions. The other words count only where nothing was charged.
 _NEVER_BILLED = re.compile("invalid|pending|reservation|void(ed)?")
@@ -48,8 +49,10 @@ def netted(log: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
     set_aside(~log["chosen"], NOT_CHOSEN)
     set_aside(_repeated(log[reason.to_numpy() == ""], is_refund), REPEATED)
     set_aside(_cancelled(log[reason.to_numpy() == ""], is_refund, is_marked), REFUNDED)
-    is_failed = log["kwh"].between(0, LEAST_KWH, "left") | _says(log["state"], _NEVER_BILLED)
-    is_failed |= _says(log["state"], _UNSUCCESSFUL) & (log["amount"] <= 0)
+    is_empty = log["kwh"].between(0, LEAST_KWH, "left")
+    is_no_visit = _says(log["state"], _NEVER_BILLED) | ((log["kwh"] == 0) & (log["amount"] > 0))
+    set_aside(is_no_visit & ~is_refund, NOT_A_VISIT)
+    is_failed = is_empty | (_says(log["state"], _UNSUCCESSFUL) & (log["amount"] <= 0))
     set_aside(is_failed & ~is_refund, FAILED)
 
     takes_energy_back = is_refund & (log["kwh"] < 0)
@@ -69,7 +72,7 @@ def _repeated(log: pd.DataFrame, is_refund: pd.Series) -> pd.Index:
     has_id = log["id"].to_numpy() != ""
     values = log[["minutes", "kwh", "amount"]].abs().mask(pd.Series(has_id, log.index), axis=0)
     keys = pd.concat([log[["site", "start", "id"]], values], axis=1)
-    keys = keys[has_id | (has_clock & log["kwh"].notna())]
+    keys = keys[has_id | (has_clock & log["kwh"].notna() & (log["site"].to_numpy() != ""))]
     group = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
     is_refund = is_refund[group.index]
     is_billed_again = is_refund.groupby(group).transform("any")

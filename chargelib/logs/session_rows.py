@@ -64,7 +64,8 @@ _COLUMNS = (
         "duration": _joined(_STAYS, "hh:mm:ss|hh:mm|").strip("|"),
         "charging": "charge duration|Ladedauer",  # without pauses, so shorter than the stay
         "kwh": _joined(_ENERGIES, "kWh") + "|kWh delivered|kWh total|energy|total energy|"
-        "charged energy|energy delivered|consumed kWh|kWh consumed|kWh charged|charged kWh|volume kWh",
+        "charged energy|energy delivered|consumed kWh|kWh consumed|kWh charged|charged kWh|"
+        "volume kWh",
         "wh": _joined(_ENERGIES, "Wh"),
         "meter_start": _joined("meter start|start meter|start value|start meter value", "|Wh|kWh")
         + "|Startzählerstand (kWh)|Zählerstand Start",
@@ -250,8 +251,8 @@ def _energies(table: pd.DataFrame, origin: Origin, named: Mapping[str, str]) -> 
         is_lost = (first == 0) & (kwh > _MOST_KWH_FROM_ZERO)
         if is_lost.any():
             origin.notes.append(
-                f"the meter's start reading is 0 in {origin.unit} {listed(table.index[is_lost], 5)}, "
-                ""
+                f"the meter's start reading is 0 in {origin.unit} "
+                f"{listed(table.index[is_lost], 5)}, "
                 "so the mean energy counts there"
             )
         return kwh.mask(is_lost, kwh[~is_lost & (kwh > 0)].mean())

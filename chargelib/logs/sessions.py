@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from chargelib.files.atomic import as_path
+from chargelib.files.tables import TableLike
 from chargelib.files.tables.header import Origin
 from chargelib.files.tables.roles import Where
 from chargelib.files.tables.text import reading_in
 from chargelib.logs import netting
 from chargelib.logs.amounts import Amounts
 from chargelib.logs.billing import Billing, full_hours, use_of
+from chargelib.logs.electricity import wholesale_prices
 from chargelib.logs.session_rows import read_log
 from chargelib.model import Floats, MarketError, counted, listed, number_argument, shown, warn
 from chargelib.results import Displayed
@@ -87,30 +89,78 @@ class SessionLog(Rhythm):
     billing: Billing
     _in_utc: bool = False
 
-    def ledger(self, by: str = "week", *, vat: float, cost: float | None = None) -> pd.DataFrame:
+    def ledger(
+        self,
+        by: str = "week",
+        *,
+        vat: float,
+        cost: float | None = None,
+        energy_prices: TableLike | None = None,
+        demand_charge: float = 0,
+    ) -> pd.DataFrame:
         """Sum the sales by site, calendar period and sales channel.
 
         Args:
             by: "week", from Monday to Sunday, or "month".
             vat: The rate of VAT, such as 0.19, which converts between net and gross amounts.
             cost: Your cost per kWh, without VAT.
+            energy_prices: A table or file of times and wholesale prices, per kWh or per MWh as its
+                header says. They are added to `cost`.
+            demand_charge: Money per kW of each site's highest quarter hour in a calendar month.
 
         Returns:
             `name`, `period`, `channel`, `sessions` and `kwh`; the `price` per kWh for energy alone,
             with VAT; and without VAT, the `revenue` and the `fees` within it. With a `cost`, also
             `energy_cost`, `demand_cost` and `profit`. `fit` and `calibrate` take this table.
         """
-        table = self.billing.ledger(by, vat)
-        # The table's columns are fixed, so the hours of its partial periods travel beside them.
+        table = self.billing.ledger(by, vat, self.billing.costs(cost, energy_prices, demand_charge))
+        # The table's columns are fixed, so what else the model needs travels beside them.
         hours = table.pop("hours")
         is_partial = hours != full_hours(table["period"])
         partial = hours[is_partial].groupby(table["name"] + "\n" + table["period"]).first()
-        if cost is not None:
-            table["energy_cost"] = number_argument("cost", cost) * table["kwh"]
-            table["demand_cost"] = 0.0
+        beside = {"vat": float(vat), "partial_hours": json.dumps(partial.to_dict())}
+        if "marginal_cost" in table:
+            marginal = table.pop("marginal_cost") - table["energy_cost"]
+            sums = marginal.groupby(table["name"]).sum(), table.groupby("name")["demand_cost"].sum()
+            beside["peak_elasticity"] = json.dumps((sums[0] / sums[1]).fillna(0).to_dict())
             table["profit"] = table["revenue"] - table["energy_cost"] - table["demand_cost"]
-        table.attrs = {"vat": float(vat), "partial_hours": json.dumps(partial.to_dict())}
+        table.attrs = beside
         return table
+
+    def day(
+        self,
+        hours: Mapping[str, Iterable[int]] | None = None,
+        *,
+        energy_prices: TableLike | None = None,
+    ) -> pd.DataFrame:
+        """Return a market's `day`, from the times at which sessions begin.
+
+        Args:
+            hours: Named sets of hours that cover the day; by default, its 24 hours.
+            energy_prices: Wholesale prices, as for `ledger`. Each period then gets a `cost_change`:
+                what its sessions paid per kWh beyond the mean of all sessions.
+
+        Returns:
+            A row for each period.
+        """
+        hours = (
+            {name: list(own) for name, own in hours.items()}
+            if energy_prices is not None and hours
+            else hours
+        )
+        table = super().day(hours)
+        if energy_prices is None:
+            return table
+        sales = self.billing.sales
+        prices = wholesale_prices(sales, energy_prices, self.billing.time_zone)
+        kwh = sales["kwh"].clip(lower=0).fillna(1)
+        sold, paid = (np.bincount(sales["start"].dt.hour, part, 24) for part in (kwh, kwh * prices))
+        mean = paid.sum() / sold.sum()
+        members = [[*own] for own in hours.values()] if hours else [[hour] for hour in range(24)]
+        changes = [
+            paid[own].sum() / sold[own].sum() - mean if sold[own].any() else 0 for own in members
+        ]
+        return table.assign(cost_change=changes)
 
     def tariffs(self, *, vat: float) -> pd.DataFrame:
         """List each channel's price history.
@@ -154,8 +204,9 @@ class SessionLog(Rhythm):
 
     @property
     def energy(self) -> float:
-        """The mean per visit; NaN if the log has none."""
-        return float(self.sessions["kwh"].mean())
+        """The mean per visit, without failed attempts; NaN if the log has none."""
+        kwh = self.sessions["kwh"]
+        return float(kwh[kwh >= netting.LEAST_KWH].mean())
 
     @property
     def _arrivals(self) -> int:
@@ -243,7 +294,7 @@ def read_sessions(
     is_sold = is_kept | (log["amount"].abs() > 0) | (log["sessions"] < 0)
     is_sold |= (log["kwh"] > 0) & ~log["minutes"].between(0, longest)
     no_sale = no_sale.mask((no_sale.to_numpy() == "") & ~is_sold, reason)
-    billing, no_sale = _billing(log, no_sale, amounts)
+    billing, no_sale = _billing(log, no_sale, amounts, time_zone)
     reconciled = netting.reconciliation(given, no_sale, billing.sales)
 
     kept = log.loc[is_kept, ["start", "minutes", "kwh", *["site"] * ("site" in origin.roles)]]
@@ -263,7 +314,7 @@ def read_sessions(
     account = "; ".join(result.headline())
     if len(kept) < 2:
         raise MarketError(f"{path}: {account}. Two are needed; check shortest and longest")
-    if len(kept) < 0.75 * (~reason.isin(netting.NO_SALES)).sum():
+    if len(kept) < 0.75 * (~reason.isin(netting.NO_STAYS)).sum():
         warn(f"{path.name}: only {account}. Slow chargers need a higher longest")
     return result
 
@@ -283,10 +334,12 @@ def _reasons_against_stays(
     }
     first = np.select(list(reasons.values()), range(len(reasons)), len(reasons))
     words = np.array([*reasons, ""], dtype=object)[first]
-    return no_sale.where(no_sale.to_numpy() != "", words)
+    return no_sale.where(no_sale.isin(netting.NO_STAYS), words)  # a failed attempt takes a port too
 
 
-def _billing(log: pd.DataFrame, no_sale: pd.Series, amounts: Amounts) -> tuple[Billing, pd.Series]:
+def _billing(
+    log: pd.DataFrame, no_sale: pd.Series, amounts: Amounts, time_zone: str | None
+) -> tuple[Billing, pd.Series]:
     """Return the sales that have a site and a start, and `no_sale` with the others marked."""
     is_sale = no_sale.to_numpy() == ""
     is_unplaced = is_sale & ~netting.is_placed(log)
@@ -295,8 +348,8 @@ def _billing(log: pd.DataFrame, no_sale: pd.Series, amounts: Amounts) -> tuple[B
         usual = sales["kwh"].where(sales["sessions"] > 0).groupby(sales["site"]).transform("mean")
         sales["kwh"] = sales["kwh"].fillna(usual)
     unplaced = (
-        f"left out {counted(is_unplaced.sum(), 'session')} without a site or a believable start, in "
-        f"line {listed(log.index[is_unplaced], 5)}"
+        f"left out {counted(is_unplaced.sum(), 'session')} without a site or a believable start, "
+        f"in line {listed(log.index[is_unplaced], 5)}"
     )
     named = amounts.currencies
     if named is not None and len(named) == len(log):
@@ -305,6 +358,8 @@ def _billing(log: pd.DataFrame, no_sale: pd.Series, amounts: Amounts) -> tuple[B
         sales=sales,
         net_header=amounts.net_header,
         is_itemised=amounts.is_itemised,
+        has_channels=bool((sales["channel"].to_numpy() != "").any()),
+        time_zone=time_zone,
         currencies=[] if named is None else sorted(filter(None, named.unique())),
         unplaced=unplaced if is_unplaced.any() else "",
     )
@@ -325,7 +380,7 @@ def _report(origin: Origin, in_utc: bool, billing: Billing, reconciled: pd.DataF
             lines.append(
                 "The export has only totals, so fees are separated from prices by inference."
             )
-        if "channel" not in origin.roles:
+        if not billing.has_channels:
             lines.append(
                 "The export names no sales channel, so price levels stand in for channels."
             )

@@ -13,6 +13,7 @@ import scipy
 from chargelib.model import Floats, Ints
 
 _FEWEST_FOR_HOURS = 8  # sessions, from which a level's hours are known
+_SAME = 0.004  # the relative difference within which two prices are equal
 _OVERLAP = 0.15  # of the rarer level's sessions: below it, two levels are paid at different hours
 
 
@@ -21,6 +22,7 @@ class Profile(NamedTuple):
 
     channels: Ints
     prices: Floats  # the highest of each
+    lowest: Floats
     shares: Floats
 
 
@@ -42,7 +44,7 @@ def grouped_by_hours(counts: Ints, prices: Floats) -> Ints:
     return group_of
 
 
-def matched(known: Profile, prices: Floats, shares: Floats, unused: int) -> Ints:
+def matched(known: Profile, prices: Floats, lowest: Floats, shares: Floats, unused: int) -> Ints:
     """Return the known channel that each of these continues; new ones count up from `unused`.
 
     A tariff change usually adds one amount to some channels and leaves the others. So each
@@ -50,15 +52,19 @@ def matched(known: Profile, prices: Floats, shares: Floats, unused: int) -> Ints
     """
     scale = max(prices.max(), known.prices.max()) or 1
     gaps = (prices[:, None] - known.prices) / scale
+    # A span with few sessions may lack one of a channel's time-of-use prices.
+    is_partial = (prices == lowest)[:, None] | (known.prices == known.lowest)
+    gaps[is_partial & (np.abs(lowest[:, None] - known.lowest) < _SAME * scale)] = 0
     in_share = np.abs(np.log(shares[:, None] / known.shares))
     weights = np.sqrt(np.maximum(shares[:, None], known.shares))
     best = (np.inf, np.empty(0, int), np.empty(0, int))
     for shift in np.unique(gaps.round(3)):
-        in_price = np.where(np.abs(gaps - shift) < 0.004, 0.1, 0.8) + 2 * np.abs(gaps)
-        costs = weights * (in_share + np.where(np.abs(gaps) < 0.004, 0, in_price))
+        in_price = np.where(np.abs(gaps - shift) < _SAME, 0.05, 0.8 + 2 * np.abs(gaps))
+        costs = weights * (in_share + np.where(np.abs(gaps) < _SAME, 0, in_price))
         rows, columns = scipy.optimize.linear_sum_assignment(costs)
-        if costs[rows, columns].sum() < best[0]:
-            best = (costs[rows, columns].sum(), rows, columns)
+        total = costs[rows, columns].sum() + 2 * abs(shift)
+        if total < best[0]:
+            best = (total, rows, columns)
     channels = np.full(prices.size, -1)
     channels[best[1]] = known.channels[best[2]]
     is_new = channels < 0

@@ -27,6 +27,7 @@ _RARE = 0.01  # the same, as a share of the channel's sessions in that span
 _EVIDENCE = 15.0  # for a cut: minus the log of the chance that the levels fall apart so by luck
 _SHORT = 60  # sessions, among which a level that one in ten pays may be missing
 _BLUR = 2  # sessions by which a cut may be off, since some levels hold on both its sides
+_NEAR_A_CUT = 150  # sessions
 _DAY = pd.Timedelta(days=1)
 
 
@@ -84,7 +85,9 @@ def tariffs_of(sales: pd.DataFrame, is_itemised: bool) -> Tariffs:
         if is_named:
             owners = [channel[own[first]]] * len(counts)
         else:
-            owners, reference = _stand_ins(counts, prices, reference, unused=channel.max() + 1)
+            owners, reference = _stand_ins(
+                counts, np.split(own_level, cuts[1:-1]), prices, reference, unused=channel.max() + 1
+            )
             _assign(channel, every, own[cuts[1:-1]], owners, prices, paid)
         for number in np.unique(np.concatenate(owners)):
             spans = [
@@ -144,7 +147,7 @@ def _levels(
         level[rows] = np.where(found.level == NO_LEVEL, NO_LEVEL, found.level + level.max() + 1)
         paid[rows] = found.prices
         fees |= {f"{fee:.3g}" for fee in found.fees}
-    note = f"sessions seem to pay a fee of {listed(sorted(fees))} each, which the prices per kWh leave out"
+    note = f"sessions seem to pay a fee of {listed(sorted(fees))} each, which the prices leave out"
     return level, paid, [note] * bool(fees)
 
 
@@ -155,20 +158,31 @@ def _common(counts: Ints) -> np.ndarray:
 
 
 def _stand_ins(
-    counts: list[Ints], prices: Floats, reference: stand_ins.Profile | None, unused: int
+    counts: list[Ints],
+    levels: list[Ints],
+    prices: Floats,
+    reference: stand_ins.Profile | None,
+    unused: int,
 ) -> tuple[list[Ints], stand_ins.Profile]:
     """Return each level's channel in each span, or −1 for a rare level; and the `reference`."""
     owners = []
     known = reference
-    for table in counts:
+    for table, level in zip(counts, levels, strict=True):
         common = np.flatnonzero(_common(table))
         group = stand_ins.grouped_by_hours(table[common], prices[common])
-        top = np.array([prices[common[group == n]].max() for n in range(group.max() + 1)])
-        shares = np.bincount(group, table[common].sum(axis=1)) / table.sum()
-        channels = stand_ins.matched(known, top, shares, unused) if known else np.arange(top.size)
+        own = [prices[common[group == n]] for n in range(group.max() + 1)]
+        top, lowest = (np.array(list(map(pick, own))) for pick in (max, min))
+        # The mix of customers drifts, so spans are matched by the shares next to their cut.
+        first, shares = (
+            np.bincount(group, np.bincount(part, minlength=prices.size)[common] + 0.5) / part.size
+            for part in (level[:_NEAR_A_CUT], level[-_NEAR_A_CUT:])
+        )
+        channels = (
+            stand_ins.matched(known, top, lowest, first, unused) if known else np.arange(top.size)
+        )
         unused = max(unused, channels.max() + 1)
-        profile = stand_ins.Profile(channels, top, shares)
-        reference = reference or profile
+        profile = stand_ins.Profile(channels, top, lowest, shares)
+        reference = reference or profile._replace(shares=first)
         if known:  # a channel that a short span lacks may come back
             is_absent = ~np.isin(known.channels, channels) & (
                 table.sum() * known.shares < 3 * _FEWEST

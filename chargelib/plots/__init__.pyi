@@ -1,5 +1,6 @@
 # The public names and their files. lazy_loader reads this, and so do editors and mypy.
 
+from .audit import event_study as event_study
 from .beyond import best_response_cycle as best_response_cycle
 from .beyond import existence as existence
 from .beyond import price_distributions as price_distributions

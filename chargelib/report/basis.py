@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from chargelib.estimation.currency import RATES_OF
 from chargelib.model import counted, listed
+from chargelib.report.blocks import Block
 from chargelib.report.money import Money, percent
-from chargelib.report.parts import Block
 from chargelib.studies.advice.decision import Decision
 from chargelib.studies.advice.situation import Situation
 from chargelib.studies.books import mean_cost
@@ -18,8 +19,9 @@ TESTS: list[Block] = [
     "away gained less than it says. That was a change by the hour, for one cheap brand's members "
     "in a holiday week.",
     "Whether rivals follow a price was tested only at Italian petrol stations.",
-    "Nobody has tested whether this advice raises a real operator's profit. The model knows no "
-    "loyalty that builds up over years, no reputation, and no shops beside the chargers.",
+    "The advice has been scored on simulated operators, but nobody has tested whether it raises a "
+    "real one's profit. The model knows no loyalty that builds up over years, no reputation, and "
+    "no shops beside the chargers.",
 ]
 
 
@@ -56,7 +58,7 @@ def _use(situation: Situation) -> str:
             "sums of money are rough."
         )
     if situation.counted is not None:
-        first, last = situation.counted["period"].iloc[[0, -1]]
+        first, last = situation.counted["period"].sort_values().iloc[[0, -1]]
         weeks = (
             f"the weeks that begin {first} to {last}"
             if first[:1].isdigit()
@@ -82,13 +84,27 @@ def _costs(situation: Situation, decision: Decision) -> str:
     running = decision.year["fixed_cost"]
     assert today.evidence.own_costs is not None
     is_given = today.evidence.own_costs["fixed_cost"][inputs.own].notna().all()
-    return (
-        f"Your cost is {money.price(mean_cost(today, [inputs.operator]))} per kWh, and VAT is "
+    is_given &= "cost" in inputs.request.files
+    words = (
+        f"One more kWh costs you {money.price(mean_cost(today, [inputs.operator]))}, and VAT is "
         f"{100 * today.market.prices.vat:g}%. Running costs are "
         f"{'as given' if is_given else 'assumed'}: "
         f"{money.sum(running / sum(station.ports for station in own))} a port and year, or "
-        f"{money.sum(running)} in all. They move the profit, but not the advice. Money is in "
-        f"{money.code}."
+        f"{money.sum(running)} in all. They move the profit, but not the advice."
+    )
+    if inputs.request.demand_charge:
+        words += (
+            " The part of the demand charge that falls with sales counts in the cost per kWh, and "
+            "the rest in the running costs."
+        )
+    if inputs.rate == 1:
+        return f"{words} Money is in {money.code}."
+    source = (
+        "as given" if inputs.request.rate else f"the rate of HM Revenue & Customs for {RATES_OF}"
+    )
+    return (
+        f"{words} Money is in {money.code}. The model's assumptions in euros are converted at "
+        f"{inputs.rate:g} to the euro, {source}."
     )
 
 
@@ -101,13 +117,18 @@ def _drivers(situation: Situation) -> str:
             f"{visit} Every driver is taken to pay the posted price: none has a card or a "
             "subscription."
         )
+    if situation.today.evidence.ledger:
+        return (
+            f"{visit} Each sales channel counts as a kind of driver, with the sales and revenue "
+            "that you billed. Roaming drivers are taken not to notice your prices."
+        )
     kinds = []
     for kind, share in zip(market.kinds, market.kind_shares, strict=True):
         pays = "the posted price"
         if kind.card_price is not None:
             pays = f"{money.price(kind.card_price)} by card"
         elif kind.member_of:
-            pays = f"{money.change(kind.discount)} less at {kind.member_of}"
+            pays = f"{money.more_or_less(kind.surcharge - kind.discount)} at {kind.member_of}"
         kinds.append(f"{kind.name} ({percent(share)}) pay {pays}")
     return f"{visit} Of the drivers, {'; '.join(kinds)}."
 

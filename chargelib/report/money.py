@@ -2,17 +2,13 @@
 
 from typing import NamedTuple
 
+from babel.numbers import get_currency_precision, get_currency_symbol
+
 from chargelib.results import roughly
 
-# By ISO 4217 code: what stands before a sum, and one and several hundredths.
-_CURRENCIES = {
-    "EUR": ("€", "cent", "cents"),
-    "USD": ("$", "cent", "cents"),
-    "CAD": ("CA$", "cent", "cents"),
-    "AUD": ("A$", "cent", "cents"),
-    "GBP": ("£", "penny", "pence"),
-    "CHF": ("CHF\xa0", "centime", "centimes"),
-}
+# By ISO 4217 code, the English words for one and for several hundredths.
+_HUNDREDTHS = dict.fromkeys(("EUR", "USD", "CAD", "AUD", "NZD"), ("cent", "cents"))
+_HUNDREDTHS |= {"GBP": ("penny", "pence"), "CHF": ("centime", "centimes")}
 
 
 class Money(NamedTuple):
@@ -20,25 +16,27 @@ class Money(NamedTuple):
 
     @property
     def sign(self) -> str:
-        return _CURRENCIES[self.code][0] if self.code in _CURRENCIES else f"{self.code}\xa0"
+        symbol = get_currency_symbol(self.code, "en")
+        return f"{symbol}\xa0" if symbol[-1].isalpha() else symbol
 
     def sum(self, value: float, digits: int = 2) -> str:
         """Such as €89,000 or −€1,200."""
-        return f"{'−' if value < 0 else ''}{self.sign}{roughly(abs(round(value)), digits)}"
+        return f"{'−' if round(value) < 0 else ''}{self.sign}{roughly(abs(round(value)), digits)}"
 
     def gain(self, value: float, digits: int = 2) -> str:
-        return ("+" if value >= 0 else "") + self.sum(value, digits)
+        return ("+" if round(value) >= 0 else "") + self.sum(value, digits)
 
     def price(self, value: float) -> str:
-        return f"{'−' if value < 0 else ''}{self.sign}{abs(value):,.2f}"
+        """With the currency's own decimals."""
+        decimals = get_currency_precision(self.code)
+        return f"{'−' if value < 0 else ''}{self.sign}{abs(value):,.{decimals}f}"
 
     def change(self, value: float) -> str:
         """The size of a change in price, such as 10 cents."""
-        if self.code not in _CURRENCIES:
+        if self.code not in _HUNDREDTHS:
             return self.price(abs(value))
         cents = round(100 * abs(value), 1)
-        _, one, several = _CURRENCIES[self.code]
-        return f"{cents:g}\xa0{one if cents == 1 else several}"
+        return f"{cents:g}\xa0{_HUNDREDTHS[self.code][cents != 1]}"
 
     def more_or_less(self, value: float) -> str:
         return f"{self.change(value)} {'more' if value > 0 else 'less'}"
@@ -46,7 +44,7 @@ class Money(NamedTuple):
     @property
     def small_unit(self) -> tuple[str, float]:
         """The unit of a chart's prices, and how many of it make one of the currency."""
-        return (_CURRENCIES[self.code][2], 100) if self.code in _CURRENCIES else (self.code, 1)
+        return (_HUNDREDTHS[self.code][1], 100) if self.code in _HUNDREDTHS else (self.code, 1)
 
 
 def percent(share: float) -> str:

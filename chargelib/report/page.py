@@ -5,6 +5,7 @@ import datetime
 import functools
 import io
 import itertools
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from typing import cast
 
 import jinja2
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -23,19 +25,19 @@ from chargelib.files.atomic import write_whole
 from chargelib.files.results import as_xlsx, same_cells
 from chargelib.model import MarketError
 from chargelib.model.errors import ApproximateWarning, DataWarning
-from chargelib.report import parts
+from chargelib.report import history, parts
 from chargelib.report.basis import TESTS, basis
-from chargelib.report.parts import Block, Picture, Table
+from chargelib.report.blocks import Block, Link, Picture, Table
 from chargelib.report.sites import own_sites
 from chargelib.studies.advice.decision import (
     Decision,
-    PastChange,
     RivalsCut,
     decide,
-    past_change,
+    forecast_of,
     rivals_cut,
 )
-from chargelib.studies.advice.situation import Request, Situation, read_inputs, situation_of
+from chargelib.studies.advice.inputs import Request, read_inputs
+from chargelib.studies.advice.situation import Situation, situation_of
 
 _SAID_ELSEWHERE = (
     "the implied cost",
@@ -52,6 +54,7 @@ def _template(name: str) -> jinja2.Template:
     )
     environment.tests |= {
         "table": lambda b: isinstance(b, Table),
+        "link": lambda b: isinstance(b, Link),
         "picture": lambda b: isinstance(b, Picture),
     }
     environment.filters["png"] = _as_png
@@ -77,7 +80,7 @@ class Part:
         return next(block for block in self.blocks if isinstance(block, Picture)).draw()
 
     def __repr__(self) -> str:
-        shown = [block for block in self.blocks if not isinstance(block, Picture)]
+        shown = [block for block in self.blocks if not isinstance(block, Picture | Link)]
         return "\n".join(
             b if isinstance(b, str) else f"{b.caption}\n{b.cells.to_string()}" for b in shown
         )
@@ -94,7 +97,6 @@ class Report:
     situation: Situation
     decision: Decision
     sites: pd.DataFrame
-    past: PastChange | None
     cut: RivalsCut | None
     notes: list[str]
 
@@ -104,12 +106,15 @@ class Report:
         decision = self.decision
         return {
             "advice": Part("", parts.instruction(situation, decision)),
+            "earlier": Part("Did the last change pay?", history.follow_up(situation, decision)),
             "why": Part("Why", parts.reasons(situation, decision)),
             "next": Part("What to do next", parts.next_steps(situation, decision, workbook)),
-            "past": Part("What past price changes did", parts.past_changes(situation, self.past)),
+            "billed": Part("What you sell today", history.todays_sales(situation)),
+            "past": Part("What past price changes did", history.past_changes(situation)),
             "rival": Part(
                 "If a rival cuts its price", parts.rivals_move(situation, decision, self.cut)
             ),
+            "limits": Part("Limits of this advice", parts.limits(situation)),
             "sites": Part("Your sites", parts.site_lists(situation, decision, self.sites)),
             "basis": Part("What this rests on", basis(situation, decision, self.notes)),
             "tests": Part("What the model has been tested on", TESTS),
@@ -141,19 +146,30 @@ class Report:
         trial = self.decision.trial
         columns = {"town": "near", "price": "today's price", "new_price": "new price"}
         sites = self.sites[list(columns)].rename(columns=columns).round(4)
+        is_guessed = self.sites[["price_is_guessed", "use_is_guessed"]].to_numpy()
+        words = np.array(["", "price", "demand", "price and demand"])
+        sites["guessed"] = words[is_guessed @ [1, 2]]
+        advice = {"advice": forecast_of(self.situation, self.decision).sheet()}
         if trial is None:
-            return {"sites": sites}
+            return {"sites": sites} | advice
         table = trial.plan.table.round({"price": 6})
+        table = table[table["name"].isin(sites.index)].sort_values("name", kind="stable")
+        table = table.reset_index(drop=True)
+        table["group"] = table["name"].map(trial.plan.stations["group"])
+        table["guessed"] = table["name"].map(
+            self.sites["price_is_guessed"].map({True: "price", False: ""})
+        )
+        table["instructions"] = pd.Series(parts.trial_instructions(trial.weeks))
         during = trial.plan.stations.rename(columns={"price": "price in the trial"}).round(4)
-        return {"trial": table, "sites": sites.join(during)}
+        return {"trial": table, "sites": sites.join(during)} | advice
 
 
 def require_writable(page: Path, request: Request) -> None:
-    if page.suffix.lower() == ".xlsx" or page.is_dir() or not page.parent.is_dir():
+    if page.suffix.lower() == ".xlsx" or os.path.isdir(page) or not os.path.isdir(page.parent):
         raise MarketError(f"{page}: the page cannot be written there; give such as report.html")
     if any(page.resolve() == path.resolve() for path in request.files.values()):
         raise MarketError(f"{page}: the page would replace one of your files; give another name")
-    probe = page.with_name(f".{page.name}.probe")
+    probe = page.with_name(f".{page.stem}-probe.xlsx")
     write_whole(probe, b"")
     probe.unlink()
 
@@ -179,7 +195,6 @@ def prepare(request: Request, tell: Callable[[str], object] = str) -> Report:
         tell(f"Trying other prices in {request.draws} plausible cases")
         decision = decide(situation)
     with _noting([]):  # these ask about prices that nobody need set
-        tell("Looking at rivals and at past prices")
-        past = past_change(situation)
+        tell("Looking at a rival's price cut")
         cut = rivals_cut(situation)
-    return Report(situation, decision, own_sites(situation, decision), past, cut, notes)
+    return Report(situation, decision, own_sites(situation, decision), cut, notes)

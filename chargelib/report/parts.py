@@ -1,33 +1,16 @@
 """What the page says. All gains in one part are means over the same runs, so that they agree."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import pandas as pd
-from matplotlib.axes import Axes
 
-from chargelib.model import counted
+from chargelib.model import listed
 from chargelib.report import pictures
+from chargelib.report.blocks import Block, Link, Picture, Table
+from chargelib.report.ground import towns
+from chargelib.report.history import follow_up_verdict
 from chargelib.report.money import Money, how_often, percent
 from chargelib.results import roughly
-from chargelib.studies.advice.decision import Decision, PastChange, RivalsCut
+from chargelib.studies.advice.decision import Decision, RivalsCut
 from chargelib.studies.advice.situation import Situation
-
-
-class Picture(NamedTuple):
-    draw: Callable[[], Axes]
-    description: str
-
-
-class Table(NamedTuple):
-    """Of text. A cell's lines are parted by line breaks, and those after the first are remarks."""
-
-    cells: pd.DataFrame
-    caption: str = ""
-    text_columns: int = 0  # the last so many hold words, and the others numbers
-
-
-Block = str | Table | Picture
 
 
 def _all_prices(money: Money, step: float) -> str:
@@ -42,67 +25,103 @@ def _trial_sentence(situation: Situation, decision: Decision) -> str:
     return f"{more} per kWh at {tried:,} of your {len(plan.stations):,} sites for {weeks} weeks"
 
 
-def _trial_cost(money: Money, cost: float) -> str:
+def _range(money: Money, odds: pd.Series) -> str:
+    return f"between {money.gain(odds['low'])} and {money.gain(odds['high'])}"
+
+
+def _trial_odds(money: Money, decision: Decision) -> str:
+    odds = decision.trial_odds
     return (
-        f"cost about {money.sum(cost)} in all"
-        if cost > 0
-        else f"even earn {money.sum(-cost)} or so"
+        f"Expect the trial itself to change your profit by {money.gain(odds['mean'])} in all; nine "
+        f"times in ten it is {_range(money, odds)}. Knowing which way to move is worth up to "
+        f"{money.sum(decision.advice.worth_knowing)} a year."
     )
 
 
 def instruction(situation: Situation, decision: Decision) -> list[Block]:
-    """The box: what to do, what it gains, and how often that would be a loss."""
+    """The box: what to do, where, and the odds of doing it."""
     money = Money(situation.inputs.currency)
     if decision.action == "none":
-        return [
-            "Keep your prices: this page cannot advise a change.",
-            f"The reason is that {decision.advice.objection}.",
-        ]
-    row = decision.at(decision.advice.curve, decision.step)
-    gain = f"{money.sum(row['mean'])} more profit a year"
-    loss = f"It would be a loss {how_often(1 - row['chance'])}."
+        objection = [f"The reason is that {decision.advice.objection}."]
+        return ["This page cannot advise a price yet.", *(situation.doubts or objection)]
+    verdict = [line] if (line := follow_up_verdict(decision)) else []
+    scope = [*_scope(situation), Link("See what to do at each site.", "sites")]
     if decision.action == "step":
-        return [_all_prices(money, decision.step), f"Expect about {gain}. {loss}"]
-    bet = "No change of all prices is likely to gain much."
-    if decision.step:
-        bet = (
-            f"Asking {money.more_or_less(decision.step)} everywhere now is a bet on about {gain}. "
-            f"{loss}"
+        odds = decision.odds
+        expected = (
+            f"Expect about {money.sum(odds['mean'])} more profit a year; nine times in ten it is "
+            f"{_range(money, odds)}. It would be a loss {how_often(1 - odds['chance'])}."
         )
-    if decision.action == "trial" and decision.trial:
-        return [
-            f"Don't change all prices yet. Ask {_trial_sentence(situation, decision)}.",
-            f"That should {_trial_cost(money, decision.trial.cost)}, and show which way "
-            "to move. The sites are listed below.",
-            bet,
-        ]
-    if situation.is_measured:
-        reason = "As far as your own figures can tell, they are near the best."
-    elif decision.trial:
-        reason = "They seem to be near the best."
+        return [_all_prices(money, decision.step), *verdict, expected, *scope]
+    if decision.action == "trial":
+        order = f"Don't change all prices yet. Ask {_trial_sentence(situation, decision)}."
+        return [order, *verdict, _trial_odds(money, decision), *scope]
+    if decision.step:
+        chance = decision.at(decision.advice.curve, decision.step)["chance"]
+        reason = (
+            f"The most promising change, {money.more_or_less(decision.step)}, would be a loss "
+            f"{how_often(1 - chance)}."
+        )
     else:
-        reason = "It is not clear which way to move, and no trial at your sites could tell."
-    return ["Keep your prices.", reason, bet]
+        reason = "No change of all prices is likely to gain much."
+    if not (situation.is_measured or decision.trial):
+        reason += " It is not clear which way to move, and no trial at your sites could tell."
+    if decision.follow_up and decision.follow_up.has_paid is False:
+        return [*verdict, f"Keep your other prices. {reason}"]
+    return ["Keep your prices.", *verdict, reason]
 
 
-def reasons(situation: Situation, decision: Decision) -> list[Block]:
-    """The sum behind the advice, in sales that a manager can check."""
-    if decision.action == "none":
-        return ["Without an advice there are no gains to show."]
-    money = Money(situation.inputs.currency)
-    change = decision.step or decision.reach
+def _scope(situation: Situation) -> list[Block]:
+    """Say which channels and sites a change in price applies to."""
+    inputs = situation.inputs
+    sentences = []
+    if channels := situation.stepped_channels:
+        assert inputs.ledger
+        others = f", but not to {listed(inputs.ledger.roaming)}" if inputs.ledger.roaming else ""
+        sentences.append(f"The change applies to {listed(channels, 24)}{others}.")
+    if inputs.slow_sites:
+        sentences.append(
+            "Only your fast sites are meant, and not the slow ones "
+            f"({listed(inputs.slow_sites, 3)})."
+        )
+    return [" ".join(sentences)] if sentences else []
+
+
+def _condition(money: Money, decision: Decision, change: float) -> str:
+    """Say by how much sales may move for this change to pay, and by how much they should."""
     sales = decision.at(decision.advice.sales, change)
-    even = percent(decision.break_even(change))
     low, high = sorted((sales["low"], sales["high"]), key=abs)
     expected = (
         f"about {percent(sales['mean'])}, but it may be from {percent(low)} to {percent(high)}"
     )
-    if change > 0:
+    even = percent(decision.break_even(change))
+    if decision.gross_margin <= 0:
+        condition = "pays however many drivers you lose. Expect to lose"
+    elif change > 0:
         condition = f"pays if you lose less than {even} of the kWh that you sell. Expect to lose"
+    elif decision.break_even(change) < 0:
+        condition = "cannot pay, since you would sell below your cost. Expect to gain in sales"
     else:
         condition = f"pays if you sell over {even} more kWh. Expect to gain"
-    blocks: list[Block] = [
-        f"Asking {money.more_or_less(change)} {condition} {expected}.",
+    return f"Asking {money.more_or_less(change)} {condition} {expected}."
+
+
+def reasons(situation: Situation, decision: Decision) -> list[Block]:
+    """The sum behind the ordered action, in sales that a manager can check."""
+    if decision.action == "none":
+        return []
+    money = Money(situation.inputs.currency)
+    blocks = list[Block]()
+    changes = [decision.ordered] if decision.ordered else [decision.reach, -decision.reach]
+    if decision.gross_margin <= 0:
+        kwh = 1000 * decision.year["MWh"]
+        gets, pays = (money.price(decision.year[key] / kwh) for key in ("revenue", "energy_cost"))
+        blocks.append(
+            f"Every kWh sells at a loss: you get {gets} without VAT, and it costs {pays}."
+        )
+        changes = [change for change in changes if change > 0]
+    blocks += [_condition(money, decision, change) for change in changes]
+    blocks += [
         _source_of_response(situation),
         Picture(
             lambda: pictures.gain_chart(decision, money),
@@ -111,7 +130,15 @@ def reasons(situation: Situation, decision: Decision) -> list[Block]:
         f"We worked this out for {len(decision.advice.draws)} plausible cases of how drivers "
         "behave. The line is their mean, and the band holds 9 in 10 of them.",
     ]
-    if abs(decision.advice.change) > decision.reach and abs(decision.step) >= decision.reach - 1e-9:
+    if decision.action == "trial" and decision.trial:
+        blocks.append(
+            "The chart and the table are for all your sites and a whole year. The trial covers "
+            f"{percent(decision.trial.share)} of those sales, so its figures are that share of "
+            "these."
+        )
+    elif decision.goes_back:
+        blocks.append("The box has the audit's figures for going back, and the chart the model's.")
+    elif abs(decision.advice.change) > decision.reach <= abs(decision.ordered) + 1e-9:
         tested = (
             "your own prices have been tested" if situation.is_measured else "we go without a test"
         )
@@ -122,15 +149,38 @@ def reasons(situation: Situation, decision: Decision) -> list[Block]:
     return [*blocks, *_year(situation, decision)]
 
 
+def limits(situation: Situation) -> list[Block]:
+    """The limits that matter most, which stand before the list of sites."""
+    own = situation.inputs.own
+    today = situation.today
+    blocks = list[Block]()
+    if guessed := (~today.is_observed[own]).sum():
+        blocks.append(
+            f"Demand is a guess at {guessed:,} of your {len(own):,} sites, so sums of money are "
+            "rough."
+        )
+    if guessed := (~today.prices["basis"].isin(["posted", "fixed"])).sum():
+        blocks.append(f"Prices are a guess at {guessed:,} of all {len(today.stations):,} sites.")
+    if not situation.is_measured:
+        blocks.append("How your drivers respond to price is assumed, and not measured.")
+    return [
+        *blocks,
+        "The weeks that were observed stand for a whole year, so allow for the season.",
+    ]
+
+
 def _source_of_response(situation: Situation) -> str:
     inputs = situation.inputs
     source = "trial" if inputs.trial is not None else "billing export"
     if situation.is_measured:
         return f"That is measured: it comes from the price changes in your {source}."
     assumed = "That range is our judgement, from chargers elsewhere."
-    if inputs.history is None:
+    if inputs.trial is None and inputs.ledger is None:
         return f"{assumed} Nobody has measured it at your sites."
-    return f"{assumed} Your {source} could not measure it, for want of telling price changes."
+    return (
+        f"{assumed} Your {source} could not measure it, because no price change in it was "
+        "informative enough."
+    )
 
 
 def _year(situation: Situation, decision: Decision) -> list[Block]:
@@ -138,12 +188,12 @@ def _year(situation: Situation, decision: Decision) -> list[Block]:
     year = decision.advice.year["today"]
     rows = ["Energy sold", "Revenue", "Profit"]
     cells = {"Today": [f"{roughly(year['MWh'])}\xa0MWh", *(money.sum(x, 3) for x in year.iloc[1:])]}
-    if decision.step:
-        gain = decision.at(decision.advice.curve, decision.step)["mean"]
-        sales = decision.at(decision.advice.sales, decision.step)["mean"]
-        cells[f"Change with {money.more_or_less(decision.step)}"] = [
+    if decision.ordered:
+        gain = decision.at(decision.advice.curve, decision.ordered)["mean"]
+        sales = decision.at(decision.advice.sales, decision.ordered)["mean"]
+        cells[f"Change with {money.more_or_less(decision.ordered)}"] = [
             f"{'+' if sales > 0 else '−'}{percent(sales)}",
-            money.gain(decision.revenue_change(decision.step)),
+            money.gain(decision.revenue_change(decision.ordered)),
             money.gain(gain),
         ]
     return [
@@ -157,61 +207,44 @@ def next_steps(situation: Situation, decision: Decision, workbook: str) -> list[
     """How to carry the advice out, and what to check after it."""
     money = Money(situation.inputs.currency)
     blocks = list[Block]()
+    if decision.action == "none":
+        return []
     if decision.action == "step":
-        even = percent(decision.break_even(decision.step))
-        has_failed = f"fell by over {even}" if decision.step > 0 else f"rose by less than {even}"
         blocks.append(
-            "Set the new prices that are listed below. After eight weeks, compare the kWh sold "
-            "with those of the eight weeks before, allowing for the season and for growth. If "
-            f"they {has_failed}, go back. If not, make this page again before a further step."
+            "Set the new prices that are listed below. After eight weeks, make this page again "
+            f"with a new billing export and price list, and add --earlier {workbook}. It then "
+            "compares your sales with those of roaming customers or of unchanged sites, and says "
+            "whether to keep the change. Do not judge by sales alone, since they also move with "
+            "the season and with growth."
         )
     if decision.trial is None:
         return blocks or ["Make this page again when your costs or your rivals' prices change."]
     weeks = decision.trial.weeks
     if decision.action != "trial":
         blocks.append(
-            f"To be surer, you could first try {_trial_sentence(situation, decision)}. That should "
-            f"{_trial_cost(money, decision.trial.cost)}. The workbook names those sites."
+            f"To be surer, you could first try {_trial_sentence(situation, decision)}. "
+            f"{_trial_odds(money, decision)} The workbook names those sites."
         )
     else:
         blocks.append(
-            "On a Monday, change the price at the sites of the first list below, and at no others. "
-            "The two groups were drawn by lot, and are about equally busy. The change must be "
+            "On a Monday, change the price at the sites that the list below names, and no others. "
+            "The two groups were drawn at random, and are about equally busy. The change must be "
             "this large to stand out from chance."
         )
     return [
         *blocks,
-        f"In the workbook {workbook}, fill in each site's number of sessions. Weeks 1 to {weeks} "
-        f"are those before the change, which you can take from your records. Weeks {weeks + 1} to "
-        f"{2 * weeks} are the trial. Leave a cell empty if the site was out of order.",
+        f"The workbook is {workbook}. {' '.join(trial_instructions(weeks))}",
         f"Then make this page again with the same files, and add --trial {workbook}",
     ]
 
 
-def past_changes(situation: Situation, past: PastChange | None) -> list[Block]:
-    """What the billing export says of earlier prices."""
-    billing = situation.inputs.billing
-    if billing is None:
-        return []
-    money = Money(situation.inputs.currency)
-    if past is None:
-        if not situation.inputs.prices_changed:
-            return ["Your prices did not change within the billing export."]
-        if situation.is_measured:
-            return ["Your prices changed for a while, and are back where the export begins."]
-        return [
-            "Your prices changed, but the effect cannot be told from that of the season. That "
-            "takes five sites or more, of which some change while others do not."
-        ]
-    gain = past.gains.iloc[0]
+def trial_instructions(weeks: int) -> list[str]:
     return [
-        f"At {counted(past.sites, 'site')} you now ask {money.more_or_less(past.rise)} on average "
-        "than when the export begins. Compared with sites that changed at other times or not at "
-        f"all, that {'won' if past.sales_change > 0 else 'lost'} about "
-        f"{percent(past.sales_change)} of all your sales.",
-        f"So today's prices earn about {money.sum(abs(gain))} a year "
-        f"{'more' if gain > 0 else 'less'} than the old ones would. The figures allow anything "
-        f"from {money.gain(past.gains.min())} to {money.gain(past.gains.max())}.",
+        "Fill in each site's number of sessions, week by week.",
+        f"Weeks 1 to {weeks} are those before the change, which you can take from your records.",
+        f"Weeks {weeks + 1} to {2 * weeks} are the trial.",
+        "Leave a cell empty if the site was out of order.",
+        "Correct any price that is marked as guessed.",
     ]
 
 
@@ -220,7 +253,7 @@ def rivals_move(situation: Situation, decision: Decision, cut: RivalsCut | None)
     if cut is None or decision.action == "none":
         return []
     money = Money(situation.inputs.currency)
-    alone = decision.at(decision.advice.curve, -cut.cut)["mean"]
+    alone = cut.alone
     after_theirs = money.gain(alone + cut.incentive)
     if after_theirs == money.gain(alone):
         after_theirs = "about as much"
@@ -233,6 +266,8 @@ def rivals_move(situation: Situation, decision: Decision, cut: RivalsCut | None)
         f"{money.sum(abs(cut.profit_change))} a year.",
         f"A cut of {money.change(cut.cut)} of your own would change your profit by "
         f"{money.gain(alone)} a year as things are, and by {after_theirs} after theirs. {verdict}",
+        "These figures are for the middle case alone, with all other prices as they are, so they "
+        "differ a little from the chart.",
     ]
 
 
@@ -243,38 +278,25 @@ def site_lists(situation: Situation, decision: Decision, sites: pd.DataFrame) ->
     def price(value: float, is_guess: bool) -> str:
         return money.price(value) + ("*" if is_guess else "")
 
-    def table(rows: pd.DataFrame, caption: str) -> Table:
-        labels = []
-        cells = []
-        for site in rows.itertuples():
-            sold = f"{roughly(site.mwh, 2)}{'*' if site.use_is_guessed else ''}\xa0MWh a year"
-            labels.append(f"{site.Index}\n{f'near {site.town}, ' if site.town else ''}{sold}")
-            rivals = [
-                f"{price(p, guess)} {name}, {km:.1f}\xa0km" for name, km, p, guess in site.rivals
-            ]
-            today = price(site.price, site.price_is_guessed)
-            cells.append((today, money.price(site.new_price), "\n".join(["", *rivals])))
-        found = pd.DataFrame(
-            cells, pd.Index(labels, name="Site"), ["Today", "New", "Nearest rivals"]
-        )
-        is_same = (rows["new_price"] == rows["price"]).all()
-        return Table(found.drop(columns="New") if is_same else found, caption, text_columns=1)
+    labels = []
+    cells = []
+    for site in sites.itertuples():
+        sold = f"{roughly(site.mwh, 2)}{'*' if site.use_is_guessed else ''}\xa0MWh a year"
+        labels.append(f"{site.Index}\n{f'near {site.town}, ' if site.town else ''}{sold}")
+        today = price(site.price, site.price_is_guessed)
+        order = f"Keep {today}"
+        if site.new_price != site.price:
+            verb = "Raise" if site.new_price > site.price else "Cut"
+            order = f"{verb} to {money.price(site.new_price)}\nfrom {today}"
+        rivals = [f"{price(p, guess)} {name}, {km:.1f}\xa0km" for name, km, p, guess in site.rivals]
+        cells.append((today if decision.action == "none" else order, "\n".join(["", *rivals])))
+    headers = ["Today" if decision.action == "none" else "What to do", "Nearest rivals"]
+    table = Table(pd.DataFrame(cells, pd.Index(labels, name="Site"), headers), text_columns=2)
 
-    tables = [table(sites, "")]
-    if decision.action == "trial" and decision.trial:
-        captions = {
-            "trial": f"Ask {money.more_or_less(decision.trial.change)} at these",
-            "control": "Keep the price at these",
-        }
-        groups = {key: sites[sites["group"] == key] for key in captions}
-        tables = [
-            table(rows, f"{captions[key]} {counted(len(rows), 'site')}")
-            for key, rows in groups.items()
-        ]
-    credit = "Towns are from GeoNames, CC BY 4.0."
-    if pictures.towns() is None:
+    credit = "Towns are from GeoNames, CC BY 4.0; coasts and borders are from GSHHG."
+    if towns() is None:
         credit = 'To see towns on the map, run: pip install "chargelib[towns]"'
     picture = Picture(
         lambda: pictures.site_map(situation, decision), "A map of your sites among rivals and towns"
     )
-    return [picture, f"Prices are per kWh. A star marks a guess. {credit}", *tables]
+    return [picture, f"Prices are per kWh. A star marks a guess. {credit}", table]

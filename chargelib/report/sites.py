@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from chargelib.files.tables.header import folded
 from chargelib.model.geography.places import EARTH_RADIUS_KM, in_space, on_sphere
-from chargelib.report.pictures import towns
+from chargelib.report.ground import towns
 from chargelib.studies.advice.decision import Decision
 from chargelib.studies.advice.situation import Situation
 
@@ -58,4 +59,4 @@ def own_sites(situation: Situation, decision: Decision) -> pd.DataFrame:
         spots = EARTH_RADIUS_KM * on_sphere(known[["latitude", "longitude"]].to_numpy())
         kms, found = scipy.spatial.KDTree(spots).query(places[is_own])
         table["town"] = np.where(kms < _NEAR_KM, known["name"].to_numpy()[found], "")
-    return table.sort_values("mwh", ascending=False, kind="stable")
+    return table.sort_index(key=lambda names: names.map(folded))

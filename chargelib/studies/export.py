@@ -17,7 +17,7 @@ from chargelib.results import Assigned, Displayed, Equilibrium, Result
 from chargelib.studies.advice.best import BestPrice
 from chargelib.studies.advice.trial import PriceTrial
 from chargelib.studies.books import year_of
-from chargelib.studies.building.result import Building
+from chargelib.studies.building.result import Building, Plan
 from chargelib.studies.comparison import Comparison, Periods
 from chargelib.studies.ranges import Ranges
 
@@ -225,6 +225,7 @@ def _building_tables(result: Building) -> Tables:
         "chosen": chosen,
         "offered": sites.assign(chosen=sites.index.isin(chosen.index)),
         **_what_if_tables(result.comparison),
+        **({"cash_flows": result.cash_flows} if isinstance(result, Plan) else {}),
     }
 
 

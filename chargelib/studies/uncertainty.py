@@ -208,7 +208,7 @@ def uncertainty_of(
 def _of_stations(stations: pd.DataFrame, changes: Values) -> Uncertainty:
     """Each run builds the market again. Assumptions that it does not use are not varied."""
     market = build_market(stations, **changes)
-    names = ["sessions", *assumptions().index]
+    names = ["sessions", "currency", *assumptions().index]
     table = assumptions(**{name: value for name, value in changes.items() if name in names})
     table = for_trips(table) if market.demand.trips else table
     unused = ["outside_price" if has_share(stations, table) else "inside_share"]

@@ -1,45 +1,47 @@
-"""Writes billing.csv.gz, a made-up export of Amber Charge's sessions. Run it in this folder.
+"""Writes billing.csv.gz, a made-up export of Amber Charge's sessions.
 
-Its sites went from 0.69 to today's 0.79 in two waves. A third of its sessions are members', who pay
-0.10 less. Drivers behave as in the model, but respond to price a little less than it assumes.
+Run it in the project's folder, as `python -m markets.example.make_billing`. Six of the eleven fast
+sites raised their direct prices by 0.10 on 13 April, and the others on 8 June. Demand comes from
+the tests' simulator, and not from the model.
 """
+
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import chargelib
+from tests import operators
 
-TRUE_RESPONSE = 1.6
-WEEKS = 16
-WAVES = (4, 12)  # the weeks in which every other site raises its price
-MONDAY = pd.Timestamp("2026-03-02")
+FOLDER = Path(__file__).parent
+WAVES = (98, 154)  # days since 5 January
 
-rng = np.random.default_rng(0)
-stations = chargelib.read_stations("stations.csv", fast_only=True)
-market = chargelib.build_market(stations, vat=0.19, price_response=TRUE_RESPONSE)
-today = chargelib.calibrate(market, "prices.csv", "use.csv")
-own = stations.name[stations.operator == "Amber Charge"]
-raised_in = pd.Series(np.resize(WAVES, len(own)), own)
 
-weeks = []
-for week in range(WEEKS):
-    prices = today.stations.price.sub(0.1 * (week < raised_in), fill_value=0)
-    rates = chargelib.select(today, prices).stations.arrival_rate[own]
-    site = own.repeat(rng.poisson(168 * rates * rng.lognormal(0, 0.05, len(own)))).to_numpy()
-    hours = 24 * (7 * week + rng.integers(7, size=site.size)) + rng.normal(14, 4, site.size) % 24
-    start = (MONDAY + pd.to_timedelta(hours, "h")).floor("min")
-    kwh = rng.gamma(6, 32.2 / 6, site.size).round(1)
-    paid = kwh * (prices[site].to_numpy() - 0.1 * (rng.random(site.size) < 1 / 3))
-    minutes = (8 + 0.7 * kwh).round().astype(int)
-    columns = {
-        "site": site,
-        "start": start,
-        "minutes": minutes,
-        "kWh": kwh,
-        "amount": paid.round(2),
-    }
-    weeks.append(pd.DataFrame(columns).sort_values("start"))
-packing = {"method": "gzip", "mtime": 0}
-pd.concat(weeks).to_csv(
-    "billing.csv.gz", index=False, date_format="%Y-%m-%d %H:%M", compression=packing
-)
+def amber_charge() -> operators.Operator:
+    """The truth behind the export."""
+    stations = chargelib.read_stations(FOLDER / "stations.csv", fast_only=True)
+    names = stations.name[stations.operator == "Amber Charge"].tolist()
+    use = pd.read_csv(FOLDER / "use.csv", index_col="name").busy_ports.reindex(names).fillna(0.3)
+    truth = operators.operator(3, "no change", len(names), weeks=32, sessions=30_000)
+    sizes = use.to_numpy() / use.sum() * truth.baseline.sum() / truth.baseline.sum(axis=(1, 2))
+    is_raised = np.arange(224) >= np.resize(WAVES, len(names))[:, None]
+    prices = np.array([0.69, 0.64, 0.56, 0.595]) + np.multiply.outer(is_raised, [0.1, 0.1, 0.1, 0])
+    return replace(
+        truth,
+        names=names,
+        prices=prices.round(3),
+        session_fees=np.array([0.5, 0, 0, 0]),
+        baseline=truth.baseline * sizes[:, None, None],
+        elasticity=truth.elasticity * 2.2 / truth.elasticity.mean(),
+        switching=0.1,
+        cost=0.2,
+    )
+
+
+if __name__ == "__main__":
+    plain = FOLDER / "billing.csv"
+    operators.write_export(operators.with_faults(amber_charge().sessions()), "itemised", plain)
+    packing = {"method": "gzip", "mtime": 0}
+    pd.read_csv(plain, dtype=str).to_csv(f"{plain}.gz", index=False, compression=packing)
+    plain.unlink()

@@ -35,6 +35,7 @@ class Origin:
     """What a report or a refusal says about a table."""
 
     path: Path
+    sheet: str = ""  # the name of the sheet to read, if a workbook has one of that name
     part: str = ""  # the sheet, or the list in JSON
     unit: str = "line"
     separator: str = ""

@@ -88,6 +88,8 @@ def read_rows(
     if seldom_default is not None:
         table = table.assign(**{key: numbers(table, key, origin) for key in numeric})
         note_ignored(unread, origin, keys, seldom_default)
+        if field == "candidates":
+            _note_unused_numbers(unread, origin)
         missing = [k for k in keys if row_type.model_fields[k].is_required() and k not in table]
         if missing:
             raise MarketError(
@@ -174,6 +176,17 @@ def _refuse_misspelt(others: pd.DataFrame, keys: list[str], origin: Origin) -> N
                 f"{origin.path}: unknown column {origin.names[column]!r}; did you mean "
                 f"{missing[close[0]]!r}? If not, remove it"
             )
+
+
+def _note_unused_numbers(unread: pd.DataFrame, origin: Origin) -> None:
+    """A candidate's traffic or footfall looks as if it shaped the plan, but it does not."""
+    numeric = [key for key in unread if unread[key].astype(str).str.match(r"\W{0,2}\d").any()]
+    names = [repr(origin.names.get(key, key)) for key in numeric if key not in ("id", "index")]
+    if names := [name for name in names if not any(name in note for note in origin.notes)]:
+        origin.notes.append(
+            f"{listed(names)} is ignored: a candidate's demand follows from its location, ports, "
+            "power and appeal"
+        )
 
 
 def _note_empty_cells(day: pd.DataFrame, keys: list[str], origin: Origin) -> None:

@@ -30,14 +30,16 @@ def read_table(
     remedy: str = "",
     patterns: Iterable[str] = (),
     unpack: Callable[[Any], Any] = lambda content: content,
+    sheet: str = "",
 ) -> tuple[pd.DataFrame, Origin]:
     """The cells under the row that holds most of the `known` names, indexed by line or record.
 
     Columns have folded names. Text is stripped, an empty cell is "", and the numbers and dates of
     a workbook or of JSON keep their types. `remedy` is the advice if no name is known. Folded names
     that match one of the `patterns` count as known, and `unpack` may turn JSON into records.
+    A workbook's `sheet` of that name is preferred.
     """
-    origin = Origin(path)
+    origin = Origin(path, sheet=sheet)
     wanted = {folded(name) for name in known}
     also = re.compile("|".join(f"(?:{pattern})" for pattern in patterns) or "(?!)")
     cells = _cells(origin, known, most, lambda n: not only_known or also.fullmatch(n), unpack)

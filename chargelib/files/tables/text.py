@@ -25,6 +25,7 @@ _UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 # The one encoding that is considered beside Unicode. Single-byte encodings accept nearly any
 # bytes, so a short file cannot show which of them it is in.
 _code_page = ContextVar("code_page", default="cp1252")
+_files_read: ContextVar[set[Path]] = ContextVar("files_read")
 
 
 @contextmanager
@@ -35,6 +36,16 @@ def reading_in(encoding: str | None) -> Iterator[None]:
         yield
     finally:
         _code_page.reset(token)
+
+
+@contextmanager
+def files_read() -> Iterator[set[Path]]:
+    """Collect the paths of all files that are read within this block."""
+    token = _files_read.set(paths := set[Path]())
+    try:
+        yield paths
+    finally:
+        _files_read.reset(token)
 
 
 def read_text(path: Path) -> str:
@@ -84,6 +95,7 @@ def read_bytes(path: Path) -> bytes:
     too_large = MarketError(f"{path}: larger than the limit of {MAX_MEGABYTES} MB; use an extract")
     try:
         size = path.stat().st_size
+        _files_read.get(set()).add(path.resolve())
         if size <= limit:
             stored = io.BytesIO(path.read_bytes())
             with _only_member(stored) or xopen(stored, "rb", threads=0) as file:

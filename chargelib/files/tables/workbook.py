@@ -23,7 +23,8 @@ def workbook_cells(content: bytes, origin: Origin, wanted: set[str], most: int) 
         if sum(part.file_size for part in archive.infolist()) > MAX_MEGABYTES * 2**20:
             raise MarketError(f"{origin.path}: unpacks to over {MAX_MEGABYTES} MB; use an extract")
         book = _load(content, read_only=True, data_only=True)
-        sheet, first = _sheet_and_header(book.worksheets, origin, wanted)
+        named = [one for one in book.worksheets if one.title.casefold() == origin.sheet]
+        sheet, first = _sheet_and_header(named or book.worksheets, origin, wanted)
         top = next(sheet.iter_rows(min_row=first, max_row=first, values_only=True), ())
         header = list(map(_cell, top))
         # Notes may stand beside a table, so only the header's columns are read.

@@ -1,18 +1,19 @@
 """`best_price`: what an operator should charge, and how sure that is."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from chargelib.equilibrium import select, solve_from
-from chargelib.estimation.calibration import Calibrated
+from chargelib.estimation.calibration import Calibrated, calibrated, evidence_of
+from chargelib.estimation.result import Fit
 from chargelib.model import TINY, Floats, MarketError, listed, number_argument, require_known
 from chargelib.model.accounts import HOURS_A_YEAR
 from chargelib.model.errors import ApproximateWarning, warn
-from chargelib.model.held_prices import with_prices_held
+from chargelib.model.held_prices import with_prices_freed, with_prices_held
 from chargelib.network.precision import rough_solutions
 from chargelib.results import Displayed, Equilibrium, Result, roughly
 from chargelib.studies.advice.rule import Action, Verdict, verdict
@@ -151,19 +152,41 @@ class BestPrice(Displayed):
         return self.year.map(roughly).rename_axis("a year, as assumed")
 
 
-def own_stations(today: object, operator: str) -> np.ndarray:
-    """Which stations are the operator's. Raises unless both are as an advice needs them."""
-    if not isinstance(today, Calibrated):
+def as_calibrated(today: object) -> Calibrated:
+    """Return the result of `calibrate` as it is, and calibrate the outcome of a what-if on it."""
+    if isinstance(today, Calibrated):
+        return today
+    if not (isinstance(today, Result) and isinstance(today.origin, Calibrated)):
         raise MarketError(
             "today is not calibrated; give the result of calibrate(market, prices, use), so that "
             "the answer starts from today's prices"
         )
+    origin = today.origin
+    market = today.market
+    is_own = np.isin(market.owners, origin.own_operators)
+    costs = pd.DataFrame(
+        {"unit_cost": np.where(is_own, market.unit_costs, np.nan), "fixed_cost": np.nan},
+        market.names,
+    )
+    freed = with_prices_freed(market)
+    use = pd.DataFrame(
+        {"name": market.names, "sessions": today.stations["arrival_rate"].to_numpy(), "hours": 1}
+    )
+    evidence = evidence_of(freed, np.array(today.price_table), use, None, None)[0]
+    evidence = evidence._replace(own_costs=costs, history=origin.evidence.history)
+    # A fit's interval for the response to price still holds.
+    source = replace(origin.source, market=freed) if isinstance(origin.source, Fit) else freed
+    return calibrated(source, evidence)
+
+
+def own_stations(today: Calibrated, operator: str) -> np.ndarray:
+    """Tell which stations are the operator's."""
     require_known([operator], list(dict.fromkeys(today.market.owners)), "operator")
     return np.array(today.market.owners) == operator
 
 
 def best_price(
-    today: Calibrated,
+    today: Result,
     operator: str,
     cost: float | None = None,
     *,
@@ -172,11 +195,13 @@ def best_price(
     draws: int = 32,
     seed: int = 0,
     executor: ExecutorLike | None = None,
+    exchange_rate: float | None = None,
 ) -> BestPrice:
     """What should an operator charge, given its true cost and what is uncertain?
 
     Args:
-        today: The result of `calibrate`. The market's unit of time must be the hour.
+        today: The result of `calibrate`, or the `.after` of a what-if on it. The market's unit of
+            time must be the hour.
         operator: The operator's name.
         cost: Its true cost per kWh, without VAT; by default, the `own_costs` of `calibrate`.
         respond: Whether rivals move to their best prices, or hold today's.
@@ -185,6 +210,8 @@ def best_price(
         draws: The number of Monte Carlo draws of those, in each of which the market is calibrated.
         seed: The same seed gives the same draws.
         executor: Any `concurrent.futures` executor, or a Dask client.
+        exchange_rate: Units of your money to the euro, which set the size and rounding of a step.
+            By default it is judged from the prices.
 
     Returns:
         The advised `.action` and `.step`; the `.change` with the best expected gain; the `.curve`
@@ -192,6 +219,7 @@ def best_price(
         `.worth_knowing`, the expected value of perfect information.
     """
     operator = str(operator)
+    today = as_calibrated(today)
     is_own = own_stations(today, operator)
     market = today.market
     costs = _true_costs(today, operator, cost)
@@ -232,7 +260,7 @@ def best_price(
 
     worth_knowing = float(gains.max(axis=1).mean() - curve["mean"].max())
     revenue = comparison.operator_year.loc["revenue", "before"]
-    decided = verdict(today, curve, revenue, worth_knowing, is_certain=not runs)
+    decided = verdict(today, curve, revenue, worth_knowing, is_certain=not runs, rate=exchange_rate)
     return BestPrice(
         operator=operator,
         today=today,

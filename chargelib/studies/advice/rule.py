@@ -5,12 +5,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from chargelib.estimation.assumptions import money_unit
 from chargelib.estimation.calibration import Calibrated
+from chargelib.estimation.currency import implied_rate, on_grid, price_grid
 from chargelib.estimation.result import Fit
 
-_UNTESTED_CENTS = 10  # the largest step that is advised without a measurement
-_MOST_CENTS = 20  # and with one
+_UNTESTED_EUROS = 0.1  # the largest step that is advised without a measurement
+_MOST_EUROS = 0.2  # and with one
 _SURE = 0.9  # the probability of a gain from which a step is advised
 _SURE_IF_MEASURED = 0.7  # lower, because the alternative is then today's prices, and not a trial
 _MATERIAL = 0.002  # of revenue: a smaller gain is not worth new prices
@@ -31,28 +31,38 @@ def is_measured(today: Calibrated) -> bool:
     return isinstance(source, Fit) and source.estimates.loc["price_response", "basis"] == "fitted"
 
 
-def cent_of(today: Calibrated) -> float:
-    """Return the smallest change in price that is worth advising."""
-    return 0.01 * money_unit(float(today.stations["price"].median()))
+def _rate_of(today: Calibrated) -> float:
+    """Return the exchange rate of the fit, or else the one that today's prices imply."""
+    if isinstance(today.source, Fit):
+        return today.source.exchange_rate
+    return implied_rate(float(today.stations["price"].median()))
 
 
 def verdict(
-    today: Calibrated, curve: pd.DataFrame, revenue: float, worth_knowing: float, is_certain: bool
+    today: Calibrated,
+    curve: pd.DataFrame,
+    revenue: float,
+    worth_knowing: float,
+    is_certain: bool,
+    rate: float | None,
 ) -> Verdict:
     """Choose between a price step, a trial and today's prices, from `BestPrice.curve`.
 
     `worth_knowing` is the expected value of perfect information. If every parameter is taken as
-    certain, the step is neither rounded to whole cents nor limited to what was tested.
+    certain, the step is neither rounded nor limited to what was tested. `rate` is the number of
+    units of money to the euro.
     """
     reach = np.inf
     if not is_certain:
-        cent = cent_of(today)
-        cents = _UNTESTED_CENTS
+        rate = rate or _rate_of(today)
+        grid = price_grid(rate)
+        euros = _UNTESTED_EUROS
         if isinstance(today.source, Fit) and is_measured(today):
-            cents = int(np.clip(round(today.source.tested_change / cent), 1, _MOST_CENTS))
-        reach = cents * cent
-        steps = np.arange(-cents, cents + 1) * cent
-        curve = curve.reindex(steps, method="nearest", tolerance=cent / 2).dropna()
+            euros = min(today.source.tested_change / rate, _MOST_EUROS)
+        reach = max(on_grid(euros, rate), grid)
+        steps = grid * np.arange(-round(reach / grid), round(reach / grid) + 1)
+        steps = steps[(curve.index[0] <= steps) & (steps <= curve.index[-1])].round(9)
+        curve = curve.reindex(steps, method="nearest")
 
     best = curve.loc[curve["mean"].idxmax()]
     step = float(best.name) if best["mean"] > _MATERIAL * revenue else 0.0

@@ -8,15 +8,14 @@ import pandas as pd
 import scipy
 
 from chargelib.equilibrium import select
-from chargelib.estimation.calibration import Calibrated
 from chargelib.estimation.problem import FEWEST_STATIONS
 from chargelib.files.use import MAX_CALENDAR_PERIODS
 from chargelib.model import TINY, Floats, Ints, Market, number_argument, random_numbers
 from chargelib.model.appeal.siting import site_mates
 from chargelib.model.errors import MarketError, counted, warn
 from chargelib.model.prices import require_in_range
-from chargelib.results import Displayed, roughly
-from chargelib.studies.advice.best import own_stations
+from chargelib.results import Displayed, Result, roughly
+from chargelib.studies.advice.best import as_calibrated, own_stations
 
 _WEEK = 168  # hours
 _TELLING = 0.25  # of the response: with a larger error, the interval is no gain on the usual doubt
@@ -43,7 +42,7 @@ class PriceTrial(Displayed):
 
 
 def price_trial(
-    today: Calibrated,
+    today: Result,
     operator: str,
     *,
     change: float = 0.05,
@@ -67,6 +66,7 @@ def price_trial(
         `.precision` that the fit should reach; and the profit lost, as `.cost`.
     """
     operator = str(operator)
+    today = as_calibrated(today)
     is_own = own_stations(today, operator)
     market = today.market
     change = number_argument("change", change)

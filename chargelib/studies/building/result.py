@@ -1,5 +1,6 @@
 """What `what_if.plan` and `what_if.rivals_build` return."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -39,6 +40,11 @@ class Plan(Building):
 
     value: float  # the present value of the whole plan, net of investment
     swap_gain: float  # what one more change would bring, as a share of that
+    # By year from 0: the `investment`; `revenue` and `costs` at the sites that are built; the
+    # change at the builder's `other_sites`; and their sum, the `cash_flow`, which is also given
+    # `cumulative` and `discounted`.
+    cash_flows: pd.DataFrame
+    payback: float  # the years after which the cumulative cash flow reaches zero
 
     def headline(self) -> list[str]:
         if self.chosen.empty:
@@ -53,6 +59,9 @@ class Plan(Building):
             self.title,
             f"{len(self.chosen):,} of {counted(len(self.offered), 'candidate')}: an investment of "
             f"{self.chosen['investment'].sum():,.0f}, and a net present value of {self.value:,.0f}",
+            f"It pays back after {self.payback:.1f} years; see .cash_flows"
+            if math.isfinite(self.payback)
+            else "It never pays back",
             *self._money_lines(),
             f"Adding, dropping or swapping one would bring {self.swap_gain:.1%} more; that is no "
             "proof of the best plan",

@@ -55,14 +55,15 @@ class Markets:
         self.hours = years.annuity * HOURS_A_YEAR
         self.investments = np.array([option.investment for option in options])
         self._bases = [_grown(before, demand) for demand in years.demands]
-        self._shares = years.shares
-        self._owners = {option.station.owner for option in options}
+        self.years = years
+        self._goals = [*dict.fromkeys(option.station.owner for option in options), ""]
         self._tick = tick
         self._counts_welfare = counts_welfare
-        self._flows = dict[Choice, pd.Series]()
+        self._flows = dict[Choice, Floats]()
         self._solved = lru_cache(maxsize=2 * _MOST_TRIED)(self._in_each_year)
         table = before.stations
         self._verifies = False
+        self._verified = self._bases
         turnover = (table["price"] * table["arrival_rate"]).abs().sum()
         self.noise = _NOISE * self.hours * float(turnover) * before.market.drivers.energy
 
@@ -77,35 +78,77 @@ class Markets:
     def verified(self, choice: Choice) -> Result:
         """At today's demand. If the typical years, once verified, show other prices than the search
         had, every set is verified from now on."""
-        quick = self._mean_flows(self._solved(choice))
+        quick = self._parts(self._solved(choice))
         results = [self._after(base, choice, True) for base in self._bases]
-        flows = self._mean_flows(results)
-        if self.hours * (flows - quick).abs().sum() > self.noise:
+        flows = self._parts(results)
+        if self.hours * np.abs(self.years.shares @ (flows - quick)[:-1]).sum() > self.noise:
             self._verifies = True
             self._flows = {}
             self._solved.cache_clear()
         self._flows[choice] = flows
+        self._verified = results
         return results[0] if len(results) == 1 else self._after(self.before, choice, True)
 
-    def _mean_flows(self, results: list[Result]) -> pd.Series:
-        """Per hour and over the years: each builder's profit, and under "" the welfare."""
-        flows = dict.fromkeys([*self._owners, ""], 0.0)
-        for share, result in zip(self._shares, results, strict=True):
-            owners = np.array(result.market.owners)
-            profits = result.with_fees["profit"].to_numpy()
-            for owner in self._owners:
-                flows[owner] += share * profits[owners == owner].sum()
-            flows[""] += share * result.totals["welfare"] if self._counts_welfare else 0
-        return pd.Series(flows)
+    def _parts(self, results: list[Result]) -> Floats:
+        """Return a column for each builder's profit per hour, and a last one for welfare.
+
+        A row for each typical year holds the part that moves with sales, and a last row the rest.
+        """
+        parts = np.zeros((len(results) + 1, len(self._goals)))
+        for row, result in enumerate(results):
+            accounts = result.account_arrays
+            is_theirs = np.array(self._goals)[:, None] == result.market.owners
+            is_theirs[-1] = self._counts_welfare
+            parts[-1] = -(is_theirs @ accounts.fixed_cost.sum(axis=1))
+            totals = is_theirs @ accounts.profit.sum(axis=1)
+            if self._counts_welfare:
+                totals[-1] = result.totals["welfare"]
+            parts[row] = totals - parts[-1]
+        return parts
+
+    def _of(self, choice: Choice, builder: str | None) -> Floats:
+        if choice not in self._flows:
+            self._flows[choice] = np.full((len(self._bases) + 1, len(self._goals)), -math.inf)
+            closes = any(self.options[number].closes for number in choice)
+            with contextlib.suppress(*[MarketError] if closes else []):
+                self._flows[choice] = self._parts(self._solved(choice))
+        return self._flows[choice][:, self._goals.index(builder or "")]
 
     def flow(self, choice: Choice, builder: str | None) -> float:
         """Per hour, the builder's profit, or welfare; −∞ if closures leave no valid market."""
-        if choice not in self._flows:
-            self._flows[choice] = pd.Series(-math.inf, [*self._owners, ""])
-            closes = any(self.options[number].closes for number in choice)
-            with contextlib.suppress(*[MarketError] if closes else []):
-                self._flows[choice] = self._mean_flows(self._solved(choice))
-        return float(self._flows[choice][builder or ""])
+        parts = self._of(choice, builder)
+        return float(self.years.shares @ parts[:-1] + parts[-1])
+
+    def annual_gains(self, choice: Choice, without: Choice, builder: str | None) -> Floats:
+        """Return what one choice earns beyond another in each year, as money a year."""
+        gains = HOURS_A_YEAR * (self._of(choice, builder) - self._of(without, builder))
+        return self.years.by_year(gains[:-1], gains[-1])
+
+    def cash_flows(self, choice: Choice, builder: str | None) -> pd.DataFrame:
+        """Return `Plan.cash_flows` for the choice that was verified last, or for none."""
+        names = [self.options[number].station.name for number in choice]
+
+        def at_built_sites(result: Result) -> Floats:
+            sums = result.accounts[result.accounts.index.isin(names, level=0)].sum()
+            return HOURS_A_YEAR * sums[["revenue", "energy_cost", "fixed_cost"]].to_numpy()
+
+        pairs = zip(self._verified if choice else self._bases, self._bases, strict=True)
+        revenue, energy, fixed = np.array(
+            [at_built_sites(a) - at_built_sites(b) for a, b in pairs]
+        ).T
+        years = self.years
+        gains = self.annual_gains(choice, frozenset(), builder)
+        table = pd.DataFrame(
+            {"revenue": years.by_year(revenue, 0), "costs": -years.by_year(energy, fixed[0])}
+        )
+        table["other_sites"] = gains - table.sum(axis=1)
+        table = table.mul(years.lengths, axis=0).set_axis(range(1, len(table) + 1))
+        table = table.reindex(pd.RangeIndex(len(table) + 1, name="year"), fill_value=0.0)
+        investment = self.investments[list(choice)].sum()
+        table.insert(0, "investment", np.where(table.index == 0, -investment, 0.0))
+        table["cash_flow"] = table.sum(axis=1)
+        table["cumulative"] = table["cash_flow"].cumsum()
+        return table.assign(discounted=np.append(-investment, years.present_values * gains)) + 0.0
 
     def screened(self, choice: Choice, builder: str | None) -> Floats:
         """`Screen.gains` in the middle year."""
@@ -173,7 +216,7 @@ class Search:
     def _spent(self, choice: Choice) -> float:
         return float(self.markets.investments[list(choice)].sum())
 
-    def _room(self, choice: Choice) -> tuple[float, float]:
+    def _left_over(self, choice: Choice) -> tuple[float, float]:
         """How many more may be built, and for how much."""
         count = sum(not self.markets.options[number].closes for number in choice)
         return self.limits.count - count, self.limits.budget * (1 + 1e-12) - self._spent(choice)
@@ -182,7 +225,7 @@ class Search:
         """The options that could join."""
         options = self.markets.options
         taken = {options[number].site for number in choice | self.others} - {None}
-        count, money = self._room(choice if limited else frozenset())
+        count, money = self._left_over(choice if limited else frozenset())
         free = (n for n in self.own if n not in choice and options[n].site not in taken)
         return [n for n in free if options[n].investment <= money and (count or options[n].closes)]
 
@@ -260,11 +303,11 @@ class Search:
             yield from self._filled(choice - {number}, without=number)
 
     def _several_for_one(self, choice: Choice) -> Iterator[Choice]:
-        """Take one that does not fit, drop what gives least for its room, and fill up again."""
+        """Take one that does not fit, drop what gives least for its cost, and fill up again."""
         weights = self._weights(per_cost=self.limits.budget < math.inf)
         for number in self._leaders(choice, limited=False):
             trial = choice | {number}
-            while min(self._room(trial)) < 0:
+            while min(self._left_over(trial)) < 0:
                 losses = {n: self.value(trial) - self.value(trial - {n}) for n in trial - {number}}
                 trial -= {min(losses, key=lambda n, losses=losses: (losses[n] * weights[n], n))}  # type: ignore[misc]
             yield from self._filled(trial)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -70,6 +71,8 @@ def compare(base: Base, after: Base, title: str = "A changed market") -> Compari
     """
     before = solved(base)
     result = after if isinstance(after, Result) else solve_from(before, load_market(after))
+    if result is not before and not isinstance(result, Calibrated):
+        result = replace(result, origin=before.origin or before)
     if is_off_equilibrium(base) and not isinstance(after, Result):
         warn(INCLUDES_THEIR_MOVE)
     has_worth = not (before.market.all_must_charge and result.market.all_must_charge)

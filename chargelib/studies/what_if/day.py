@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from chargelib.equilibrium import at_same_prices, solve_from
 from chargelib.model import MarketError, listed, shown, warn
 from chargelib.model.changes import changed, with_cost, with_each
@@ -46,7 +48,15 @@ def time_of_use(base: Base, operators: str | Iterable[str] | None = None) -> Com
     who = "all operators" if len(names) == len(everyone) else listed(names, 4)
     title = f"Prices by period at {who}"
     before = "Before is the base's equilibrium, whose prices already allow for the whole day"
-    answer = replace(compare(base, hourly, title), note=before, actors=tuple(names))
+    answer = compare(base, hourly, title)
+    loads = answer.by_period[np.isin(market.owners, names).repeat(len(market.day))]
+    old, new = loads[["arrival_rate_before", "arrival_rate_after"]].groupby("station").max().sum()
+    peak = (
+        f"The mean load in each station's busiest period changes by {new / old - 1:+.1%}. The "
+        "model cannot predict the highest quarter hour, so the profit leaves out any change in "
+        "a demand charge"
+    )
+    answer = replace(answer, note=f"{before}. {peak}", actors=tuple(names))
     return with_flat_change(answer, names, respond=True)
 
 

@@ -24,10 +24,10 @@ FINE_SPACING = 1 / 200
 
 
 def changes_to_try(market: Market, own: Floats, cost: float) -> Floats:
-    """In round steps, from the cost up to three times today's price, while any price can move."""
+    """Return round steps from the cost, or 30% less if that is lower, to three times the price."""
     cost = cost * market.prices.with_vat
     dearest = own.max()
-    low = min(max(market.prices.min, cost) - dearest, 0)
+    low = min(max(market.prices.min, min(cost, 0.7 * dearest)) - dearest, 0)
     high = max(min(market.prices.max - own.min(), 3 * max(dearest, cost, -low) - dearest), 0)
     if low == high:
         raise MarketError("the operator's prices cannot move; widen the price range")

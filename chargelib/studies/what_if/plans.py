@@ -1,15 +1,14 @@
 """What if the best candidates were built: by one builder, or by rivals in turn?"""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from chargelib.files.tables import RowsLike
 from chargelib.model import Market, number_argument
-from chargelib.model.accounts import HOURS_A_YEAR
 from chargelib.model.errors import ApproximateWarning, MarketError, listed, require_known, warn
 from chargelib.results import Result
 from chargelib.runtime.progress import progress_bar
@@ -34,6 +33,7 @@ def plan(
     years: float = 10,
     interest: float = 0.08,
     growth: float = 0.0,
+    ramp_up: Sequence[float] = (),
 ) -> Plan:
     """Choose the best set of new stations and added ports, with every price free to respond.
 
@@ -47,15 +47,18 @@ def plan(
         years: For how long the gains last. The market's unit of time must be the hour.
         interest: The yearly rate by which gains are discounted, as a share.
         growth: The yearly growth of demand, as a share, net of what others will build.
+        ramp_up: The share of its effect on sales that the plan has in each of its first years, such
+            as `[0.5, 0.8]`. Running costs count in full from the start.
 
     Returns:
         `.chosen`, with each one's `gain` per hour, `present_value` and `payback` in years, if the
-        others are built too; the whole plan's `.value`; the verified `.comparison`; and the
-        `.swap_gain`, the share of that value which one more change would bring.
+        others are built too; the whole plan's `.value`, `.cash_flows` and `.payback`; the verified
+        `.comparison`; and the `.swap_gain`, the share of that value which one more change would
+        bring.
     """
     require_known([goal], ["profit", "welfare"], "goal")
     limits = _limits(count, budget)
-    future = years_of(years, interest, growth)
+    future = years_of(years, interest, growth, ramp_up)
     base, market = loaded(base)
     offers = offers_of(market, candidates)
     options = options_of(market, _of_one_builder(market, offers) if goal == "profit" else offers)
@@ -76,6 +79,9 @@ def plan(
             after = before
             value = 0.0
         parts = _parts(markets, after, best, dict.fromkeys(best, builder))
+        parts["cash_flows"] = markets.cash_flows(best, builder)
+        gains = markets.annual_gains(best, frozenset(), builder)
+        parts["payback"] = future.payback(parts["chosen"]["investment"].sum(), gains)
     title = f"The plan for {f'the profit of {builder}' if builder else 'welfare'}"
     share = left / value if value > 0 else math.inf if left else 0.0
     found = Plan(title, **parts, actors=(builder,) if builder else (), value=value, swap_gain=share)
@@ -204,12 +210,16 @@ def _parts(
             option.investment,
             gain,
             markets.hours * gain - option.investment,
-            option.investment / (HOURS_A_YEAR * gain) if gain > 0 else np.inf,
+            markets.years.payback(
+                option.investment, markets.annual_gains(choice, choice - {number}, builder)
+            ),
         )
     chosen = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="name"), _CHOSEN)
     return {
         "before": markets.before,
-        "after": after,
+        "after": replace(after, origin=markets.before.origin or markets.before)
+        if choice
+        else after,
         "chosen": chosen.sort_values("present_value", ascending=False, kind="stable"),
         "offered": {option.name: option.station for option in markets.options},
     }
