@@ -228,9 +228,7 @@ def audit(
     log = sessions if isinstance(sessions, SessionLog) else read_sessions(sessions)
     ledger = log.billing.ledger("week", vat, log.billing.costs(cost, energy_prices, demand_charge))
     if ledger["kwh"].isna().all():
-        raise MarketError(
-            "the audit needs each session's energy; name it with columns={'kwh': ...}"
-        )
+        raise MarketError("the audit needs the energy sold; name it with columns={'kwh': ...}")
     has_money = ledger["revenue"].notna().any()
     if changes is None and not has_money:
         raise MarketError(
@@ -251,7 +249,7 @@ def audit(
 
 
 def _listed_prices(ledger: pd.DataFrame, history: pd.DataFrame) -> np.ndarray:
-    """Return the price of each row's last day. A site that is not listed has the usual first one."""
+    """Return the price on each row's last day. An unlisted site has the usual first price."""
     ends = (pd.to_datetime(ledger["period"]) + pd.Timedelta(days=6)).dt.as_unit("us")
     keys = dict.fromkeys(["name", "channel"], object)
     rows = ledger[list(keys)].astype(keys).assign(date=ends).sort_values("date", kind="stable")

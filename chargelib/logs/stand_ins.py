@@ -12,8 +12,9 @@ import scipy
 
 from chargelib.model import Floats, Ints
 
-_FEWEST_FOR_HOURS = 8  # sessions, from which a level's hours are known
+_FEWEST_FOR_HOURS = 8  # sessions, as the geometric mean of two levels whose hours are compared
 _SAME = 0.004  # the relative difference within which two prices are equal
+_SHARES_DRIFT = 0.3  # in logs: how far a channel's share may move by chance or with its price
 _OVERLAP = 0.15  # of the rarer level's sessions: below it, two levels are paid at different hours
 
 
@@ -34,7 +35,8 @@ def grouped_by_hours(counts: Ints, prices: Floats) -> Ints:
         own = counts[level]
         for number, others in enumerate(groups):
             fewer = min(own.sum(), others.sum())
-            if fewer >= _FEWEST_FOR_HOURS and np.minimum(own, others).sum() < _OVERLAP * fewer:
+            are_known = own.sum() * others.sum() >= _FEWEST_FOR_HOURS**2
+            if are_known and np.minimum(own, others).sum() < _OVERLAP * fewer:
                 groups[number] = others + own
                 group_of[level] = number
                 break
@@ -55,7 +57,7 @@ def matched(known: Profile, prices: Floats, lowest: Floats, shares: Floats, unus
     # A span with few sessions may lack one of a channel's time-of-use prices.
     is_partial = (prices == lowest)[:, None] | (known.prices == known.lowest)
     gaps[is_partial & (np.abs(lowest[:, None] - known.lowest) < _SAME * scale)] = 0
-    in_share = np.abs(np.log(shares[:, None] / known.shares))
+    in_share = np.maximum(np.abs(np.log(shares[:, None] / known.shares)) - _SHARES_DRIFT, 0)
     weights = np.sqrt(np.maximum(shares[:, None], known.shares))
     best = (np.inf, np.empty(0, int), np.empty(0, int))
     for shift in np.unique(gaps.round(3)):

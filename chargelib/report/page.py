@@ -6,6 +6,7 @@ import functools
 import io
 import itertools
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ import jinja2
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -57,8 +59,15 @@ def _template(name: str) -> jinja2.Template:
         "link": lambda b: isinstance(b, Link),
         "picture": lambda b: isinstance(b, Picture),
     }
-    environment.filters["png"] = _as_png
+    environment.filters |= {"png": _as_png, "unbroken": _unbroken}
     return environment.get_template(name)
+
+
+def _unbroken(text: str) -> Markup:
+    """Escape the text, and keep signed sums and options such as --trial on one line."""
+    words = re.split(r"((?<!\S)(?:[−+]|--)\S{1,24})", text)
+    span = Markup('<span style="white-space: nowrap">{}</span>')
+    return Markup().join(span.format(word) if n % 2 else word for n, word in enumerate(words))
 
 
 def _as_png(picture: Picture) -> str:

@@ -53,7 +53,8 @@ _MULTIPLES = {"k keur teur thousand thousands": 1e3, "m meur mio million million
 _PER_ENERGY = _MONEY | {"kwh": 1, "mwh": 1e-3}
 # By roles, the words of their units, and what each multiplies a number by.
 _UNITS: dict[str, Mapping[str, float]] = {
-    "price unit_cost fixed_price cost_change change discount surcharge card_price wholesale": _PER_ENERGY,
+    "price unit_cost fixed_price cost_change change": _PER_ENERGY,
+    "discount surcharge card_price wholesale": _PER_ENERGY,
     "investment fee outside_cost": _MONEY | _MULTIPLES,
     "fixed_cost": _MONEY | {"h hour": 1, "day": 1 / 24, "month": 1 / 730, "year yr": 1 / 8760},
     "population": _MULTIPLES,

@@ -1,7 +1,6 @@
 """What one operator gains by adding the same change to all its prices, in one market."""
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +17,9 @@ _MOST_ROUNDS = 20  # of either search; a handful is usual
 _FURTHEST = 30  # times the assumed response, or that part of it, beyond which none is sought
 _NUDGE = 1 / 500  # of the range of changes: a small change, whose effect is far above the noise
 _BALANCED = 0.01  # in logs: a loss and a gain this close count as equal
-# How far apart the solved changes around the peak may be, as a share of the range of changes.
-ROUGH_SPACING = 1 / 8  # finds the peak to about half a cent
-FINE_SPACING = 1 / 200
+# How far the peak may be from the nearest solved change, as a share of the range of changes.
+ROUGH_SPACING = 1 / 12  # locates the optimal change to about 0.5 cents
+FINE_SPACING = 1 / 400
 
 
 def changes_to_try(market: Market, own: Floats, cost: float) -> Floats:
@@ -63,8 +62,8 @@ class Question(NamedTuple):
     def curves(self, market: Market, spacing: float) -> Floats:
         """Two rows over the `changes`: the gain in money a year, and that in sales as a share.
 
-        Only a few are solved: the ends, 0, and midpoints around the peak, until those are at most
-        `spacing` of the whole range apart. In between, the log of the drivers and the margin on
+        Only a few are solved: the ends, 0, and then the estimated peak, until that is within
+        `spacing` of a solved one. In between, the log of the drivers and the margin on
         each are nearly straight lines.
         """
         seller = _Seller(self, market)
@@ -78,11 +77,16 @@ class Question(NamedTuple):
             log_drivers, margin = scipy.interpolate.CubicSpline(known, points)(changes).T
             profit = HOURS_A_YEAR * np.exp(log_drivers) * margin
 
-            nearest = np.abs(changes[profit.argmax()] - np.array(known)).argmin()
-            around = pairwise(known[max(nearest - 1, 0) : nearest + 2])
-            wanted = [(a + b) / 2 for a, b in around if b - a > spacing * np.ptp(changes)]
-            if not wanted:
+            peak = changes[profit.argmax()]
+            gaps = peak - np.array(known)
+            gap = gaps[np.abs(gaps).argmin()]
+            least = spacing * np.ptp(changes)
+            if abs(gap) <= least and len(known) > 3:
                 break
+            # A new point too near a solved one would magnify the solver's error.
+            wanted = [peak if abs(gap) > least else peak - gap + least * (-1 if gap < 0 else 1)]
+            if not changes[0] < wanted[0] < changes[-1]:
+                wanted = [max(changes[0], changes[-1], key=abs) / 4]
         # Rivals who are not at their best prices today would move even if nothing changed.
         today = profit[changes == 0] if self.is_equilibrium else seller.today().a_year
         return np.array([profit - today, np.expm1(log_drivers - log_drivers[changes == 0])])
