@@ -217,6 +217,8 @@ stages:
     params: [existence]
     outs:
       - notebooks/06_existence.ipynb: *in_git
+      - figures/fig46_least_distance.png: *in_git
+      - figures/fig46_least_distance.pdf: *in_git
       - figures/fig22_existence_map.png: *in_git
       - figures/fig22_existence_map.pdf: *in_git
       - figures/fig23_best_response_cycle.png: *in_git

@@ -9,7 +9,17 @@ NAMES = ["duopoly", "sweep", "simulation", "network", "scale", "berlin", "regret
 NAMES += ["operators", "recovery", "germany", "scotland", "netherlands", "calibration"]
 NAMES += ["residents", "confirmation", "day", "france", "plans", "reopened", "traffic", "registers"]
 NAMES += ["neighbours", "italy", "believable", "overfull", "kinds", "advice", "learning"]
-NAMES += ["statuses", "billing", "live", "defaults", "superchargers", "ledger", "audit", "page"]
+NAMES += [
+    "statuses",
+    "billing",
+    "live",
+    "defaults",
+    "superchargers",
+    "ledger",
+    "audit",
+    "page",
+    "proofs",
+]
 VERDICTS = {True: "met   ", False: "MISSED", None: "failed"}
 
 chargelib.show_progress(False)

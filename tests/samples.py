@@ -393,3 +393,32 @@ def street():
             "stations": [site | {"name": n, "operator": n[0], "x": x} for n, x in places.items()],
         }
     )
+
+
+def duopoly_to_prove(seed):
+    """Unequal stations of up to 8 ports, in any capacity scenario. The price range often binds."""
+    rng = np.random.default_rng(seed)
+    first = rng.uniform(3, 32)
+    capacities = (first, rng.uniform(max(21.5 - first, 3), 32))
+    stations = [
+        {
+            "name": f"S{number}",
+            "x": x,
+            "ports": (ports := int(rng.integers(1, 9))),
+            "service_rate": capacity / ports,
+            "service_std": rng.choice([0, rng.uniform(0, 0.8)]),
+            "unit_cost": rng.uniform(0.12, 0.18),
+        }
+        for number, (x, capacity) in enumerate(
+            zip(np.sort(rng.uniform(-10, 10, 2)), capacities, strict=True)
+        )
+    ]
+    drivers = {"energy": 60, "price_weight": 4, "wait_weight": 5 * 4 ** rng.uniform(-1, 1)}
+    lowest = rng.uniform(0.1, 0.28)
+    market = {
+        "drivers": drivers | {"travel_weight": 1.5},
+        "prices": {"min": lowest, "max": max(lowest, 0.2) + rng.uniform(0.01, 0.25)},
+        "demand": {"line": {"start": -10, "end": 10, "density": 1}},
+        "stations": stations,
+    }
+    return chargelib.load_market(market)

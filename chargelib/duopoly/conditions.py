@@ -1,4 +1,4 @@
-"""Theorem 6: its three sufficient conditions, checked on a grid of prices."""
+"""Theorem 6: its three conditions and the one that it lacks, checked on a grid of prices."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,7 @@ _CONDITIONS = {
     1: "best responses never fall",
     2: "a round of best responses maps [a, b] into itself",
     3: "best price offsets fall strictly",
+    4: "the rival's best responses stay in [a, b] (missing from the paper)",
 }
 
 
@@ -21,7 +22,7 @@ _CONDITIONS = {
 class Failure:
     """A condition fails for `station` at prices from `start` to `stop`.
 
-    These are the rival's prices for conditions 1 and 3, and the station's own for condition 2.
+    These are the rival's prices for conditions 1, 3 and 4, and the station's own for condition 2.
     """
 
     condition: int
@@ -32,9 +33,10 @@ class Failure:
 
 @dataclass(frozen=True)
 class Conditions:
-    """Conditions 1 and 2 promise a pure equilibrium; with 3, it is unique.
+    """Conditions 1, 2 and 4 guarantee a pure equilibrium in [a, b]; with 3, it is unique there.
 
-    Condition 2 can fail only on a part of the price range: no best response leaves the whole.
+    Conditions 2 and 4 can fail only on a part of the price range: no best response leaves the
+    whole.
     """
 
     failures: tuple[Failure, ...]
@@ -71,9 +73,14 @@ def check_conditions(
         raise MarketError(f"region is {region}; give (a, b) with prices.min ≤ a ≤ b ≤ prices.max")
     prices = np.unique(np.linspace(a, b, points))
     noise = 1e-11 * max(abs(a), abs(b))
-    failures, escapes = [], []
+    failures, escapes, strays = [], [], []
     for station in (1, 2):
-        rise = np.diff(best_responses(game, station, prices))
+        responses = best_responses(game, station, prices)
+        rise = np.diff(responses)
+        is_outside = (responses < a - noise) | (responses > b + noise)
+        strays.append(
+            [Failure(4, station, *prices[is_outside][[0, -1]].tolist())] if is_outside.any() else []
+        )
         failures += _stretches(1, station, prices, rise < -noise)
         failures += _stretches(3, station, prices, rise - np.diff(prices) > -noise)
         at_a, at_b = theta(game, station, [a, b])
@@ -81,6 +88,8 @@ def check_conditions(
         escapes.append([Failure(2, station, end, end) for end in ends])
     if all(escapes):  # condition 2 needs to hold for one station only
         failures += escapes[0] + escapes[1]
+    elif all(own or rivals for own, rivals in zip(escapes, strays[::-1], strict=True)):
+        failures += strays[0] + strays[1]  # condition 4 must hold for that station's rival
     return Conditions(tuple(sorted(failures, key=lambda f: (f.condition, f.station, f.start))))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from chargelib import duopoly
 from chargelib.duopoly.beyond.regret import check
 from chargelib.duopoly.dssa import DssaRun
-from chargelib.duopoly.game import Game
+from chargelib.duopoly.game import Game, price_gap, queue_gap
 from chargelib.equilibrium import solve
 from chargelib.model import Floats, certain
 from chargelib.paper import settings as paper
@@ -18,6 +18,7 @@ from chargelib.paper.settings import PRICING_SETTINGS, SELECTION_SETTINGS, game,
 Claim = tuple[str, str, str, str, Any]  # where, what, the paper's value, ours, whether they agree
 
 _HUGE_GAP = 1e6
+_SUB_RANGE = (0.26, 0.275)
 _SEEDS = range(100)
 _CONDITIONS = {1: "best responses rise", 3: "offsets fall strictly (Fig. 10)"}  # of Theorem 6
 
@@ -265,6 +266,20 @@ def _moves_that_add_error(runs: list[DssaRun], target: float) -> float:
     return float(np.mean(is_worse)) if is_worse else 0.0
 
 
+def _saving_in_a_pure_split(setting: Game) -> float:
+    """Return the most that any driver saves by switching, in a pure split of type (b).
+
+    Station 1 serves only the half of the drivers behind it who are nearest to it.
+    """
+    behind = setting.density * (setting.first.x - setting.start)
+    gap = price_gap(setting, behind / 2)
+    x = np.linspace(setting.start, setting.end, 2001)
+    chooses_first = ((setting.start + setting.first.x) / 2 < x) & (x <= setting.first.x)
+    distances = np.abs(x - setting.first.x) - np.abs(x - setting.second.x)
+    extra_at_first = gap + queue_gap(setting, behind / 2)[0] + setting.travel * distances
+    return max(float(np.where(chooses_first, extra_at_first, -extra_at_first).max()), 0.0)
+
+
 def errata_evidence(sigma: float) -> pd.DataFrame:
     """The errata that change a result: what the text gives, beside the corrected value.
 
@@ -283,8 +298,26 @@ def errata_evidence(sigma: float) -> pd.DataFrame:
     omega = _along_zone(narrow, "c")
     close = game(sigma=sigma, x2=4, p_min=0.15)
     stuck = duopoly.dssa(close)
+    baseline = game(sigma=sigma)
+    failed = {one.condition for one in duopoly.check_conditions(baseline, _SUB_RANGE).failures}
+    price = solve(market(sigma=sigma)).stations["price"].max()
+    saving = _saving_in_a_pure_split(baseline)
     return claims_table(
         [
+            (
+                "Theorem 6",
+                "an equilibrium within [0.26, 0.275]",
+                "exists" if not failed & {1, 2, 3} else "is not claimed",
+                f"the only one has p₂ = {price:.5f}",
+                bool(failed & {1, 2, 3}) or price <= _SUB_RANGE[1],
+            ),
+            (
+                "Theorem 2",
+                "a pure Stage II equilibrium in type (b)",
+                "none",
+                f"one, in which switching saves {saving:.6f}",
+                saving > 1e-9,
+            ),
             (
                 "Algorithm 1",
                 "early exit, run by station 2 in Fig. 12",
