@@ -8,14 +8,15 @@ ifdef DATA
 export CHARGELIB_DATA := $(DATA)
 endif
 
-.PHONY: all first-half second-half bytecode paper docs check ready test test-oldest lint lab bench berlin report pins
+.PHONY: all first-half second-half bytecode paper paper-first-half paper-second-half docs check ready test test-oldest lint lab bench berlin report pins
 
 # A fresh clone's dvc.lock is up to date, so without --force nothing would run.
 REPRO := "$(BIN)/dvc" --wait-for-lock repro --force
-LECTURES := model selection pricing dssa report \
-	selection_full_full selection_high_high selection_middle_middle selection_high_low \
-	pricing_baseline pricing_low_cap pricing_far_station dssa_baseline dssa_low_cap dssa_far_station
-FIRST_HALF := $(LECTURES) existence wait_formula welfare explorer learning
+SELECTION := model selection selection_full_full selection_high_high selection_middle_middle \
+	selection_high_low report
+PRICING := pricing pricing_baseline pricing_low_cap pricing_far_station \
+	dssa dssa_baseline dssa_low_cap dssa_far_station
+FIRST_HALF := $(SELECTION) $(PRICING) existence wait_formula welfare explorer learning audit
 
 # DVC runs one stage at a time, so two of it share the stages between two cores.
 all: bytecode
@@ -28,12 +29,20 @@ second-half:
 	$(REPRO) $(filter-out $(FIRST_HALF),$(shell "$(BIN)/dvc" stage list --name-only))
 
 # Where Python may not write bytecode by itself, each of thirty notebooks would compile the package.
+# In an unpacked archive, DVC must be told that there is no git repository.
 bytecode: $(INSTALLED)
 	@"$(BIN)/python" -m compileall -q chargelib pipeline
+	@test -e .git || "$(BIN)/dvc" config --local core.no_scm true
 
 # The paper's figures and the report alone.
 paper: bytecode
-	$(REPRO) $(LECTURES) many_stations
+	$(MAKE) --no-print-directory --jobs 2 paper-first-half paper-second-half
+
+paper-first-half:
+	$(REPRO) $(SELECTION) many_stations
+
+paper-second-half:
+	$(REPRO) $(PRICING)
 
 # The site, from what is committed; open site/html/index.html. Any warning or broken link is an error.
 # Sphinx would keep pages of source code whose links are out of date.
@@ -85,7 +94,7 @@ bench: $(INSTALLED)
 # See berlin/README.md. berlin/data links to the public files, or to DATA=FOLDER; the link keeps your
 # path out of what is committed.
 SOURCES ?= berlin/sources.yaml
-berlin: $(INSTALLED)
+berlin: bytecode
 	$(if $(DATA),test -d "$(DATA)" && ln -sfn "$$(cd "$(DATA)" && pwd)" berlin/data)
 	test -e berlin/data/. || { \
 		"$(BIN)/python" -m pipeline.fetch "$(SOURCES)" berlin/public/germany/berlin_sources.zip && \

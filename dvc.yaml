@@ -1,7 +1,8 @@
 # One stage per notebook run. pipeline/run.py reads its own stage here: the first output is the
-# executed notebook, the others are the figures to save, and `params` names sections of
+# executed notebook, the others are the figures and their data, and `params` names sections of
 # params.yaml. A notebook runs in place, with those values written into its parameters cell, unless
 # it is a dependency and so serves as a template.
+# A stage with `metrics` saves the notebook's variable of that name.
 #
 # `deps` lists the code that a notebook loads; a stage fails if it loads more. Outputs persist
 # through a run, so that a figure which looks as it did can keep its file.
@@ -55,8 +56,11 @@ stages:
       - notebooks/runs/02_station_selection_full_full.ipynb: *in_git
       - figures/fig04_indifference_point_full_full.png: *in_git
       - figures/fig04_indifference_point_full_full.pdf: *in_git
+      - figures/fig04_indifference_point_full_full.csv: *in_git
       - figures/fig05_mixing_probability_full_full.png: *in_git
       - figures/fig05_mixing_probability_full_full.pdf: *in_git
+      - figures/fig05_mixing_probability_full_full.csv: *in_git
+    metrics: [metrics/selection_full_full.json: *in_git]
 
   selection_high_high:
     cmd: python -m pipeline.run selection_high_high
@@ -66,8 +70,11 @@ stages:
       - notebooks/runs/02_station_selection_high_high.ipynb: *in_git
       - figures/fig06_indifference_point_high_high.png: *in_git
       - figures/fig06_indifference_point_high_high.pdf: *in_git
+      - figures/fig06_indifference_point_high_high.csv: *in_git
       - figures/fig07_mixing_probability_high_high.png: *in_git
       - figures/fig07_mixing_probability_high_high.pdf: *in_git
+      - figures/fig07_mixing_probability_high_high.csv: *in_git
+    metrics: [metrics/selection_high_high.json: *in_git]
 
   selection_middle_middle:
     cmd: python -m pipeline.run selection_middle_middle
@@ -77,6 +84,8 @@ stages:
       - notebooks/runs/02_station_selection_middle_middle.ipynb: *in_git
       - figures/fig08_indifference_point_middle_middle.png: *in_git
       - figures/fig08_indifference_point_middle_middle.pdf: *in_git
+      - figures/fig08_indifference_point_middle_middle.csv: *in_git
+    metrics: [metrics/selection_middle_middle.json: *in_git]
 
   selection_high_low:
     cmd: python -m pipeline.run selection_high_low
@@ -86,6 +95,8 @@ stages:
       - notebooks/runs/02_station_selection_high_low.ipynb: *in_git
       - figures/fig09_mixing_probability_high_low.png: *in_git
       - figures/fig09_mixing_probability_high_low.pdf: *in_git
+      - figures/fig09_mixing_probability_high_low.csv: *in_git
+    metrics: [metrics/selection_high_low.json: *in_git]
 
   pricing:
     cmd: python -m pipeline.run pricing
@@ -112,8 +123,11 @@ stages:
       - notebooks/runs/03_pricing_baseline.ipynb: *in_git
       - figures/fig10_best_price_offsets.png: *in_git
       - figures/fig10_best_price_offsets.pdf: *in_git
+      - figures/fig10_best_price_offsets.csv: *in_git
       - figures/fig11_best_responses_baseline.png: *in_git
       - figures/fig11_best_responses_baseline.pdf: *in_git
+      - figures/fig11_best_responses_baseline.csv: *in_git
+    metrics: [metrics/pricing_baseline.json: *in_git]
 
   pricing_low_cap:
     cmd: python -m pipeline.run pricing_low_cap
@@ -123,6 +137,8 @@ stages:
       - notebooks/runs/03_pricing_low_cap.ipynb: *in_git
       - figures/fig12_best_responses_low_cap.png: *in_git
       - figures/fig12_best_responses_low_cap.pdf: *in_git
+      - figures/fig12_best_responses_low_cap.csv: *in_git
+    metrics: [metrics/pricing_low_cap.json: *in_git]
 
   pricing_far_station:
     cmd: python -m pipeline.run pricing_far_station
@@ -132,6 +148,8 @@ stages:
       - notebooks/runs/03_pricing_far_station.ipynb: *in_git
       - figures/fig13_best_responses_far_station.png: *in_git
       - figures/fig13_best_responses_far_station.pdf: *in_git
+      - figures/fig13_best_responses_far_station.csv: *in_git
+    metrics: [metrics/pricing_far_station.json: *in_git]
 
   dssa:
     cmd: python -m pipeline.run dssa
@@ -158,8 +176,10 @@ stages:
       - notebooks/runs/04_dssa_baseline.ipynb: *in_git
       - figures/fig14_dssa_iterations_baseline.png: *in_git
       - figures/fig14_dssa_iterations_baseline.pdf: *in_git
+      - figures/fig14_dssa_iterations_baseline.csv: *in_git
       - figures/fig21_dssa_mapping.png: *in_git
       - figures/fig21_dssa_mapping.pdf: *in_git
+    metrics: [metrics/dssa_baseline.json: *in_git]
 
   dssa_low_cap:
     cmd: python -m pipeline.run dssa_low_cap
@@ -169,6 +189,8 @@ stages:
       - notebooks/runs/04_dssa_low_cap.ipynb: *in_git
       - figures/fig15_dssa_iterations_low_cap.png: *in_git
       - figures/fig15_dssa_iterations_low_cap.pdf: *in_git
+      - figures/fig15_dssa_iterations_low_cap.csv: *in_git
+    metrics: [metrics/dssa_low_cap.json: *in_git]
 
   dssa_far_station:
     cmd: python -m pipeline.run dssa_far_station
@@ -178,6 +200,8 @@ stages:
       - notebooks/runs/04_dssa_far_station.ipynb: *in_git
       - figures/fig16_dssa_iterations_far_station.png: *in_git
       - figures/fig16_dssa_iterations_far_station.pdf: *in_git
+      - figures/fig16_dssa_iterations_far_station.csv: *in_git
+    metrics: [metrics/dssa_far_station.json: *in_git]
 
   report:
     cmd: python -m pipeline.run report
@@ -198,6 +222,7 @@ stages:
     params: [report, dssa]
     outs:
       - notebooks/05_replication_report.ipynb: *in_git
+    metrics: [metrics/report.json: *in_git]
 
   existence:
     cmd: python -m pipeline.run existence
@@ -391,7 +416,7 @@ stages:
 
   your_price:
     cmd: python -m pipeline.run your_price
-    deps: [
+    deps: &operators_files [
       markets/example, pipeline, requirements.txt, chargelib/__init__.py, chargelib/__init__.pyi,
       chargelib/report,
       chargelib/duopoly, chargelib/equilibrium.py, chargelib/model, chargelib/results.py,
@@ -440,3 +465,27 @@ stages:
       - notebooks/21_queues_in_view.ipynb: *in_git
       - figures/fig45_live_prices.png: *in_git
       - figures/fig45_live_prices.pdf: *in_git
+
+  audit:
+    cmd: python -m pipeline.run audit
+    deps: *operators_files
+    outs:
+      - notebooks/22_did_it_pay.ipynb: *in_git
+      - figures/fig47_event_study.png: *in_git
+      - figures/fig47_event_study.pdf: *in_git
+
+# The figures that `dvc plots diff` shows side by side.
+plots:
+  - figures/fig04_indifference_point_full_full.png
+  - figures/fig05_mixing_probability_full_full.png
+  - figures/fig06_indifference_point_high_high.png
+  - figures/fig07_mixing_probability_high_high.png
+  - figures/fig08_indifference_point_middle_middle.png
+  - figures/fig09_mixing_probability_high_low.png
+  - figures/fig10_best_price_offsets.png
+  - figures/fig11_best_responses_baseline.png
+  - figures/fig12_best_responses_low_cap.png
+  - figures/fig13_best_responses_far_station.png
+  - figures/fig14_dssa_iterations_baseline.png
+  - figures/fig15_dssa_iterations_low_cap.png
+  - figures/fig16_dssa_iterations_far_station.png

@@ -31,8 +31,21 @@ def _stations(market: Market, flows: Flows) -> pd.DataFrame:
     if not flows.settled:
         gaps = f"gap {flows.gap:.2g}" + (f", routes {flows.links.gap:.2g}" if flows.links else "")
         warn(f"drivers' choices did not settle ({gaps}); raise the dispersion", ApproximateWarning)
+    if not market.drivers.wait_weight and market.drivers.when_full == "wait":
+        _warn_of_overload(market, flows)
     index = pd.Index(market.names, name="station")
     return pd.DataFrame(flows.table, index=index, columns=_COLUMNS.copy())
+
+
+def _warn_of_overload(market: Market, flows: Flows) -> None:
+    """Drivers who ignore waits can send a station more cars than it can serve."""
+    is_overloaded = np.isinf(flows.table[:, COLUMNS.index("wait")])
+    if is_overloaded.any():
+        warn(
+            f"station {listed(np.array(market.names)[is_overloaded].tolist())} is overloaded: its "
+            "queue grows without bound, and its profit counts drivers whom it cannot serve; give "
+            "wait_weight above 0, or more capacity"
+        )
 
 
 def market_and_prices(given: MarketLike, prices: PricesLike | None) -> tuple[Market, Floats]:

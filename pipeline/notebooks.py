@@ -66,17 +66,16 @@ def keep_stored_pictures(notebook: NotebookNode, path: Path) -> None:
 
 
 def _content(notebook: NotebookNode) -> list[tuple[object, ...]]:
-    return [
-        (cell.cell_type, cell.source, _own_metadata(cell), cell.get("outputs"))
-        for cell in notebook.cells
-    ]
+    """What a reader can edit. Outputs follow from it, and so are left out."""
+    return [(cell.cell_type, cell.source, _own_metadata(cell)) for cell in notebook.cells]
 
 
 def keep_if_only_read(model: dict[str, Any], path: str, contents_manager: Any) -> None:
     """Jupyter calls this before it saves a file; jupyter_server_config.json names it.
 
-    JupyterLab saves an open notebook by itself, with its Python's version and with the solutions
-    that the reader unfolded. If nothing else differs, it is handed the stored notebook to save.
+    JupyterLab saves an open notebook by itself, with its Python's version, the solutions that the
+    reader unfolded, and the outputs of any run or slider. Unless a cell was edited, it is handed
+    the stored notebook to save, so that the notebook's stage does not become stale.
     """
     file = Path(contents_manager.root_dir, path).resolve()
     is_ours = file.parent in (_ROOT / "notebooks", _ROOT / "notebooks/runs", _ROOT / "berlin")

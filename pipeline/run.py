@@ -20,7 +20,7 @@ from traitlets.config import Config
 
 from pipeline.notebooks import keep_stored_pictures, make_repeatable, read_notebook
 from pipeline.parameters import declared_parameters, write_parameters
-from pipeline.pictures import looks_the_same
+from pipeline.pictures import has_the_same_numbers, looks_the_same
 from pipeline.stages import Stage, StageError, read_stages
 
 # A stage needs no history, and collecting garbage while importing takes a fifth of a short one.
@@ -28,14 +28,16 @@ _QUICK_KERNEL = [
     "--HistoryManager.enabled=False",
     "--IPKernelApp.exec_lines=__import__('gc').set_threshold(500_000)",
 ]
-# A last cell, which is not stored. It prints the package's files that the notebook has loaded.
-_LIST_LOADED_FILES = """
+# A last cell, which is not stored. It prints the package's files that the notebook has loaded, and
+# the notebook's variable `metrics`.
+_LAST_CELL = """
 import json, pathlib, sys
 modules = [module for name, module in sys.modules.items() if name.split(".")[0] == "chargelib"]
 files = [pathlib.Path(module.__file__) for module in modules]
 files += [file.with_suffix(".pyi") for file in files if file.with_suffix(".pyi").exists()]
 home = pathlib.Path(sys.modules["chargelib"].__file__).parents[1] if files else None
-print(json.dumps([file.relative_to(home).as_posix() for file in files]))
+files = [file.relative_to(home).as_posix() for file in files]
+print(json.dumps([files, globals().get("metrics")], default=lambda number: number.item()))
 """
 
 
@@ -70,11 +72,14 @@ def _prepared(stage: Stage) -> tuple[NotebookNode, dict[str, Any]]:
     return notebook, stage.parameters
 
 
-def _executed(stage: Stage, scratch: Path) -> NotebookNode:
-    """The notebook after its run, which saves its figures in the folder `scratch`."""
+def _executed(stage: Stage, scratch: Path) -> tuple[NotebookNode, object]:
+    """Run the notebook, which saves its figures in `scratch`; return it and its metrics."""
     notebook, injected = _prepared(stage)
-    notebook.cells.append(nbformat.v4.new_code_cell(_LIST_LOADED_FILES))
-    os.environ["CHARGELIB_FIGURES"] = "\n".join(str(scratch / path.name) for path in stage.figures)
+    notebook.cells.append(nbformat.v4.new_code_cell(_LAST_CELL))
+    wanted = (str(scratch / path.name) for path in stage.figures + stage.series)
+    os.environ["CHARGELIB_FIGURES"] = "\n".join(wanted)
+    if "DVC_EXP_NAME" in os.environ:  # a queued experiment has its own copy of the package
+        os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
     os.environ.pop("MPLBACKEND", None)  # the notebook's pictures need the inline backend
     sockets = {"transport": "ipc", "ip": f"{scratch}/kernel"} if os.name == "posix" else {}
     notebook = papermill.execute_notebook(
@@ -89,10 +94,12 @@ def _executed(stage: Stage, scratch: Path) -> NotebookNode:
         config=Config({"KernelManager": sockets}),
     )
     listing = notebook.cells.pop()
-    loaded = json.loads("".join(output.text for output in listing.outputs))
+    loaded, metrics = json.loads("".join(output.text for output in listing.outputs))
     if unwatched := stage.unwatched(loaded):
         raise StageError(f"it loads {', '.join(unwatched)}; add that to its deps in dvc.yaml")
-    return notebook
+    if stage.metrics and not metrics:
+        raise StageError("its stage declares metrics, so it must define the variable `metrics`")
+    return notebook, metrics
 
 
 def _replace(path: Path, content: bytes) -> None:
@@ -103,11 +110,13 @@ def _replace(path: Path, content: bytes) -> None:
 
 def _store_figures(stage: Stage, scratch: Path) -> None:
     """A figure that looks as it did keeps its file."""
-    if missing := [path.name for path in stage.figures if not (scratch / path.name).exists()]:
+    paths = stage.figures + stage.series
+    if missing := [path.name for path in paths if not (scratch / path.name).exists()]:
         raise StageError(f"it did not draw {', '.join(missing)}; see plots.publish")
-    for path in stage.figures:
+    for path in paths:
         drawn = (scratch / path.name).read_bytes()
-        if not (path.exists() and looks_the_same(path.read_bytes(), drawn)):
+        is_same = has_the_same_numbers if path.suffix == ".csv" else looks_the_same
+        if not (path.exists() and is_same(path.read_bytes(), drawn)):
             _replace(path, drawn)
 
 
@@ -116,8 +125,11 @@ def run(stage: Stage) -> None:
     for path in (stage.executed, *stage.outputs):
         path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
-        notebook = _executed(stage, Path(scratch))
+        notebook, metrics = _executed(stage, Path(scratch))
         _store_figures(stage, Path(scratch))
+    if stage.metrics:
+        stage.metrics.parent.mkdir(exist_ok=True)
+        _replace(stage.metrics, f"{json.dumps(metrics, indent=2)}\n".encode())
     make_repeatable(notebook)
     keep_stored_pictures(notebook, stage.executed)
     _replace(stage.executed, f"{nbformat.writes(notebook)}\n".encode())

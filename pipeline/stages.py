@@ -21,10 +21,17 @@ class Stage:
     parameters: dict[str, Any]
     outputs: list[Path]  # figures and tables
     dependencies: list[str] | None = None  # from the project's folder; None outside a pipeline
+    metrics: Path | None = None  # a JSON file for the notebook's variable `metrics`
 
     @property
     def figures(self) -> list[Path]:
         return [path for path in self.outputs if path.suffix in (".png", ".pdf")]
+
+    @property
+    def series(self) -> list[Path]:
+        """The CSV files that hold a figure's data, and so have its name."""
+        beside = [path.with_suffix(".csv") for path in self.figures]
+        return [path for path in self.outputs if path in beside]
 
     def unwatched(self, files: list[str]) -> list[str]:
         """Those of the package's files that are no dependency, and lie in none."""
@@ -65,5 +72,6 @@ def read_stages(folder: Path) -> dict[str, Stage]:
         sources = [home / path for path in _paths(stage["deps"]) if path.endswith(".ipynb")]
         dependencies = [path.removeprefix("../") for path in _paths(stage["deps"])]
         source = sources[0] if sources else executed
-        stages[name] = Stage(source, executed, parameters, outputs, dependencies)
+        metrics = next((home / path for path in _paths(stage.get("metrics", []))), None)
+        stages[name] = Stage(source, executed, parameters, outputs, dependencies, metrics)
     return stages

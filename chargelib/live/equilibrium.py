@@ -66,10 +66,14 @@ def _equilibrium(chain: Chain, players: list[Player]) -> tuple[Floats, float]:
     )
     start = (start + market.appeals)[market.leaders] - market.appeals
     policy = np.tile(start, (chain.size, 1))
-    found = []
+    found: list[tuple[float, Floats, list[Reply]]] = []
     with progress_bar("rounds", None) as bar:
         for stretch in ([], *_STRETCHES):
-            if chain.drivers.dispersion:  # a search leaps to other peaks, and this climbs them
+            if found and len(players) == 1:  # without a rival, the best reply is the optimum
+                policy = found[-1][2][0].policy
+            elif chain.drivers.dispersion:  # a search leaps to other peaks, and this climbs them
+                if found:  # only the full search finds a peak that needs a joint move
+                    policy = _with_joint_moves(players, *found[-1][1:])
                 policy = _towards_replies(chain, players, policy, stretch[:3])
                 policy = stationary_policy(chain, players, policy)
             else:
@@ -83,6 +87,14 @@ def _equilibrium(chain: Chain, players: list[Player]) -> tuple[Floats, float]:
     if regret > PURE_REGRET:
         _warn_of(chain, players, replies)
     return policy, regret
+
+
+def _with_joint_moves(players: list[Player], policy: Floats, replies: list[Reply]) -> Floats:
+    """Give each owner of several prices its best reply."""
+    for player, reply in zip(players, replies, strict=True):
+        if len(player.stations_by_price) > 1:
+            policy = np.where(player.is_own, reply.policy, policy)
+    return policy
 
 
 def _towards_replies(

@@ -23,6 +23,7 @@ _MOST_ITERATIONS = 200
 _NO_GAIN = 1e-11  # as a share of the margin
 _PAPERS_LEVELS = 201  # their demand jumps, so its peaks can be sharp
 _STATES_AT_ONCE = 256
+_DISPLACEMENTS = (1.0, 0.2)  # shares of the way to a price bound
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -146,9 +147,17 @@ def improve_policy(
     The second result is the largest gain in any state, which bounds the gain in the mean.
     """
     future = chain.one_more_car(relative(values))
+    policy, gains = _sweep(chain, player, policy, future, _directions(player))
+    return policy, float(gains.max())
+
+
+def _sweep(
+    chain: Chain, player: Player, policy: Floats, future: Floats, directions: Floats
+) -> tuple[Floats, Floats]:
+    """Optimise along each direction in turn; return the policy and each state's gain."""
     pieces = np.array_split(np.arange(chain.size), -(-chain.size // _STATES_AT_ONCE))
     gains = np.zeros(chain.size)
-    for moving in _directions(player):
+    for moving in directions:
         costs = policy + chain.wait_costs
         worths = player.is_own * (policy - chain.unit_cost) + future
         search = partial(
@@ -157,7 +166,33 @@ def improve_policy(
         shifts, gained = np.vstack(list(on_all_cores(search, pieces))).T
         policy = policy + shifts[:, None] * moving
         gains += gained
-    return policy, float(gains.max())
+    return policy, gains
+
+
+def _improve_jointly(
+    chain: Chain, player: Player, policy: Floats, values: Floats
+) -> tuple[Floats, float]:
+    """`improve_policy` for a maximum that only a joint move of several prices reaches.
+
+    Each price in turn is displaced, up and down and by several distances. The other prices adjust
+    to it first, and then all are optimised again. Every state keeps the best prices found.
+    """
+    future = chain.one_more_car(relative(values))
+    directions = _directions(player)
+
+    def earned(policy: Floats) -> Floats:
+        worths = player.is_own * (policy - chain.unit_cost) + future
+        return np.asarray((chain.rates(policy) * worths).sum(axis=1))
+
+    best = policy
+    for number, moving in enumerate(player.stations_by_price):
+        others_first = np.roll(player.stations_by_price, -number - 1, axis=0)
+        bounds = _shift_bounds(chain, policy, moving)
+        for shifts in (share * bound for share in _DISPLACEMENTS for bound in bounds.T):
+            start = policy + shifts[:, None] * moving
+            found = _sweep(chain, player, start, future, np.vstack([others_first, directions]))[0]
+            best = np.where((earned(found) > earned(best))[:, None], found, best)
+    return best, float((earned(best) - earned(policy)).max())
 
 
 def _search(
@@ -191,13 +226,18 @@ def _best_policy(
 ) -> tuple[Floats, float]:
     """Run policy iteration; return the best state-dependent prices and their gross margin."""
     for _ in range(_MOST_ITERATIONS):
-        policy, most_gain = improve_policy(chain, player, policy, values)
-        if most_gain <= _NO_GAIN * abs(values[0]):
-            break
         before = values[0]
-        values = evaluate_policy(chain, player, policy, values)
-        if values[0] - before <= _NO_GAIN * abs(before) and most_gain <= 1e-7 * abs(before):
+        policy, most_gain = improve_policy(chain, player, policy, values)
+        if most_gain > _NO_GAIN * abs(before):
+            values = evaluate_policy(chain, player, policy, values)
+        if values[0] - before > _NO_GAIN * abs(before) or most_gain > 1e-7 * abs(before):
+            continue
+        if len(player.stations_by_price) == 1:
             break
+        better, most_gain = _improve_jointly(chain, player, policy, values)
+        if most_gain <= 1e-7 * abs(before):
+            break
+        policy, values = better, evaluate_policy(chain, player, better, values)
     return policy, float(values[0])
 
 

@@ -1,6 +1,7 @@
 """DSSA at work (Figs. 14 to 16 and 21)."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,37 +28,49 @@ def dssa_iterations(
     *,
     others: Sequence[DssaRun] = (),
 ) -> Sequence[Axes]:
-    """Figs. 14 to 16: the price and Θ at each iteration, beside the result of `solve`.
+    """Figs. 14 to 16: the price, Θ and the price's error at each iteration of DSSA.
 
     Args:
         run: The result of `duopoly.dssa`.
-        result: The result of `solve`.
-        axs: Matplotlib Axes, one per panel; by default, those of a new figure.
-        others: Runs from other starts, drawn in grey.
+        result: The result of `solve`, from which the error is measured.
+        axs: Matplotlib Axes for the price, for Θ and optionally for the error; by default, those
+            of a new figure with all three.
+        others: Runs from other starting prices, drawn in grey.
 
     Returns:
-        Both Axes.
+        The Axes of the price and of Θ.
     """
-    top, bottom = panels(2, 1, (5.2, 4.2), sharex=True) if axs is None else axs
+    top, middle, *bottom = panels(3, 1, (5.2, 6.2), sharex=True) if axs is None else axs
     i = run.station
-    trace = run.trace
-    for other in others:
-        for ax, column in ((top, "price"), (bottom, "theta")):
-            label = "other starts" if other is others[0] else None
-            ax.plot(other.trace[column], "-o", color="#AAAAAA", ms=2.5, lw=0.8, label=label)
-    top.plot(trace["price"], "-o", color=STATION_COLOURS[i - 1], markersize=4, linewidth=1.2)
     target = _pure_price(result, i)
+    for number, one in enumerate([*others, run], 1):
+        look: dict[str, Any] = {"color": "#AAAAAA", "ms": 2.5, "lw": 0.8}
+        name = f"start {number}"
+        look["label"] = "other starting prices" if number == 1 else None
+        prices = one.trace["price"]
+        if one is run:
+            name = "main run"
+            look = {"color": STATION_COLOURS[i - 1], "ms": 4, "lw": 1.2}
+            look["label"] = f"run from {prices.iloc[0]:.4f}"
+        top.plot(prices, "-o", gid=f"price, {name}", **look)
+        middle.plot(one.trace["theta"], "-o", gid=f"theta, {name}", **look)
+        if bottom and target is not None:
+            errors = (prices - target).abs().round(8)  # an exact hit has no place on a log scale
+            bottom[0].semilogy(errors.where(errors > 0), "-o", gid=f"error, {name}", **look)
     if target is not None:
         label = f"equilibrium $p_{i}^*$ = {target:.4f}"
         top.axhline(target, color=INK, linewidth=0.8, linestyle="--", label=label)
-        top.legend(loc="best", ncols=2)
-    top.set(ylabel=f"price $p_{i}(t)$", title=setting_title(duopoly.game_of(result.market)))
-    bottom.axhline(0, color=GREY, linewidth=0.7)
-    bottom.plot(trace["theta"], "-s", color=GREEN, markersize=4, linewidth=1.2)
-    ending = "" if run.converged else " (no convergence)"
-    bottom.set(xlabel=f"iteration $t${ending}", ylabel=f"$\\Theta_{i}(p_{i}(t))$")
-    bottom.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    return top, bottom
+    top.legend(loc="lower left", bbox_to_anchor=(-0.1, 1), ncols=3, columnspacing=1)
+    top.set_title(setting_title(duopoly.game_of(result.market)), pad=24)
+    top.set_ylabel(f"price $p_{i}(t)$")
+    middle.axhline(0, color=GREY, linewidth=0.7)
+    middle.set_ylabel(f"$\\Theta_{i}(p_{i}(t))$")
+    for ax in bottom:
+        ax.set_ylabel(f"error $|p_{i}(t) - p_{i}^*|$")
+    last = (middle, *bottom)[-1]
+    last.set_xlabel("iteration $t$" + ("" if run.converged else " (no convergence)"))
+    last.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return top, middle
 
 
 @styled

@@ -1,12 +1,13 @@
-"""Prices that follow the queues."""
+"""State-dependent prices."""
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from chargelib.live.result import LiveEquilibrium
 from chargelib.model import TINY, MarketError, require_known
-from chargelib.plots.style import INK, axes, literal, rounded, styled
+from chargelib.plots.style import GREY, INK, axes, literal, rounded, styled
 
 
 @styled
@@ -46,19 +47,39 @@ def live_prices(
         min_count=1
     ).unstack() / time
 
-    ax = axes(ax, (5.2, 4.4))
+    ax = axes(ax, (5.2, 4.9))
     cells = ax.pcolormesh(prices.columns, prices.index, rounded(prices), shading="nearest")
     ax.figure.colorbar(cells, ax=ax, label=literal(f"price at {station}", 40))
     own_cars, rival_cars = np.meshgrid(time.columns, time.index)
     area = (150 / max(time.shape)) ** 2 / time.max(axis=None)
-    ax.scatter(own_cars, rival_cars, rounded(area * time), "white", edgecolors=INK, linewidths=0.4)
+    dots = ax.scatter(
+        own_cars, rival_cars, rounded(area * time), "white", edgecolors=INK, linewidths=0.4
+    )
     ports = {one.name: one.ports for one in market.stations}
     ax.axvline(ports[station] - 0.5, color="white", linestyle="--", linewidth=1)
     ax.axhline(ports[rival] - 0.5, color="white", linestyle="--", linewidth=1)
     for axis, name in ((ax.xaxis, station), (ax.yaxis, rival)):
         axis.set_major_locator(MaxNLocator(integer=True))
         axis.set_label_text(literal(f"cars at {name}", 40))
-    ax.set_title(
-        literal(title or "Dots show the time spent; past a dashed line, all ports are busy")
+    marks, shares = dots.legend_elements(
+        "sizes",
+        num=3,
+        fmt=PercentFormatter(1, 0),
+        func=lambda size: size / area,
+        color="white",
+        mec=INK,
     )
+    marks.append(Line2D([], [], color=GREY, linestyle="--", linewidth=1))
+    key = "Share of time in a state"
+    ax.legend(
+        marks,
+        [*shares, "all ports occupied"],
+        title=key,
+        loc="upper center",
+        bbox_to_anchor=(0.55, -0.13),
+        ncols=len(marks),
+        columnspacing=1,
+        title_fontsize=8,
+    )
+    ax.set_title(literal(title or "Equilibrium price in each state"))
     return ax

@@ -79,7 +79,13 @@ def best_offsets(market: Market, ax: Axes | None = None) -> Axes:
     for i, name in enumerate(station_names(market)):
         curve = broken_at_jumps(grid, duopoly.best_offsets(game, i + 1, grid))
         label = f"{name}: $B_{numbers[i]}(p_{numbers[1 - i]}) - p_{numbers[1 - i]}$"
-        ax.plot(*curve, STATION_LINES[i], color=STATION_COLOURS[i], label=label)
+        ax.plot(
+            *curve,
+            STATION_LINES[i],
+            color=STATION_COLOURS[i],
+            label=label,
+            gid=f"offset {numbers[i]}",
+        )
     ax.axhline(0, color=GREY, linewidth=0.7)
     ax.set(xlabel="rival's price $p_j$", ylabel="best price offset")
     ax.set_title(setting_title(game, numbers))
@@ -108,11 +114,12 @@ def best_responses(market: Market | Equilibrium, ax: Axes | None = None) -> Axes
         rival, own = broken_at_jumps(grid, duopoly.best_responses(game, i + 1, grid))
         label = f"{name}'s best response $B_{numbers[i]}(p_{numbers[1 - i]})$"
         x, y = (rival, own) if i else (own, rival)
-        ax.plot(x, y, STATION_LINES[i], color=STATION_COLOURS[i], label=label)
+        series = f"best response {numbers[i]}"
+        ax.plot(x, y, STATION_LINES[i], color=STATION_COLOURS[i], label=label, gid=series)
     p1, p2 = result.stations["price"].iloc[left_to_right(result.market)]
     if result.kind == "pure":
         label = f"equilibrium ({p1:.4f}, {p2:.4f})\nregret {small(result.regret)}"
-        ax.plot(p1, p2, "o", color=INK, label=label)
+        ax.plot(p1, p2, "o", color=INK, label=label, gid="equilibrium")
         for other in result.pure_equilibria.to_numpy()[1:, left_to_right(result.market)]:
             ax.plot(*other, "o", color=INK, markerfacecolor="w")
     else:

@@ -53,10 +53,11 @@ def _level(ax: Axes, value: float, label: str, right: bool, span: Floats | None 
     """A dotted line over the gaps in `span`, or over all, with its label at one end."""
     ends = ax.get_xlim() if span is None else span[[0, -1]]
     ax.hlines(value, *ends, color=GREY, linewidth=0.7, linestyle=":", zorder=1)
-    rise = -10 if span is not None and right else 3  # on the side where the curve is not
-    offset = -3 if right else 3, rise
+    is_below = span is not None and right  # on the side where the curve is not
+    offset = -3 if right else 3, -3 if is_below else 3
     text = ax.annotate(label, (ends[int(right)], value), offset, textcoords="offset points")
-    text.set(ha="right" if right else "left", color=INK, size=8, bbox=style.ON_WHITE)
+    text.set(ha="right" if right else "left", va="top" if is_below else "bottom")
+    text.set(color=INK, size=8, bbox=style.ON_WHITE)
 
 
 def _capacity_limits(game: Game, zone: int) -> list[tuple[float, int]]:
@@ -83,16 +84,20 @@ def indifference_point(market: Market, max_gap: float, ax: Axes | None = None) -
     game = duopoly.game_of(market)
     left, right = game.start + np.array(zone_edges(game)[1:3]) / game.density
     gaps, share = _zone_curve(game, 1, max_gap)
-    ax.plot(gaps, left + share * (right - left), color=INK)
+    ax.plot(gaps, left + share * (right - left), color=INK, gid="indifference point")
     if not gaps.size:
         ax.text(0.5, 0.5, "no indifference point here", ha="center", transform=ax.transAxes)
-    _frame(ax, game, max_gap, (1, 2))
+    # Beyond its zone there is no indifference point, so the axis ends soon after the zone does.
+    _frame(ax, game, min(max_gap, 1.25 * np.abs(gaps).max()) if gaps.size else max_gap, (1, 2))
     _level(ax, game.first.x, f"$x_1$ = {game.first.x:g}", right=False)
     _level(ax, game.second.x, f"$x_2$ = {game.second.x:g}", right=True)
     for limit, station in _capacity_limits(game, 1):
         x = left + limit * (right - left)
         _level(ax, x, f"station {station} is full at {x:.3g}", right=station == 1)
-    ax.set(ylabel="indifference point $x^*$", ylim=(game.start, game.end))
+    padding = (game.end - game.start) / 15
+    ax.set(
+        ylabel="indifference point $x^*$", ylim=(game.first.x - padding, game.second.x + padding)
+    )
     return ax
 
 
@@ -110,23 +115,26 @@ def mixing_probability(market: Market, max_gap: float, ax: Axes | None = None) -
     """
     ax = axes(ax, (5.2, 3.9))
     game = duopoly.game_of(market)
-    zones = ((2, "right of $x_2$", GREEN, "-"), (0, "left of $x_1$", PURPLE, "--"))
-    for zone, where, colour, line in zones:
+    zones = (
+        (2, "right of $x_2$", "right of station 2", GREEN, "-"),
+        (0, "left of $x_1$", "left of station 1", PURPLE, "--"),
+    )
+    for zone, where, series, colour, line in zones:
         gaps, share = _zone_curve(game, zone, max_gap)
         if not gaps.size:
             continue
-        ax.plot(gaps, share, line, color=colour, label=f"drivers {where}")
+        ax.plot(gaps, share, line, color=colour, label=f"drivers {where}", gid=series)
         for limit, station in _capacity_limits(game, zone):
-            _level(ax, limit, f"station {station} is full at {limit:.3g}", station == 2, gaps)
+            _level(ax, limit, f"station {station} is full\nat {limit:.3g}", station == 2, gaps)
         if np.ptp(gaps) < _NARROW * 2 * max_gap:
-            inset = ax.inset_axes((0.26, 0.58, 0.24, 0.32) if zone else (0.52, 0.1, 0.24, 0.32))
+            inset = ax.inset_axes((0.32, 0.58, 0.24, 0.32) if zone else (0.5, 0.1, 0.24, 0.32))
             inset.plot(gaps, share, line, color=colour, linewidth=1.4)
             digits = max(4, 1 - int(np.floor(np.log10(np.ptp(gaps)))))
             labels = [f"{gap:.{digits}f}".replace("-", "−") for gap in gaps[[0, -1]]]
             inset.set_xticks(gaps[[0, -1]], labels)
-            inset.set(yticks=[0, 1], facecolor=PALE)
+            inset.set(yticks=[0, 0.5, 1], facecolor=PALE)
             inset.set_title("left zone, enlarged" if zone else "right zone, enlarged", fontsize=7)
-            inset.tick_params(labelsize=7, labelleft=False, left=False)
+            inset.tick_params(labelsize=7)
             inset.set(xlim=gaps[[0, -1]], ylim=(0, 1))
             ax.axvspan(*gaps[[0, -1]], color=PALE, zorder=0)
     _frame(ax, game, max_gap, (0, 1, 2, 3))

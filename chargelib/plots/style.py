@@ -1,5 +1,6 @@
 """One style for every figure."""
 
+import csv
 import functools
 import math
 import os
@@ -108,6 +109,18 @@ def footnote(ax: Axes, text: str) -> None:
     cast(Figure, ax.figure).supxlabel(literal(text), size=7.5, color="#555555")
 
 
+def _save_series(figure: Figure, path: Path) -> None:
+    """Write the points of every line that has a `gid`, which names its series."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["series", "x", "y"])
+        for line in (line for ax in figure.axes for line in ax.lines if line.get_gid()):
+            points = np.round(line.get_xydata(), 8) + 0.0
+            writer.writerows(
+                [line.get_gid(), *point] for point in points if np.isfinite(point).all()
+            )
+
+
 @styled
 def publish(ax: Axes, what: str) -> None:
     """Show a figure; in a pipeline run, also save it to the stage's files named after `what`.
@@ -125,7 +138,9 @@ def publish(ax: Axes, what: str) -> None:
     frame = figure.get_tightbbox().padded(0.1)
     for name in os.environ.get("CHARGELIB_FIGURES", "").splitlines():
         path = Path(name)
-        if what in path.stem:
+        if what in path.stem and path.suffix == ".csv":
+            _save_series(figure, path)
+        elif what in path.stem:
             undated = {"CreationDate": None} if path.suffix == ".pdf" else {"Software": None}
             figure.savefig(path, dpi=220, metadata=undated, bbox_inches=frame)
     plt.show()

@@ -6,7 +6,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from chargelib.model import Floats
-from chargelib.plots.maps import draw_ground, positions
+from chargelib.plots.maps import draw_ground, name_places, positions
 from chargelib.plots.style import BLUE, GREY, VERMILION, axes, literal, rounded, styled
 from chargelib.report.ground import outlines, towns
 from chargelib.report.money import Money
@@ -14,6 +14,7 @@ from chargelib.studies.advice.decision import Decision
 from chargelib.studies.advice.situation import Situation
 
 _MOST_TOWNS = 12
+_MOST_SITE_NAMES = 15  # the names of more would hide the sites, so the map names towns instead
 _NAME_SIZE = (0.24, 0.07)  # as shares of the frame
 _WIDTH = 4.6  # inches, so that a phone can show the text
 
@@ -77,7 +78,10 @@ def site_map(situation: Situation, decision: Decision) -> Axes:
             zorder=0.5,
         )
         ax.add_collection(lines, autolim=False)
-    _name_towns(ax, spots[is_own])
+    if len(own) <= _MOST_SITE_NAMES:
+        name_places(ax, [station.name for station in own], spots[is_own], spots[is_own])
+    else:
+        _name_towns(ax, spots[is_own])
     ax.set(xlabel="", ylabel="", xticks=[], yticks=[])
     ax.spines[:].set(visible=True, color="#BBBBBB")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, handletextpad=0.1)

@@ -202,3 +202,41 @@ def test_the_plot_holds_the_policy_and_the_time():
     expected = found.policy["S0"].unstack("S0")
     np.testing.assert_allclose(cells.get_array().filled(np.nan), expected, atol=1e-3)
     assert dots.get_sizes().argmax() == found.time.to_numpy().argmax()
+
+
+SITE = {"ports": 2, "service_rate": 2, "service_std": 0.5, "unit_cost": 0.3, "operator": "O"}
+CAPTIVE = {
+    "energy": 40,
+    "price_weight": 1,
+    "wait_weight": 20,
+    "travel_weight": 1,
+    "dispersion": 0.5,
+}
+
+
+def monopoly(places, **drivers):
+    return {
+        "drivers": CAPTIVE | drivers,
+        "prices": {"min": 0, "max": 1.2},
+        "demand": {"points": [{"x": 1, "rate": 1.4}, {"x": 4, "rate": 1}]},
+        "stations": [SITE | {"name": f"S{x}", "x": x} for x in places],
+    }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("follow", [True, False])
+def test_a_monopolist_with_captive_drivers_charges_the_cap(follow):
+    found = live.solve(monopoly([0]), follow=follow)
+    assert (found.kind, found.stations.price["S0"]) == ("pure", pytest.approx(1.2))
+
+
+@pytest.mark.slow
+def test_an_owner_finds_the_peak_that_needs_both_prices_to_move():
+    found = live.solve(monopoly([0, 5], outside_cost=45), room=2)
+    # The value is that of policy iteration over a joint grid of both prices.
+    assert (found.kind, found.totals.profit) == ("pure", pytest.approx(69.144, abs=1e-3))
+
+
+def test_an_overloaded_station_of_the_static_model_is_reported():
+    with pytest.warns(DataWarning, match="S1.* is overloaded"):
+        chargelib.solve(paper.market(wait_weight=0, mu1=3))

@@ -50,7 +50,9 @@ def copy(tmp_path):
     skipped = shutil.ignore_patterns(
         ".venv", ".git", ".*_cache", "__pycache__", "tmp", "data", "public", "site"
     )
-    return shutil.copytree(ROOT, tmp_path / "project", ignore=skipped)
+    folder = shutil.copytree(ROOT, tmp_path / "project", ignore=skipped)
+    (folder / ".dvc/config.local").write_text("[core]\nno_scm = true\n")  # as `make` does
+    return folder
 
 
 def edit(path, old, new):

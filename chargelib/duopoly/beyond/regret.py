@@ -94,6 +94,16 @@ def _samples(game: Game, gaps: _Gaps, rival: Strategy, slack: float) -> tuple[Fl
 
 
 @compiled
+def _highest(values: Floats) -> int:
+    """NumPy's `argmax`, which takes ten times as long to compile."""
+    highest = 0
+    for i in range(values.size):
+        if values[i] > values[highest]:
+            highest = i
+    return highest
+
+
+@compiled
 def _best_deviation(game: Game, rival: Strategy, slack: float) -> tuple[float, float]:
     """Station 1's best price and its margin."""
     gaps = edge_gaps(game)
@@ -103,9 +113,10 @@ def _best_deviation(game: Game, rival: Strategy, slack: float) -> tuple[float, f
     for i in range(prices.size):
         is_peak = margins[i] >= max(margins[max(i - 1, 0)], margins[min(i + 1, last)])
         peaks[i] = margins[i] if is_peak else -math.inf
-    best_price, best = prices[peaks.argmax()], peaks.max()
+    i = _highest(peaks)
+    best_price, best = prices[i], peaks[i]
     for _ in range(_PEAKS_CLIMBED):
-        i = int(peaks.argmax())
+        i = _highest(peaks)
         if peaks[i] <= 0.0 or peaks[i] < best * (1.0 - 2.0 * slack):
             break
         peaks[i] = -math.inf
