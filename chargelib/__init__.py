@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-__version__ = "0.3.0"  # docs/upgrading.md says what each version changes
+__version__ = "0.4.0"  # docs/upgrading.md says what each version changes
 
 # Each name in __init__.pyi is imported on first use, so a program loads only what it calls.
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)

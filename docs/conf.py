@@ -44,38 +44,42 @@ default_role = "literal"
 
 NAVIGATION = {
     "The paper": ["notebooks/README", "notebooks/0[1-5]*", "figures/README", "docs/play"],
-    "Beyond the paper": ["notebooks/0[6-9]*", "notebooks/[12]*", "docs/learning", "docs/live"],
-    "Your own city": [
+    "Beyond the paper": ["notebooks/0[6-9]*", "notebooks/[12]*", "berlin/README", "berlin/berlin"],
+    "Getting started": ["docs/install", "docs/tutorial"],
+    "How-to guides": [
         "docs/your-market",
         "docs/calibration",
+        "docs/fitting",
+        "docs/audit",
         "docs/your-price",
-        "docs/command",
-        "docs/data",
-        "docs/use",
+        "docs/building",
         "docs/day",
         "docs/kinds",
-        "docs/building",
-        "docs/fitting",
         "docs/traffic",
-        "docs/validation",
-        "berlin/README",
-        "berlin/berlin",
+        "docs/learning",
+        "docs/live",
+        "docs/experiments",
     ],
     "Reference": [
         "docs/interface",
         "docs/api",
+        "docs/command",
+        "docs/assumptions",
+        "docs/what-if",
+        "docs/data",
+        "docs/use",
         "docs/market-file",
         "docs/glossary",
         "docs/notation",
         "docs/references",
-        "docs/related-work",
+        "docs/upgrading",
     ],
-    "How it works": [
+    "Methods and evidence": [
         "docs/method",
         "docs/network-method",
+        "docs/validation",
         "docs/benchmarks",
-        "docs/install",
-        "docs/upgrading",
+        "docs/related-work",
         "docs/architecture",
         "CONTRIBUTING",
     ],
@@ -108,10 +112,13 @@ def _keep_results_whole(*arguments: Any) -> None:
 
 def _is_internal(app: Any, what: str, name: str, *others: Any) -> bool | None:
     """Results name in `_INTERNAL` what only the package uses. None leaves the choice to Sphinx."""
+    from chargelib.auditing.result import Audit
     from chargelib.estimation.calibration import Calibrated
     from chargelib.estimation.result import Fit
+    from chargelib.logs.sessions import SessionLog
 
-    internal = {"headline", "offered", *Calibrated._INTERNAL, *Fit._INTERNAL}
+    internal = {"headline", "offered"}
+    internal = internal.union(*(one._INTERNAL for one in (Audit, Calibrated, Fit, SessionLog)))
     return True if what == "class" and name in internal else None
 
 

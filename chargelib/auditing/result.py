@@ -74,7 +74,7 @@ def _passes(placebo: Estimate) -> bool:
 class Audit(Displayed):
     """What each price change did, by difference-in-differences."""
 
-    _INTERNAL = ("findings", "panel")
+    _INTERNAL = ("findings", "panel", "caveats", "control_in_words")
 
     findings: list[Finding]
     panel: Panel

@@ -77,6 +77,7 @@ def test_on_a_phone_nothing_is_cut_off_and_the_page_prints(page, tab):
         (["--sessions=absent.csv"], "no file absent.csv"),
         ([f"--trial={ROOT}/markets/example/prices.csv"], "give the columns name"),
         (["--page=nowhere/page.html"], "cannot be written"),
+        ([f"--page={'x' * 300}.html"], "cannot be written|too long"),
         ([f"--page={ROOT}/markets/example/use.csv"], "would replace one of your files"),
     ],
 )
@@ -101,6 +102,14 @@ def test_solve_prints_and_saves(tmp_path, capsys):
     command.main(["solve", f"{ROOT}/markets/fig11.yaml", "--save", f"{tmp_path}/prices.csv"])
     assert "Pure price equilibrium" in capsys.readouterr().out
     assert pd.read_csv(tmp_path / "prices.csv").price.round(3).tolist() == [0.269, 0.282]
+
+
+def test_solve_does_not_save_over_a_table_that_the_market_reads(tmp_path):
+    town = shutil.copytree(ROOT / "markets/town", tmp_path / "town")
+    before = (town / "stations.csv").read_bytes()
+    with pytest.raises(SystemExit, match="replace"):
+        command.main(["solve", f"{town}/market.yaml", "--save", f"{town}/stations.csv"])
+    assert (town / "stations.csv").read_bytes() == before
 
 
 def test_the_example_replaces_no_file_of_the_user(tmp_path):

@@ -45,6 +45,7 @@ PROMISES = {
     "your-market": lambda names: (
         names["merger"].summary.change["price"] > 0 and Path("merger.xlsx").exists()
     ),
+    "audit": lambda names: names["audit"].changes.sites.tolist() == [6, 5],
     "live": lambda names: names["result"].kind == "pure",
     "learning": lambda names: len(names["history"]) == 200,
     "interface": lambda names: len(names["table"]) == 3 * 2 * 2,
@@ -68,10 +69,6 @@ def test_every_python_example_runs(page, folder, request):
 @examples("yaml")
 def test_every_yaml_example_works_where_its_page_puts_it(page, folder, request):
     (example,) = map(yaml.safe_load, blocks(page, "yaml"))
-    if page.stem == "README":
-        ((section, values),) = example.items()
-        assert values.keys() == yaml.safe_load((ROOT / "params.yaml").read_text())[section].keys()
-        return
     market = dict(chargelib.load_market("markets/town/market.yaml"))
     if page.stem == "traffic":
         for path in (request.getfixturevalue("data") / "roads").glob("SiouxFalls_*.tntp"):

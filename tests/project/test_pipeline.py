@@ -267,7 +267,7 @@ def test_a_name_that_leaves_params_yaml_gets_its_default_back():
 
 
 def test_every_figure_is_drawn_by_a_stage_and_shown_in_the_gallery():
-    drawn = {path.name for stage in STAGES.values() for path in stage.outputs}
+    drawn = {path.name for stage in STAGES.values() for path in stage.figures}
     gallery = (ROOT / "figures/README.md").read_text(encoding="utf-8")
     assert drawn == {path.name for path in ROOT.glob("figures/*.p[nd][gf]")}
     assert drawn == set(re.findall(r"\((\w+\.p[nd][gf])\)", gallery))

@@ -127,10 +127,11 @@ def test_a_search_for_merger_shows_the_guide_among_the_first(tab):
     assert "Your own market" in tab.locator("ul.search li > a").all_inner_texts()[:3]
 
 
-def test_a_search_for_a_figure_shows_its_lecture_first(tab):
-    tab.goto((SITE / "search.html").as_uri() + "?q=Fig.+11")
-    tab.wait_for_selector("ul.search li:nth-child(3)")
-    assert tab.locator("ul.search li > a").first.inner_text().startswith("3. What stations charge")
+@pytest.mark.parametrize("query", ["Fig.+11", "Figure+11", "Fig.+7", "fig+4"])
+def test_a_search_for_a_figure_leads_to_it(tab, query):
+    tab.goto((SITE / "search.html").as_uri() + f"?q={query}", wait_until="commit")
+    link = tab.wait_for_selector("ul.search li > a").get_attribute("href")
+    assert re.fullmatch(rf"figures/README.html.*#fig-{query.split('+')[1]}", link)
 
 
 def test_every_link_within_the_site_leads_somewhere():

@@ -52,6 +52,7 @@ def test_jupyter_saves_a_notebook_that_was_only_read_as_it_was(tmp_path, monkeyp
     model = jupyter.get("notebooks/03.ipynb")
     model["content"].metadata.language_info.version = "3.99"
     model["content"].cells[-1].metadata.collapsed = False
+    model["content"].cells[-1].update(outputs=[], execution_count=99)  # as after another run
     jupyter.save(dict(model), "notebooks/03.ipynb")
     assert path.read_bytes() == stored
 

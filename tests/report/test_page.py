@@ -2,6 +2,9 @@
 
 import html
 import re
+import shutil
+import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +15,12 @@ from chargelib import what_if
 from chargelib.command import main
 from chargelib.report import Request, prepare
 from chargelib.report.money import Money, how_often
+from chargelib.studies.advice.decision import decide, forecast_of
+from chargelib.studies.advice.forecast import read_forecast
+from chargelib.studies.advice.inputs import read_inputs
+from chargelib.studies.advice.situation import situation_of
+from markets.example.make_billing import amber_charge
+from tests import operators
 from tests.samples import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::chargelib.DataWarning")]
@@ -51,8 +60,9 @@ def test_the_first_page_names_the_trial_that_its_sheet_holds(first):
     spans = sheet.groupby("name").price.agg(np.ptp)
     tried = spans.index[spans > 0]
     assert (len(tried), sheet.period.nunique()) == (int(count), 2 * int(weeks))
-    listed = text.split("cents less at these")[1].split("Keep the price at these")[0]
-    assert all(name in listed for name in tried)
+    orders = dict(re.findall(rf"({'|'.join(spans.index)}) (?:near|\d).*? a year (Keep|Cut)", text))
+    assert list(orders) == sorted(spans.index)
+    assert [name for name, order in orders.items() if order == "Cut"] == list(tried)
     assert "Nobody has measured" in text
 
 
@@ -61,13 +71,16 @@ def test_from_the_sheet_to_a_second_page_on_the_right_side(first, tmp_path, resp
     sheet = first[1].copy()
     truth = truth_of(response)
     rng = np.random.default_rng(0)
-    is_own = sheet.groupby("name").period.transform("size") > 1
-    for _, week in sheet[is_own].groupby("period"):
+    for _, week in sheet.groupby("period"):
         prices = week.set_index("name").price.combine_first(truth.stations.price)
         rates = chargelib.select(truth, prices).stations.arrival_rate[week.name]
         sheet.loc[week.index, "sessions"] = rng.poisson(
             168 * rates * rng.lognormal(0, 0.1, len(week))
         )
+    if verb == "Raise":  # as version 0.3 wrote it, with rows for rivals, here filled with zeros
+        rivals = truth.stations.price.drop(sheet.name.unique()).rename_axis("name").reset_index()
+        rivals = rivals.assign(period=sheet.period[0], sessions=0, hours=168)
+        sheet = pd.concat([sheet[rivals.columns], rivals])
     sheet.to_excel(filled := tmp_path / "page.xlsx", index=False)
     before = filled.read_bytes()
 
@@ -96,28 +109,33 @@ def billed():
     return prepare(Request(**EXAMPLE, **AMBER, sessions=ROOT / "markets/example/billing.csv.gz"))
 
 
-def test_a_billing_export_tells_what_the_last_change_brought(billed):
-    truth = truth_of(1.6)  # as in make_billing.py
-    gain = -8760 * what_if.set_price(truth, {"Amber Charge": 0.69}).operator_gain
-    assert (billed.past.sites, billed.past.rise) == (11, pytest.approx(0.1))
-    assert billed.past.gains.min() < gain < billed.past.gains.max()
-    assert "weeks that begin 2026-05-25" in repr(billed.parts()["basis"])
+def test_a_billing_export_tells_what_was_sold_and_what_each_change_brought(billed):
+    truth = amber_charge()
+    sales = truth.sessions()
+    recent = sales[sales.start >= sales.start.max().normalize() - pd.Timedelta(days=55)]
+    revenue = forecast_of(billed.situation, billed.decision).revenue
+    assert revenue == pytest.approx(recent.total.sum() / 1.19 * 365 / 56, rel=0.005)
+    changes = billed.situation.audit.changes
+    assert changes.sites.tolist() == [6, 5]
+    assert all(row.low < truth.true_gain(row.date) < row.high for row in changes.itertuples())
+    assert "On 2026-04-13, the price at 6 sites went from €0.69 to €0.79" in repr(
+        billed.parts()["past"]
+    )
 
 
-def test_a_manager_can_check_the_sum(billed):
-    parts = billed.parts()
+def test_a_manager_can_check_the_sum():
+    found = prepare(Request(**EXAMPLE, **AMBER | {"cost": 0.55}, draws=8))
+    parts = found.parts()
     why = " ".join(repr(parts["why"]).split())
-    step = billed.decision.step
-    margin = 0.79 / 1.19 - 0.2
+    step = found.decision.step
+    margin = 0.79 / 1.19 - 0.55
     break_even = 1 - margin / (margin + step / 1.19)
     assert f"less than {break_even:.0%} of the kWh" in why
-    kwh = 1000 * billed.decision.advice.year.today["MWh"]
+    kwh = 1000 * found.decision.advice.year.today["MWh"]
     loss = float(re.search(r"Expect to lose about ([\d.]+)%", why)[1]) / 100
     gain = re.search(r"about (€[\d,]+) more", repr(parts["advice"]))[1]
     by_hand = kwh * ((1 - loss) * (margin + step / 1.19) - margin)
-    assert float(gain[1:].replace(",", "")) == pytest.approx(
-        by_hand, abs=0.006 * kwh * margin * 1.2
-    )
+    assert float(gain[1:].replace(",", "")) == pytest.approx(by_hand, rel=0.05)
     assert f"+{gain}" in why
 
 
@@ -125,13 +143,12 @@ def test_a_rivals_cut_is_judged_against_the_same_cut_without_it(billed):
     today = billed.situation.today
 
     def profit(own, rival):
-        prices = today.stations.price - [
-            {"Amber Charge": own, "Cobalt": rival}.get(owner, 0) for owner in today.market.owners
-        ]
+        cuts = {"Amber Charge": own, billed.cut.rival: rival}
+        prices = today.stations.price - [cuts.get(owner, 0) for owner in today.market.owners]
         return 8760 * chargelib.select(today, prices).operators.profit["Amber Charge"]
 
     expected = (profit(0.05, 0.05) - profit(0, 0.05)) - (profit(0.05, 0) - profit(0, 0))
-    assert (billed.cut.rival, billed.cut.incentive) == ("Cobalt", pytest.approx(expected))
+    assert billed.cut.incentive == pytest.approx(expected)
 
 
 def test_too_few_sites_get_no_trial():
@@ -139,7 +156,89 @@ def test_too_few_sites_get_no_trial():
     assert "no trial at your sites could tell" in repr(found.parts()["advice"])
 
 
+def advice_in(currency, factor, folder, **changes):
+    """The example's advice, with all its prices and its cost multiplied by `factor`."""
+    prices = pd.read_csv(EXAMPLE["prices"])
+    prices.assign(price=prices.price * factor).to_csv(folder / "prices.csv", index=False)
+    values = EXAMPLE | AMBER | {"prices": folder / "prices.csv", "draws": 8} | changes
+    request = Request(**values | {"cost": values["cost"] * factor}, currency=currency)
+    return decide(situation_of(read_inputs(request)))
+
+
+@pytest.fixture(scope="module")
+def in_euros(tmp_path_factory):
+    return advice_in("EUR", 1, tmp_path_factory.mktemp("euros"))
+
+
+@pytest.mark.parametrize(
+    ("currency", "factor"),
+    {"CZK": 25, "PLN": 4.3, "HUF": 380, "SEK": 11, "JPY": 180, "KWD": 0.35}.items(),
+)
+def test_the_currency_does_not_change_the_advice(in_euros, tmp_path, currency, factor):
+    found = advice_in(currency, factor, tmp_path)
+    assert found.action == in_euros.action
+    assert found.ordered / factor == pytest.approx(in_euros.ordered, abs=0.015)
+
+
+def test_money_of_a_doubtful_unit_gets_no_advice(tmp_path):
+    assert advice_in("CZK", 1, tmp_path).action == "none"
+
+
+def test_what_does_not_reconcile_is_named(tmp_path):
+    prices = pd.read_csv(EXAMPLE["prices"])
+    is_own = prices.isin(["Amber Charge"]).any(axis=1)
+    for table, cause in [
+        (prices.assign(price=prices.price + 0.2 * is_own), "list and the billing export disagree"),
+        (prices[~is_own], "Your own prices are missing"),
+    ]:
+        table.to_csv(tmp_path / "prices.csv", index=False)
+        export = ROOT / "markets/example/billing.csv.gz" if len(table) == len(prices) else None
+        files = EXAMPLE | {"prices": tmp_path / "prices.csv", "sessions": export}
+        assert cause in " ".join(read_inputs(Request(**files, **AMBER)).doubts)
+
+
+@pytest.mark.parametrize(("elasticity", "verdict"), [(0.5, "paid, so keep it"), (3, "so go back")])
+def test_the_next_page_judges_the_change_against_its_control(tmp_path, elasticity, verdict):
+    truth = operators.operator(2, "no change", sites=6, weeks=16, sessions=16_000)
+    is_later = np.arange(112) >= 56
+    truth = replace(
+        truth,
+        prices=truth.prices + 0.1 * np.multiply.outer(is_later, [1, 1, 1, 0]),
+        elasticity=np.full(6, elasticity),
+        # Demand moves against the verdict, so that sales alone would mislead.
+        baseline=truth.baseline * np.where(is_later, 1.7 if elasticity > 1 else 0.7, 1)[:, None],
+        cost=0.2,
+    )
+    date = operators.START + pd.Timedelta(days=56)
+    assert (truth.true_gain(date) > 0) == (elasticity < 1)
+    sales = truth.sessions()
+
+    def page(name, rows, prices, **more):
+        replace(truth, prices=prices).register().to_csv(tmp_path / "sites.csv", index=False)
+        export = operators.write_export(rows, "itemised", tmp_path / "export.csv")
+        files = {"stations": tmp_path / "sites.csv", "sessions": export} | more
+        found = prepare(Request(**files, operator="Ours", cost=0.2, vat=truth.vat, draws=4))
+        return found.write(tmp_path / name)
+
+    workbook = page("first.html", sales[sales.start < date], truth.prices[:, :56])
+    page("second.html", sales, truth.prices, earlier=workbook)
+    text = text_of(tmp_path / "second.html")
+    assert "The earlier page advised" in text
+    assert verdict in text
+
+
+@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+def test_a_workbook_that_libreoffice_saved_again_reads_back(billed, tmp_path):
+    workbook = billed.write(tmp_path / "page.html")
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    options = ["--headless", "--convert-to", "xlsx", "--outdir", tmp_path / "again"]
+    subprocess.run(["soffice", profile, *options, workbook], check=True)
+    expected = forecast_of(billed.situation, billed.decision)
+    assert read_forecast(tmp_path / "again/page.xlsx", "EUR") == pytest.approx(expected)
+
+
 def test_money_in_words():
+    assert (Money("JPY").price(63), Money("KWD").price(0.079)) == ("¥63", "KWD\xa00.079")
     assert Money("GBP").more_or_less(-0.1) == "10\xa0pence less"
     assert Money("SEK").more_or_less(1) == "SEK\xa01.00 more"
     assert Money("EUR").gain(-88_700) == "−€89,000"

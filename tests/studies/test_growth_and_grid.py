@@ -143,3 +143,25 @@ def test_a_candidates_power_in_watts_counts_as_unknown(town_today, ask):
     with pytest.warns(DataWarning, match="power_kw of new is over 1,500 a port"):
         in_watts = sales(power_kw=150_000)
     assert in_watts == pytest.approx(sales())
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:growth alone")
+@pytest.mark.parametrize("keys", [{}, {"growth": 0.3, "years": 4}, {"ramp_up": [0.3, 0.6]}])
+def test_cash_flows_sum_to_the_value_and_give_the_payback(keys):
+    plan = what_if.plan(city(5, 80, 3), plain.offers(0, 3, 3), count=1, **keys)
+    flows = plan.cash_flows
+    assert flows.discounted.sum() == pytest.approx(plan.value)
+    assert flows.cash_flow @ 1.08 ** -flows.index.to_numpy() == pytest.approx(plan.value)
+    assert np.interp(plan.payback, flows.index, flows.cumulative) == pytest.approx(0, abs=1e-3)
+    assert plan.chosen.payback.item() == pytest.approx(plan.payback, rel=0.02)
+    if "ramp_up" in keys:
+        assert flows.revenue[1] == pytest.approx(0.3 * flows.revenue[3])
+    else:
+        assert flows.cash_flow[1] == pytest.approx(8760 * plan.operator_gain, rel=0.03)
+
+
+def test_a_column_of_candidates_that_is_ignored_is_named():
+    rows = pd.DataFrame(plain.offers(0, 3, 1)).assign(subsidy=50_000)
+    with pytest.warns(DataWarning, match="subsidy"):
+        what_if.plan(city(5, 80, 3), rows)
