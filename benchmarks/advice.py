@@ -54,8 +54,8 @@ def run() -> Findings:
         seconds = timed(partial(what_if.best_price, today, "Fastned", 0.3), 1, warm_up=False)[0]
         yield (
             f"best_price at the Dutch sites: {seconds:.0f} s, or {seconds / solving:.0f} "
-            "verified solves (30)",
-            seconds <= 30 * solving,
+            "verified solves (15)",
+            seconds <= 15 * solving,
         )
     with ProcessPoolExecutor(2, get_context("spawn")) as workers:
         found = pd.DataFrame(workers.map(one_region, range(REGIONS))).astype(float)

@@ -91,7 +91,7 @@ def select(market: MarketLike, prices: PricesLike | None = None) -> Selection:
 def at_same_prices(result: Result, market: Market, instead: Floats | None = None) -> Selection:
     """The prices of a result, mixed ones too, in a market of the same stations.
 
-    Where `instead` is not NaN, the station asks that.
+    Where `instead` is not NaN, the station charges that.
     """
     nowhere = np.full(len(market.names), np.nan)
     instead = market.in_each_period(nowhere if instead is None else instead)

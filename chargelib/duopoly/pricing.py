@@ -57,7 +57,7 @@ def best_response(game: Game, rival_price: float) -> tuple[float, float]:
 
     Choosing a price is choosing a rate, and the price that brings a rate is explicit. So the
     search runs over rates: it compares both price bounds, the kinks and every peak of each zone.
-    A station that cannot sell at a gain asks its unit cost, or the bound nearest to it.
+    A station that cannot sell at a gain charges its unit cost, or the bound nearest to it.
     """
     low, high, cost = game.price_min, game.price_max, game.first.unit_cost
     edges, gaps = zone_edges(game), edge_gaps(game)

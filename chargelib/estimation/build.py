@@ -62,7 +62,7 @@ def build_market(
             estimated around the stations.
         sessions: The result of `read_sessions`, which sets the stay and the energy.
         roads: A market file's `roads` section, or a network's file.
-        uniform_prices: Whether each operator asks one price at all its stations.
+        uniform_prices: Whether each operator charges one price at all its stations.
         day: The periods of a day, as in a market file or from `read_sessions(...).day()`.
         flexible: The share of drivers who also choose their period.
         when_full: Whether drivers "wait" at a full station, or "leave".

@@ -45,7 +45,7 @@ Filled = tuple[Floats, pd.Series]  # today's prices with their gaps guessed, and
 
 
 class Evidence(NamedTuple):
-    """What is known of today, as it was given, so that it can be held against another market."""
+    """What is known of today, as it was given, so that it can be compared with another market."""
 
     prices: Floats  # by station and period; NaN where unknown
     use: pd.DataFrame | None  # from `read_use`
@@ -113,7 +113,9 @@ class Calibrated(Equilibrium):
         lines = super().headline()
         lines[0] = f"Today's prices. {lines[0]}"
         if observed := self.is_observed.sum():
-            lines.append(f"The use of {observed:,} of {len(self.stations):,} stations is as seen")
+            lines.append(
+                f"The use of {observed:,} of {len(self.stations):,} stations is as observed"
+            )
         if energy := _energy_per_session(self.evidence.use):
             lines.append(f"Their kWh are exact, and count as visits of the mean {energy:.3g} kWh")
         basis = self.prices["basis"]

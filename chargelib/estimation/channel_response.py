@@ -1,4 +1,4 @@
-"""The response to price where all sites changed at once, with roaming as the control; and the
+"""The price response where all sites changed at once, with roaming as the control; and the
 audit's check on any fitted response."""
 
 import numpy as np
@@ -25,7 +25,7 @@ _DISAGREES = 2.58  # standard errors, which a sound model exceeds once in a hund
 def response_against_roaming(
     ledger: Ledger, market: Market, prices: Floats
 ) -> tuple[float, float] | None:
-    """Return the response to price and half its 95% interval, or None if the data do not show it.
+    """Return the price response and half its 95% interval, or None if the data do not show it.
 
     A logistic regression of the direct channels' share of sessions on the posted price gives the
     semi-elasticity of direct sales. The response is then chosen so that the model has the same.

@@ -33,8 +33,8 @@ def steadied(prices: Floats, names: list[str]) -> Floats:
 def without_outages(use: pd.DataFrame, hours: pd.Series, names: list[str]) -> pd.DataFrame:
     """The rows of use, with no `rate` where a station had none or next to none of its usual.
 
-    A dearer price may drive most drivers away, so next to none is judged at the same price, and
-    against the other stations in that period.
+    A higher-priced price may drive most drivers away, so next to none is judged at the same price,
+    and against the other stations in that period.
     """
     rate = use["rate"]
     some = rate.where(rate > 0)

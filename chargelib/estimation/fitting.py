@@ -39,7 +39,7 @@ _CHANGE_FOLDS = 30  # of clusters, for price changes; each is cheap
 _MOST_ROUNDS = 40
 _SETTLED = 2e-3  # the share by which the response and the rates may still move
 _FULL_STEPS = 3  # later ones are halved, since full steps can swing to and fro
-_USELESS = 3  # times the assumed response: an interval that reaches so far tells nothing
+_USELESS = 3  # times the assumed response: an interval that reaches so far is uninformative
 _LEAST_RESPONSE = 1 / 50  # of the assumed one; below it, use has not answered to prices
 
 
@@ -63,16 +63,16 @@ def fit(
     seed: int = 0,
     **assumptions: Any,
 ) -> Fit:
-    """Estimate demand, appeal and, where prices change, the response to price.
+    """Estimate demand, appeal and, where prices change, the price response.
 
     Args:
         stations: As for `build_market`. Those without observed use still compete.
         use: A table or file with a row per station and period: `name`; then the mean of
             `busy_ports`, or `sessions` or `kwh` with the `hours` covered; and optionally `period`
             and `price` in money per kWh. Or a ledger from `read_sessions`, which also sets the
-            kinds of driver, and lets the audit check the response to price.
+            kinds of driver, and lets the audit check the price response.
         people: A table or file of places with their `population`.
-        seed: It decides which stations are left out together for `.validation`.
+        seed: It decides which stations are held out together for `.validation`.
         **assumptions: Any of the names that `assumptions` lists; or `uniform_prices`, `day`,
             `flexible`, `when_full`, `kinds` and `currency`, as for `build_market`. With a day, use
             is its mean.
@@ -114,8 +114,9 @@ def fit(
         )
     elif problem.seeks_response and np.unique(problem.panel.prices[problem.is_priced]).size > 1:
         warn(
-            "prices across stations are no experiment, as better sites ask more; the response to "
-            "price is assumed, unless some stations change their price while others do not"
+            "prices across stations are no experiment, as better sites charge more; the "
+            "response to price is assumed, unless some stations change their price while others "
+            "do not"
         )
     index = pd.Index(problem.market.names, name="station")
     predictions = pd.DataFrame(left_out, index).mul(problem.weights, axis=0)[found.seen.weights > 0]
@@ -215,7 +216,7 @@ def _solve(problem: Problem) -> _Solution:
     step = None
     with progress_bar("fitting", None) as bar:
         for number in range(_MOST_ROUNDS):
-            # The drivers, at this response to price.
+            # The drivers, at this price response.
             changes: dict[str, Any] = problem.changes | (
                 {"price_response": response} if is_free else {}
             )

@@ -91,7 +91,7 @@ def with_energy(market: Market, energy: float) -> Market:
 def with_implied_costs(market: Market, prices: Floats) -> Market:
     """With the marginal costs at which these prices are a Nash–Bertrand equilibrium.
 
-    A station whose price tells nothing keeps its stated cost.
+    A station whose price is uninformative keeps its stated cost.
     """
     costs = np.mean(cost_bounds(market, prices), axis=0)
     return with_columns(market, unit_cost=np.where(np.isnan(costs), market.unit_costs, costs))
@@ -142,7 +142,7 @@ def with_response(today: Result, factor: float) -> Market:
 
 
 def with_known_costs(market: Market, prices: Floats, known: Mapping[str, float]) -> Market:
-    """Implied costs, at the response to price that makes the known ones right per kWh sold."""
+    """Implied costs, at the price response that makes the known ones right per kWh sold."""
     today = select(market, prices)
     who = listed(known, 4)
     true = np.array([known.get(owner, np.nan) for owner in market.owners])

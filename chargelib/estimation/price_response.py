@@ -1,4 +1,4 @@
-"""The response to price, or logit price coefficient, from prices that change at some stations.
+"""The price response, or logit price coefficient, from prices that change at some stations.
 
 It is a Poisson regression with a fixed effect for each station and each period. So neither a
 popular site's high price nor a season counts as evidence.

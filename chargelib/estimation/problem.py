@@ -57,7 +57,7 @@ class Problem(NamedTuple):
 
     @property
     def seeks_response(self) -> bool:
-        """Whether the response to price is left to the fit, and not given."""
+        """Whether the price response is left to the fit, and not given."""
         return not self.changes.keys() & {"price_response", "dispersion"}
 
 

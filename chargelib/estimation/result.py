@@ -37,9 +37,9 @@ class Fit(Displayed):
         lines = [
             f"Fitted to the use of {len(self.predictions):,} of {len(self.prices):,} stations"
             + (f", as of {self._latest}" if self._latest else ""),
-            f"At stations left out it explains {score['model']:.0%} of the deviance; "
+            f"At held-out stations it explains {score['model']:.0%} of the deviance; "
             f"ports × the mean use explains {score['naive']:.0%}",
-            "Use cannot tell how many charge elsewhere, nor how far drivers go: both are assumed",
+            "The inside share and the distance decay are not identified, and are assumed",
         ]
         if self.estimates.loc["price_response", "basis"] == "assumed":
             lines.append("The response to price is assumed too")

@@ -11,7 +11,7 @@ from chargelib.model import MarketError, shown
 
 def as_path(given: object) -> Path:
     if not isinstance(given, str | os.PathLike):
-        raise MarketError(f"{shown(given)} is no file's path; give one")
+        raise MarketError(f"{shown(given)} is not a file's path; give one")
     return Path(given).expanduser()
 
 

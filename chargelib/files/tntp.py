@@ -43,7 +43,7 @@ def _read(
 def _node(text: str, where: str) -> str:
     if not text.isdecimal():
         raise MarketError(
-            f"{where}: {shown(text)} is no node's number; is this the right TNTP file?"
+            f"{where}: {shown(text)} is not a node's number; is this the right TNTP file?"
         )
     return str(int(text))
 
@@ -89,7 +89,9 @@ def read_nodes(path: Path) -> list[dict[str, Any]]:
         try:
             x, y = (number_from_text(cell.replace(",", ".")) for cell in cells[1:3])
         except ValueError:
-            raise MarketError(f"{where}: {shown(line)} is no node; give number, X and Y") from None
+            raise MarketError(
+                f"{where}: {shown(line)} is not a node; give number, X and Y"
+            ) from None
         nodes.append({"name": _node(cells[0], where), "x": x, "y": y})
     if not nodes:
         raise MarketError(f"{path}: holds no nodes; give rows of number, X and Y")
@@ -109,7 +111,8 @@ def read_trips(path: Path) -> Table[Trip]:
             destination, colon, rate = (part.strip() for part in entry.partition(":"))
             if origin is None or not colon:
                 raise MarketError(
-                    f"{where}: {shown(entry.strip())} is no trip; give 'Origin 1', then '2 : 100;'"
+                    f"{where}: {shown(entry.strip())} is not a trip; give 'Origin 1', then '2 : "
+                    "100;'"
                 )
             if rate.strip("0.,") or not rate:
                 rows.append((origin, _node(destination, where), rate, where))

@@ -1,4 +1,4 @@
-"""Operators that learn their prices, held against the true equilibrium. See docs/learning.md."""
+"""Operators that learn their prices, compared with the true equilibrium. See docs/learning.md."""
 
 from chargelib.learning.parallel import environment
 from chargelib.learning.scores import score

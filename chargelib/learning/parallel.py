@@ -33,8 +33,9 @@ def environment(
 
     Args:
         market: The market: a path, a mapping or the result of `load_market`.
-        levels: A list of prices. An action is then the index of the one to ask at all own stations.
-            Without it, an action is an array of the operator's free prices, clipped to the range.
+        levels: A list of prices. An action is then the index of the price to charge at all own
+            stations. Without it, an action is an array of the operator's free prices, clipped to
+            the range.
         steps: After so many, the episode is truncated.
         noise: Whether the arrivals in a step are drawn by chance, from `reset`'s seed.
 

@@ -15,7 +15,7 @@ from chargelib.model import Floats, MarketError, listed
 from chargelib.model.outcome import share_forgone
 from chargelib.network.solver import joint_prices
 
-_SAMPLE = 200  # steps against which a best reply is sought
+_SAMPLE = 200  # steps against which a best response is sought
 _SCANNED = 101  # levels of price, before the climb
 
 

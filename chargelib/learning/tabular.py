@@ -141,8 +141,8 @@ def q_learning(
     Returns:
         A row per run: its `gain`, the collusion index of `score`; its `steps`, and whether it
         `converged`; the `cycle` of prices that it ends in; and the prices `after_cut`, once the
-        first operator has played its best reply for one step. The last two are arrays of steps by
-        operators.
+        first operator has played its best response for one step. The last two are arrays of steps
+        by operators.
     """
     stage = Stage(load_market(market))
     agents = list(stage.places)

@@ -1,4 +1,4 @@
-"""The Markov perfect equilibrium (Maskin and Tirole, 2001), by damped rounds of best replies."""
+"""The Markov perfect equilibrium (Maskin and Tirole, 2001), by damped rounds of best responses."""
 
 import math
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ from chargelib.model.outcome import PURE_REGRET
 from chargelib.runtime.progress import progress_bar
 from chargelib.runtime.threads import heavy_work
 
-# The rounds of best replies: by how much of the way each moves. They are checked between these.
+# The rounds of best responses: by how much of the way each moves. They are checked between these.
 _STRETCHES = ([0.7] * 15, [0.7] * 15, [0.3] * 25, [0.1] * 25)
 _STILL = 1e-8  # of the price range
 
@@ -31,7 +31,7 @@ def solve(
 
     Args:
         market: Up to four stations, with logit drivers or the paper's. Stays are exponential.
-        follow: Whether prices follow the state, or the operators whose prices do. The others
+        follow: Whether prices depend on the state, or the operators whose prices do. The others
             choose one price for each station.
         room: How many cars can wait at a station. At that limit nobody can choose it.
 
@@ -69,7 +69,7 @@ def _equilibrium(chain: Chain, players: list[Player]) -> tuple[Floats, float]:
     found: list[tuple[float, Floats, list[Reply]]] = []
     with progress_bar("rounds", None) as bar:
         for stretch in ([], *_STRETCHES):
-            if found and len(players) == 1:  # without a rival, the best reply is the optimum
+            if found and len(players) == 1:  # without a rival, the best response is the optimum
                 policy = found[-1][2][0].policy
             elif chain.drivers.dispersion:  # a search leaps to other peaks, and this climbs them
                 if found:  # only the full search finds a peak that needs a joint move
@@ -90,7 +90,7 @@ def _equilibrium(chain: Chain, players: list[Player]) -> tuple[Floats, float]:
 
 
 def _with_joint_moves(players: list[Player], policy: Floats, replies: list[Reply]) -> Floats:
-    """Give each owner of several prices its best reply."""
+    """Give each owner of several prices its best response."""
     for player, reply in zip(players, replies, strict=True):
         if len(player.stations_by_price) > 1:
             policy = np.where(player.is_own, reply.policy, policy)
@@ -179,7 +179,7 @@ def _checked_policy(chain: Chain, given: pd.DataFrame | ArrayLike) -> Floats:
             given = table
         prices = np.array(given, dtype=float)
     except (TypeError, ValueError, OverflowError):
-        raise MarketError(f"policy is no table of prices; {wanted}") from None
+        raise MarketError(f"policy is not a table of prices; {wanted}") from None
     if prices.shape != chain.cars.shape:
         raise MarketError(f"policy has the shape {prices.shape}; {wanted}")
 
@@ -197,7 +197,7 @@ def _checked_policy(chain: Chain, given: pd.DataFrame | ArrayLike) -> Floats:
     if is_wrong.any():
         state, station = np.argwhere(is_wrong)[0]
         raise MarketError(
-            f"policy: {market.names[station]} asks {prices[state, station]:g} in the state "
+            f"policy: {market.names[station]} charges {prices[state, station]:g} in the state "
             f"{tuple(chain.cars[state].tolist())}; give a price from {low[station]:g} to "
             f"{high[station]:g}, and one for all stations of a tariff"
         )

@@ -25,7 +25,7 @@ class LiveEquilibrium(Displayed):
     policy: pd.DataFrame  # by state and station; NaN at a station's limit, if its price follows
     time: pd.Series  # the share of it in each state
     regret: float
-    followers: tuple[str, ...]  # the operators whose prices follow the state
+    followers: tuple[str, ...]  # the operators whose prices depend on the state
     turned_away: float  # the share of drivers who would choose a station, were it not at its limit
     _means: Result
 
@@ -54,7 +54,7 @@ class LiveEquilibrium(Displayed):
             else "Approximate: not an equilibrium"
         )
         who = (
-            f"Prices follow the queues at {listed(self.followers)}"
+            f"Prices depend on the queues at {listed(self.followers)}"
             if self.followers
             else "Prices are flat"
         )
@@ -113,7 +113,7 @@ def result_of(chain: Chain, policy: Floats, regret: float, followers: list[str])
 
 
 def _turned_away(chain: Chain, policy: Floats, time: Floats) -> float:
-    """As if each station at its limit took cars, at the price that it asks with one fewer."""
+    """As if each station at its limit took cars, at the price that it charges with one fewer."""
     one_fewer = np.arange(chain.size)[:, None] - chain.strides * ~chain.is_open
     costs = (
         np.take_along_axis(policy, one_fewer, axis=0)

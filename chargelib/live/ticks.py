@@ -20,8 +20,9 @@ def environment(
     Args:
         market: As for `solve`.
         room: How many cars can wait at a station.
-        levels: A list of prices. An action is then the index of the one to ask at all own stations.
-            Without it, an action is an array of the operator's free prices, clipped to the range.
+        levels: A list of prices. An action is then the index of the price to charge at all own
+            stations. Without it, an action is an array of the operator's free prices, clipped to
+            the range.
         steps: After so many, the episode is truncated.
 
     Returns:

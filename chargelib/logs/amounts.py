@@ -261,7 +261,7 @@ def _itemised(
             and energy.is_net == total.is_net
         ):
             return amount, energy.values
-        origin.notes.append(f"{energy.header!r} is no part of {total.header!r}, and is not read")
+        origin.notes.append(f"{energy.header!r} is not part of {total.header!r}, and is not read")
         origin.roles.pop("energy_amount", None)
         origin.roles.pop("price", None)
     if not fees or fees.is_net != total.is_net:

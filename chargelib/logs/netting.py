@@ -28,7 +28,7 @@ def _says(words: pd.Series, pattern: re.Pattern[str]) -> pd.Series:
 
 
 def netted(log: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
-    """Return the log with refunds as negative rows, and by row the reason why it is no sale.
+    """Return the log with refunds as negative rows, and by row the reason why it is not a sale.
 
     The added column `sessions` is 1 for a session. A refund whose original is not found stays as a
     correction, which counts as −1 if it takes back energy, and otherwise as 0.

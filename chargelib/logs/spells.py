@@ -16,7 +16,7 @@ _OPENING = 0.25  # hours, within which a feed's first reading is complete
 _MISSED = 2.5  # steps without a row, after which a port has missed two snapshots
 _FEWEST_REPEATS = 3
 _SHORTEST_OUTAGE = 3.0  # hours
-_LONGEST_QUIET = 96.0  # hours; a longer silence is no quiet weekend
+_LONGEST_QUIET = 96.0  # hours; a longer silence is not a quiet weekend
 _IMPROBABLE = 15  # sessions that a silence should have had; by chance, none has odds of 3e-7
 _LONGEST_FAST = 3.0  # hours for which a fast port can be busy
 _LONGEST_SLOW = 48.0
@@ -232,7 +232,7 @@ def _per_hour(sessions: Floats, hours: Floats) -> Floats:
 def _without_outages(
     spells: pd.DataFrame, ports: pd.DataFrame, rules: Rules, guesses: list[Guess]
 ) -> pd.DataFrame:
-    """Takes out each silence of the feed, of an operator or of a site that is no quiet time."""
+    """Takes out each silence of the feed, of an operator or of a site that is not a quiet time."""
     span = spells["start"].min(), spells["end"].max()
     groupings = [pd.Series(_WHOLE_FEED, ports.index)]
     if rules.longest_silence is None:

@@ -32,7 +32,7 @@ def with_prices_held(market: Market, is_chosen: np.ndarray, prices: Floats) -> M
 
 
 def with_prices_freed(market: Market, operators: Collection[str] | None = None) -> Market:
-    """The held prices of these operators, or of all, are theirs to set again."""
+    """The fixed current prices of these operators, or of all, are theirs to set again."""
     freed = set(holders(market, operators))
     if not freed:
         return market

@@ -92,7 +92,7 @@ class Station(Place):
 
     @property
     def may_move(self) -> bool:
-        """Whether its operator could ask another price."""
+        """Whether its operator could charge another price."""
         return self.fixed_price is None or bool(self.price_held)
 
     @property

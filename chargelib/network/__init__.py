@@ -14,7 +14,7 @@ method_choice      which of those methods serves a market
 best_reply_rounds  what to try if an operator gains
 kinks              where equilibria are many
 solver             the way in, for `select` and `solve`
-at_given_prices    slopes, best replies and catchments at prices that are given
+at_given_prices    slopes, best responses and catchments at prices that are given
 inversion/         marginal costs from prices, and demand and appeal from use
 
 Its terms, all by station; docs/network-method.md derives the formulas:

@@ -34,7 +34,7 @@ def verified_replies(methods: Methods, start: Floats | None = None) -> Replies:
 
 
 class _Rounds:
-    """While some operator gains, all move towards their best replies, for a budget of rounds.
+    """While some operator gains, all move towards their best responses, for a budget of rounds.
 
     Only disutilities that are `checked` by the full search can be the answer. In a scanned market,
     a quick scan comes first, and disutilities at which it finds a clear gain stay merely
@@ -47,7 +47,7 @@ class _Rounds:
         self.screened = list[Replies]()
 
     def run(self, guesses: list[Floats]) -> Replies:
-        """Check the first guess. If an operator gains, follow best replies from the best guess."""
+        """Check the first guess. If an operator gains, follow best responses from the best one."""
         first = self.methods.replies(guesses[0])
         self.checked.append(first)
         if not self._is_over() and (rounds := self._affordable_rounds()):
@@ -89,8 +89,8 @@ class _Rounds:
         return self._examine(disutilities) if is_new else None
 
     def _follow_replies(self, now: Replies, rounds: int) -> None:
-        """Damped best replies, with a try at the first-order conditions now and then."""
-        damping = 1.0  # the share of the way to its best reply that each operator goes
+        """Damped best responses, with a try at the first-order conditions now and then."""
+        damping = 1.0  # the share of the way to its best response that each operator goes
         for number in progress_over("rounds of best replies", range(rounds)):
             if self._is_over():
                 return

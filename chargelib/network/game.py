@@ -145,7 +145,7 @@ class NetworkGame:
         return self.per_price * self.in_own_order(prices) - self.appeal
 
     def aligned(self, disutilities: Floats) -> Floats:
-        """Each station asks its leader's price. The last axis runs over the stations."""
+        """Each station charges its leader's price. The last axis runs over the stations."""
         if not self.has_tariffs:
             return disutilities
         return disutilities[..., self.leader] + (self.appeal[self.leader] - self.appeal)

@@ -50,7 +50,7 @@ def one_sided_responses(
 
 
 def equilibria_along(methods: Methods, disutilities: Floats, station: int) -> list[Floats]:
-    """Verified equilibria in which that station asks a little more or less, and rivals reply."""
+    """Verified equilibria in which that station charges a little more or less, and rivals reply."""
     game = methods.game
     margin = (disutilities - game.unit_cost)[station]
     is_own = game.owner == game.owner[station]

@@ -2,8 +2,8 @@
 
 A station's disutility and margin are those at its posted price. A segment's own disutility differs
 from that disutility by its *shift*, and the margin on its drivers from that margin by its *extra*.
-Both are straight lines in the posted price. A segment's dearer outside option counts as a lower
-disutility everywhere, so that all segments who have one share one outside cost.
+Both are straight lines in the posted price. A segment's higher-priced outside option counts as a
+lower disutility everywhere, so that all segments who have one share one outside cost.
 """
 
 from typing import NamedTuple

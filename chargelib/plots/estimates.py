@@ -1,4 +1,4 @@
-"""Estimates and their doubt: how well a fit predicts, and what a new price would gain."""
+"""Estimates and their uncertainty: how well a fit predicts, and what a new price would gain."""
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,7 @@ def predicted_use(fit: Fit, *, title: str = "", log: bool = False, ax: Axes | No
     x = shorten(table["predicted"])
     y = shorten(table["observed"])
     ax.scatter(x, y, size, BLUE, alpha=0.6, linewidths=0, label=label, rasterized=is_crowd)
-    ax.set(xlabel=f"predicted when left out, {fit.use_unit}", ylabel=f"observed, {fit.use_unit}")
+    ax.set(xlabel=f"predicted when held out, {fit.use_unit}", ylabel=f"observed, {fit.use_unit}")
     ax.set(xlim=ends, ylim=ends, aspect="equal", title=literal(title))
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12))
     return ax

@@ -87,8 +87,11 @@ def indifference_point(market: Market, max_gap: float, ax: Axes | None = None) -
     ax.plot(gaps, left + share * (right - left), color=INK, gid="indifference point")
     if not gaps.size:
         ax.text(0.5, 0.5, "no indifference point here", ha="center", transform=ax.transAxes)
-    # Beyond its zone there is no indifference point, so the axis ends soon after the zone does.
-    _frame(ax, game, min(max_gap, 1.25 * np.abs(gaps).max()) if gaps.size else max_gap, (1, 2))
+    _frame(ax, game, max_gap, (1, 2))
+    if gaps.size:  # beyond its zone there is no indifference point
+        ax.set_xlim(
+            *np.clip(gaps[[0, -1]] + np.ptp(gaps) * np.array([-0.2, 0.2]), -max_gap, max_gap)
+        )
     _level(ax, game.first.x, f"$x_1$ = {game.first.x:g}", right=False)
     _level(ax, game.second.x, f"$x_2$ = {game.second.x:g}", right=True)
     for limit, station in _capacity_limits(game, 1):

@@ -36,7 +36,7 @@ class Money(NamedTuple):
         if self.code not in _HUNDREDTHS:
             return self.price(abs(value))
         cents = round(100 * abs(value), 1)
-        return f"{cents:g}\xa0{_HUNDREDTHS[self.code][cents != 1]}"
+        return f"{cents:g}\xa0{_HUNDREDTHS[self.code][int(cents != 1)]}"
 
     def more_or_less(self, value: float) -> str:
         return f"{self.change(value)} {'more' if value > 0 else 'less'}"

@@ -132,5 +132,5 @@ def warn_of_other_costs(before: Result, after: Result) -> None:
         )
         warn(
             f"the two sides imply different costs for {listed(cases, 3)}, so the change in profit "
-            "is no real money; give both calibrations the same own_costs"
+            "is not real money; give both calibrations the same own_costs"
         )

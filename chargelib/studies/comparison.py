@@ -248,7 +248,7 @@ class Periods(Displayed):
 
     comparisons: dict[str, Comparison]
     hours: dict[str, float]
-    before: Result  # where the held prices come from
+    before: Result  # where the fixed current prices come from
 
     def _day(self, side: str, table: str = "served") -> pd.DataFrame:
         """By station, means over the hours; price and wait are means over the drivers."""
@@ -297,8 +297,8 @@ class Periods(Displayed):
         each = [f"{name}: {standing(one.after)}" for name, one in self.comparisons.items()]
         return [
             "Prices by period, averaged over the day",
-            f"Before: the prices of an average hour ({standing(self.before)}), held all day. They "
-            "are no equilibrium of that day; time_of_use starts from one",
+            f"Before: the prices of an average hour ({standing(self.before)}), fixed all day. They "
+            "are not an equilibrium of that day; time_of_use starts from one",
             *each,
         ]
 

@@ -151,7 +151,7 @@ def implied_costs(market: MarketLike, prices: PricesLike | None = None) -> pd.Da
     unique = np.isfinite(costs) & ~np.isin(owners, owners[is_loose])
     causes = "a bound binds, demand has a kink there or is fixed, or a tariff shows only their mean"
     _warn_of(market, is_free & ~unique, f"the prices do not pin down the costs of {{}}: {causes}")
-    doubt = "the price is hardly a best reply in this market; check it and the drivers' values"
+    doubt = "the price is hardly a best response in this market; check it and the drivers' values"
     is_negative = high < -1e-9 * np.abs(table[:, 0])
     _warn_of(market, is_negative, f"the implied cost of {{}} is negative: {doubt}")
     low[np.isin(owners, owners[at_bound])] = high[np.isin(owners, owners[at_bound])] = np.nan

@@ -105,7 +105,7 @@ def ranges(
         ask: A function that makes a what-if, such as `lambda base: what_if.tax(base, 0.05)`. It
             gets each run's calibrated result, or else its market.
         vary: The values to try, by assumption, or by a market's field as in `sweep`. By default,
-            a range around each uncertain value, and a fitted response to price over its interval.
+            a range around each uncertain value, and a fitted price response over its interval.
         draws: Instead of one value at a time, draw all together so often, between those of `vary`.
         seed: The same seed gives the same draws.
         executor: Any `concurrent.futures` executor, or a Dask client.
@@ -118,7 +118,9 @@ def ranges(
         `.choices` tells which candidates survive.
     """
     if not callable(ask):
-        raise MarketError("ask is no function; write such as lambda base: what_if.tax(base, 0.05)")
+        raise MarketError(
+            "ask is not a function; write such as lambda base: what_if.tax(base, 0.05)"
+        )
     uncertainty = uncertainty_of(source, changes, draws is not None)
     runs = uncertainty.runs(vary, draws, seed)
     if not (runs or vary):

@@ -48,7 +48,7 @@ def sweep(
         progress: Whether to show a progress bar.
 
     Returns:
-        A row per combination and station. A combination that is no valid market gets the kind
+        A row per combination and station. A combination that is not a valid market gets the kind
         "invalid" and its `error`.
 
     Example:

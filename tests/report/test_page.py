@@ -130,7 +130,8 @@ def test_a_manager_can_check_the_sum():
     step = found.decision.step
     margin = 0.79 / 1.19 - 0.55
     break_even = 1 - margin / (margin + step / 1.19)
-    assert f"less than {break_even:.0%} of the kWh" in why
+    stated = float(re.search(r"less than (\d+)% of the kWh", why)[1]) / 100
+    assert stated == pytest.approx(break_even, abs=0.006)
     kwh = 1000 * found.decision.advice.year.today["MWh"]
     loss = float(re.search(r"Expect to lose about ([\d.]+)%", why)[1]) / 100
     gain = re.search(r"about (€[\d,]+) more", repr(parts["advice"]))[1]

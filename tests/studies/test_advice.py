@@ -344,3 +344,20 @@ def test_a_map_zooms_to_the_stations_whatever_its_outline(example):
     layout = plots.interactive_map(example, outline=country).layout
     assert 9.7 < layout.xaxis.range[0] < layout.xaxis.range[1] < 10.3
     assert layout.title.text.startswith("Each station's price<br><sup>Today's prices")
+
+
+@pytest.mark.slow
+def test_advice_after_a_rivals_entry_is_the_best_response_to_it():
+    today = today_of(SMALL)
+    own = np.array(today.market.owners) == "O0"
+    site = today.market.stations[int(own.argmax())]
+    entrant = {"name": "New", "operator": "Entrant", "x": site.x + 0.2, "y": site.y, "ports": 8}
+    after = what_if.open_station(today, entrant).after
+    advice = what_if.best_price(after, "O0", 0.1, respond=False, vary={})
+    is_own = np.array(after.market.owners) == "O0"
+
+    def loss(change):
+        found = select(after.market, after.stations.price + change * is_own).stations[is_own]
+        return -(found.price - 0.1) @ found.arrival_rate
+
+    assert advice.change == pytest.approx(minimize_scalar(loss, bounds=(-0.2, 0.2)).x, abs=2e-3)

@@ -141,6 +141,7 @@ KEYS = {
         "outside_cost": [20, 35],
         "member_of": ["Depot", "Rival"],
         "discount": [0, 0.2],
+        "surcharge": [0, 0.1],
         "fee": [0, 3],
     },
     "kinds.cards": {"card_price": [0.5, 0.9], "wholesale": [0.3, 0.6]},

@@ -38,7 +38,7 @@ def number_column(
 ) -> pd.Series:
     """A column as numbers. In a `small` one, such as a latitude, no mark means thousands.
 
-    If `lenient`, a cell that is no number becomes NaN; an ambiguous one is still an error.
+    If `lenient`, a cell that is not a number becomes NaN; an ambiguous one is still an error.
     """
     cells = table[name]
     marks = {".", ","}

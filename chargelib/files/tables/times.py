@@ -136,7 +136,7 @@ def is_wild(moments: pd.Series) -> pd.Series:
     """Which come from a clock that was not set: they are very old, or are a few strays that lie
     over a year from all others."""
     is_old = moments.dt.year < _FIRST_YEAR
-    if is_old.mean() > 0.5:  # made-up data may start anywhere
+    if is_old.mean() > 0.5:  # synthetic data may start anywhere
         is_old[:] = False
     known = moments[~is_old].dropna().sort_values()
     stretch = (known.diff() > _FAR).cumsum()

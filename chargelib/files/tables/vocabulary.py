@@ -69,7 +69,9 @@ _FACTORS = {
     for role in roles.split()
 }
 ALWAYS_WITH_UNIT = ("grid_kw",)  # even in a market's own tables, since connections come in MW too
-_PER_MULTIPLE = re.compile(r"(?i)(/|\bper\b|\bpro\b)\s*(m|k)\b")  # as in €/m, which is no million
+_PER_MULTIPLE = re.compile(
+    r"(?i)(/|\bper\b|\bpro\b)\s*(m|k)\b"
+)  # as in €/m, which is not a million
 _OFTEN_THOUSANDS = ("investment", "population", "kwh", "sessions", "hours")
 _NUMBER_AND_UNIT = re.compile(r"([^\d.,+−-]{0,9})([+−-]?[\d.,'’\s]*\d)(\D{0,30})")
 _LIKE_A_COST = "cost|fee|charge|tax|levy|insur|mainten|kosten|gebuhr"
@@ -154,7 +156,9 @@ def numbers(table: pd.DataFrame, role: str, origin: Origin) -> pd.Series:
     factors = _FACTORS.get(role, {})
     header = origin.roles.get(role, role)
     if "%" in header and "%" not in factors:
-        raise MarketError(f"{origin.path}: {header!r} is in %, but {role} is no share; convert it")
+        raise MarketError(
+            f"{origin.path}: {header!r} is in %, but {role} is not a share; convert it"
+        )
     _refuse_per_multiple(header, role, origin)
     ending = re.findall(f"(?:{_unit_pattern(role)}){{0,5}}$", folded(header))[0]
     words = re.findall(_unit_pattern(role), ending) + re.findall("[%¢]", header)

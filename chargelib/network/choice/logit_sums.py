@@ -198,7 +198,7 @@ class LogitSums:
         return self._log_attractions_from(sums[..., :cases], sums[..., cases:], level)
 
     def _updated_sums(self, stacked: Floats, cases: int) -> Floats:
-        """`_sums`, but only of groups that changed since the last call: calm hours settle first."""
+        """`_sums`, only for groups that changed since the last call; quiet hours settle first."""
         last = self._last
         changed = np.arange(stacked.shape[1])
         if last and (last.stacked.shape, last.cases) == (stacked.shape, cases):

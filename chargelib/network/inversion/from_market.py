@@ -30,7 +30,7 @@ from chargelib.runtime.threads import heavy_work
 def cost_bounds(market: Market, prices: Floats) -> tuple[Floats, Floats]:
     """The lowest and the highest unit cost at which each price meets its first-order condition.
 
-    They differ only at a kink of demand, and are NaN where the price tells nothing.
+    They differ only at a kink of demand, and are NaN where the price is uninformative.
     """
     # A station has one cost all day, so its periods' conditions are summed, as for a flat price.
     all_day = {"time_of_use": False}

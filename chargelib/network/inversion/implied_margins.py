@@ -1,7 +1,7 @@
 """Inversion of Stage I: the margins at which given disutilities meet the first-order conditions.
 
 A price tells one number. So the stations of a tariff keep the differences between their stated
-costs, and all move together. A station with a fixed price, or without drivers, tells nothing: it
+costs, and all move together. A station with a fixed price, or without drivers, is uninformative: it
 counts with its stated cost, and its own margin is returned as NaN.
 """
 

@@ -31,7 +31,7 @@ def stationary_disutilities(game: NetworkGame, exact: Exact, start: Floats) -> t
             gradient = game.sum_by_tariff(gradient)
         furthest = (game.high - game.low) / 4  # where demand is flat, Newton's step has no end
         steps = gradient / np.maximum(curvature, np.abs(gradient) / (furthest + TINY) + TINY)
-        # A station without drivers has no gradient. It asks its operator's mean margin.
+        # A station without drivers has no gradient. It charges its operator's mean margin.
         usual = game.sum_by_operator(margins * rates) / (game.sum_by_operator(rates) + TINY)
         to_usual = (np.maximum(usual, 0)[game.owner] - margins) / 2
         steps = np.where(game.sum_by_tariff(rates) > 0, steps, to_usual)

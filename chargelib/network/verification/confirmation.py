@@ -20,7 +20,7 @@ from chargelib.network.verification.replies import Replies
 RatesAt = Callable[[Floats], Floats]
 
 MOST_IN_FULL = 64  # operators; each costs a solution of Stage II
-SAMPLED = 16  # of more, so many of the largest are confirmed, and as many drawn by lot
+SAMPLED = 16  # of more, so many of the largest are confirmed, and as many drawn at random
 # Of the dispersion. A slope is then off by about this share, and a gain by its square.
 _NUDGE = 1e-4
 _LONGER = 100  # times that, for a nudge both ways, whose error is only its square

@@ -18,7 +18,7 @@ _MOST_HALVINGS = 50  # of an interval of price, after which only rounding is lef
 _MOST_RESCANS = 4  # around a better point; one is usual
 _EVOLUTION_WORK = 6e8  # operations for one operator: about a second
 _COSTLY = 3e7  # stations × the work of one Stage II
-_BREEDING = {"tol": 1e-7, "mutation": (0.3, 0.9), "recombination": 0.9}  # keen to follow a ridge
+_BREEDING = {"tol": 1e-7, "mutation": (0.3, 0.9), "recombination": 0.9}  # quick to follow a ridge
 _AT_ONCE = {"vectorized": True, "updating": "deferred", "polish": False}  # a generation per call
 
 

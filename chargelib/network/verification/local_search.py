@@ -92,7 +92,7 @@ def starting_points(
 
 
 def _broad_moves(game: NetworkGame, disutilities: Floats) -> Iterator[Floats]:
-    """All prices cut to cost, all raised as far as anyone pays, and two lots in between."""
+    """All prices at cost, all as high as anyone pays, and two random points in between."""
     low, high = _useful_range(game, disutilities)
     yield low
     yield high

@@ -1,4 +1,4 @@
-"""The best replies that the searches have found so far."""
+"""The best responses that the searches have found so far."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""`best_price`: what an operator should charge, and how sure that is."""
+"""`best_price`: what an operator should charge, and how certain that is."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -38,7 +38,7 @@ class BestPrice(Displayed):
     today: Calibrated
     curve: pd.DataFrame  # by change: the `mean`, `low` and `high` gain, and the `chance` of one
     change: float  # with the best mean gain
-    tipping_response: float  # the response to price at which today's prices are best
+    tipping_response: float  # the price response at which today's prices are best
     worth_knowing: float  # the expected value of perfect information
     draws: pd.DataFrame  # by draw: its values, and its own best `change`
     comparison: Comparison  # today against that change, as assumed and at the operator's own cost
@@ -76,7 +76,7 @@ class BestPrice(Displayed):
 
     @property
     def in_words(self) -> list[str]:
-        """What to do, how sure that is, and when the advice would turn."""
+        """What to do, how certain that is, and when the advice would turn."""
         if self.objection:
             return [f"No advice for {self.operator}: {self.objection}."]
         move, gain = self._move_and_gain(self.step or self.change)
@@ -99,7 +99,9 @@ class BestPrice(Displayed):
         if self.change and self.change in self.curve.index[[0, -1]]:
             lines.append("That is the end of the prices tried, so the best may lie beyond it.")
         if len(self.draws):
-            lines.append(f"Being sure would be worth {roughly(self.worth_knowing, 2)} a year.")
+            lines.append(
+                f"Perfect information would be worth {roughly(self.worth_knowing, 2)} a year."
+            )
         return [*lines, self._tipping_line()]
 
     def _move_and_gain(self, change: float) -> tuple[str, str]:
@@ -135,7 +137,7 @@ class BestPrice(Displayed):
             return "No response to price was found at which today's prices are best."
         tipping = roughly(self.tipping_response, 2)
         line = (
-            f"The advice turns at a response to price of {tipping}. If 0.01 more "
+            f"The advice reverses at a response to price of {tipping}. If 0.01 more "
             f"per kWh loses over {tipping}% of drivers against other options, a "
             "cut pays; if it loses fewer, a rise does."
         )
@@ -174,7 +176,7 @@ def as_calibrated(today: object) -> Calibrated:
     )
     evidence = evidence_of(freed, np.array(today.price_table), use, None, None)[0]
     evidence = evidence._replace(own_costs=costs, history=origin.evidence.history)
-    # A fit's interval for the response to price still holds.
+    # A fit's interval for the price response still holds.
     source = replace(origin.source, market=freed) if isinstance(origin.source, Fit) else freed
     return calibrated(source, evidence)
 

@@ -26,7 +26,7 @@ class Verdict(NamedTuple):
 
 
 def is_measured(today: Calibrated) -> bool:
-    """Tell whether the response to price was estimated from price changes, and not assumed."""
+    """Tell whether the price response was estimated from price changes, and not assumed."""
     source = today.source
     return isinstance(source, Fit) and source.estimates.loc["price_response", "basis"] == "fitted"
 

@@ -32,7 +32,7 @@ class Situation(NamedTuple):
 
     @property
     def is_measured(self) -> bool:
-        """Whether the response to price comes from the operator's own data."""
+        """Whether the price response comes from the operator's own data."""
         return is_measured(self.today)
 
     @property
@@ -56,7 +56,7 @@ class Situation(NamedTuple):
 
 
 def situation_of(inputs: Inputs) -> Situation:
-    """Fit the response to price if the history allows it, and calibrate today's market."""
+    """Fit the price response if the history allows it, and calibrate today's market."""
     ledger = inputs.ledger
     audit = _audit(inputs)
     fitted = None if inputs.doubts else _fitted(inputs, audit)

@@ -1,4 +1,4 @@
-"""`price_trial`: an experiment that tells an operator its drivers' response to price."""
+"""`price_trial`: an experiment that tells an operator its drivers' price response."""
 
 import math
 from dataclasses import dataclass
@@ -97,11 +97,12 @@ def price_trial(
     cost = _WEEK * weeks * float((today.operators - during.operators).loc[operator, "profit"])
     basis = "At its own costs" if operator in today.own_operators else "If today's prices are best"
     lines = [
-        f"{is_tried.sum():,} of the {is_own.sum():,} stations of {operator} ask {abs(change):g} "
+        f"{is_tried.sum():,} of the {is_own.sum():,} stations of {operator} charge {abs(change):g} "
         f"{'more' if change > 0 else 'less'} per kWh for {counted(weeks, 'week')}. Count "
         "every station's sessions in each of those weeks, and in as many before them.",
-        f"That should tell the response to price within ±{roughly(2 * precision, 2)}, 19 times in "
-        f"20. {basis}, it {'loses' if cost >= 0 else 'gains'} about {roughly(abs(cost), 2)}.",
+        f"That should identify the response to price within ±{roughly(2 * precision, 2)}, 19 "
+        f"times in 20. {basis}, it {'loses' if cost >= 0 else 'gains'} about "
+        f"{roughly(abs(cost), 2)}.",
     ]
     excess = relative_error / _TELLING
     if excess > 1:

@@ -1,4 +1,4 @@
-"""What each candidate would add at held prices, for all of them in one pass over the drivers.
+"""What each candidate would add at current prices, in one pass over the drivers.
 
 All candidates join the market as stations whose cost is infinite, so that nobody goes there. The
 scan of `LogitSums.single_moves` then gives each one's drivers, and the margins that they take from

@@ -230,7 +230,7 @@ class Search:
         return [n for n in free if options[n].investment <= money and (count or options[n].closes)]
 
     def _screened(self, choice: Choice) -> Floats:
-        """By option, the present value of its gain at held prices; NaN where that is unknown."""
+        """By option, the present value of its gain at current prices; NaN if unknown."""
         if choice not in self._screenings:
             markets = self.markets
             gains = markets.screened(choice | self.others, self.builder)

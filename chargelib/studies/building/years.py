@@ -65,8 +65,12 @@ def years_of(
     if growth and years > 1:
         count = min(3 + int(abs(math.log1p(growth)) * (years - 1)), passed.size)
         typical = _gauss_rule(passed, weights * ramp, count)
-        # Gauss's rule integrates the polynomial through its nodes, so both give the same value.
-        from_typical = scipy.interpolate.BarycentricInterpolator(typical, np.eye(count))(passed)
+        if typical[0] > 1e-3:  # the payback depends on the first year, so it is not extrapolated
+            typical = np.append(0, typical)
+        # Gauss's rule integrates the polynomial through these years, so both give the same value.
+        from_typical = scipy.interpolate.BarycentricInterpolator(typical, np.eye(typical.size))(
+            passed
+        )
     from_typical = ramp[:, None] * from_typical
     shares = weights @ from_typical
     return Years(annuity, (1 + growth) ** typical, shares, lengths, annuity * weights, from_typical)

@@ -23,7 +23,7 @@ def _best_of(loss: Callable[[float], float], low: float, high: float) -> float:
 
 
 def _owner_prices(game: Game) -> Floats:
-    """Every driver must charge, so the dearer station sits at the cap and only the gap is free."""
+    """Every driver must charge, so the higher price is the cap, and only the gap is free."""
 
     def prices(gap: float) -> Floats:
         return game.price_max + np.minimum([gap, -gap], 0)

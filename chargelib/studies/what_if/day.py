@@ -80,7 +80,7 @@ def periods(base: Base, periods: Mapping[str, Mapping[str, float]]) -> Periods:
         raise MarketError(f"periods is {shown(periods)}; give such as {{'peak': {{'demand': 2}}}}")
     base, market = loaded(base)
     if market.day:
-        raise MarketError("the market has a day already; ask what_if.time_of_use instead")
+        raise MarketError("the market has a day already; use what_if.time_of_use instead")
     markets = {}
     given = {name: checked(_Period, keys, f"period {name}") for name, keys in periods.items()}
     for name, period in given.items():

@@ -1,4 +1,4 @@
-"""For questions that free held prices: what one flat change would have brought anyway."""
+"""For questions that free fixed current prices: what one flat change would have brought anyway."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, fields

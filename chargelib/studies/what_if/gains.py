@@ -1,5 +1,6 @@
 """What one operator gains by adding the same change to all its prices, in one market."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ _FURTHEST = 30  # times the assumed response, or that part of it, beyond which n
 _NUDGE = 1 / 500  # of the range of changes: a small change, whose effect is far above the noise
 _BALANCED = 0.01  # in logs: a loss and a gain this close count as equal
 # How far the peak may be from the nearest solved change, as a share of the range of changes.
-ROUGH_SPACING = 1 / 12  # locates the optimal change to about 0.5 cents
+ROUGH_SPACING = 1 / 12  # locates the optimal change to about a cent
 FINE_SPACING = 1 / 400
 
 
@@ -33,6 +34,24 @@ def changes_to_try(market: Market, own: Floats, cost: float) -> Floats:
     digits = -math.floor(math.log10((high - low) / 400))  # for 400 to 4,000 steps
     first, last = (math.trunc(round(end * 10**digits, 6)) for end in (low, high))
     return np.arange(first, last + 1) / 10**digits
+
+
+def _at_the_peak(known: list[float], peak: float, spacing: float) -> list[float]:
+    """Return the next change to solve, or none once the peak is near a solved one."""
+    gaps = peak - np.array(known)
+    gap = gaps[np.abs(gaps).argmin()]
+    if abs(gap) <= spacing and len(known) > 3:
+        return []
+    # A new point too near a solved one would magnify the solver's error.
+    change = peak if abs(gap) > spacing else peak - gap + spacing * (-1 if gap < 0 else 1)
+    return [change if known[0] < change < known[-1] else max(known[0], known[-1], key=abs) / 4]
+
+
+def _around_the_peak(known: list[float], peak: float, spacing: float) -> list[float]:
+    """Halve the intervals on both sides of the solved change that is nearest to the peak."""
+    nearest = int(np.abs(peak - np.array(known)).argmin())
+    around = itertools.pairwise(known[max(nearest - 1, 0) : nearest + 2])
+    return [(a + b) / 2 for a, b in around if b - a > spacing]
 
 
 class Question(NamedTuple):
@@ -77,16 +96,10 @@ class Question(NamedTuple):
             log_drivers, margin = scipy.interpolate.CubicSpline(known, points)(changes).T
             profit = HOURS_A_YEAR * np.exp(log_drivers) * margin
 
-            peak = changes[profit.argmax()]
-            gaps = peak - np.array(known)
-            gap = gaps[np.abs(gaps).argmin()]
-            least = spacing * np.ptp(changes)
-            if abs(gap) <= least and len(known) > 3:
+            choose = _at_the_peak if spacing == ROUGH_SPACING else _around_the_peak
+            wanted = choose(known, changes[profit.argmax()], spacing * np.ptp(changes))
+            if not wanted:
                 break
-            # A new point too near a solved one would magnify the solver's error.
-            wanted = [peak if abs(gap) > least else peak - gap + least * (-1 if gap < 0 else 1)]
-            if not changes[0] < wanted[0] < changes[-1]:
-                wanted = [max(changes[0], changes[-1], key=abs) / 4]
         # Rivals who are not at their best prices today would move even if nothing changed.
         today = profit[changes == 0] if self.is_equilibrium else seller.today().a_year
         return np.array([profit - today, np.expm1(log_drivers - log_drivers[changes == 0])])
@@ -97,7 +110,7 @@ class Question(NamedTuple):
         return seller.sales(change).a_year - seller.today().a_year
 
     def tipping_factor(self, today: Calibrated) -> float:
-        """The factor on the response to price at which a small change gains nothing; or NaN.
+        """The factor on the price response at which a small change gains nothing; or NaN.
 
         A small rise gains on the drivers who stay, and loses the margin of those who leave. The
         ratio of the two grows about in step with the response, so the secant method works in logs.

@@ -138,7 +138,7 @@ def rivals_build(
         markets = Markets(before, options, future, bar.update)
 
         def revised(choice: Choice, operator: str) -> tuple[Choice, float]:
-            """All plans after this operator's best reply, and the most that it could gain."""
+            """All plans after this operator's best response, and the most that it could gain."""
             others = choice.difference(own[operator])
             search = Search(markets, operator, own[operator], others, limits)
             now = choice - others

@@ -54,7 +54,7 @@ def _if_slack(before: Result, capped: Market, cap: float) -> Equilibrium | None:
 
 
 def set_price(base: Base, prices: PricesLike, respond: bool = True) -> Comparison:
-    """Some stations or operators ask these prices. A station that is named alone leaves its tariff.
+    """Set the prices of some stations or operators. A station named alone leaves its tariff.
 
     Args:
         base: The market as it is, or its equilibrium, which saves solving it again.

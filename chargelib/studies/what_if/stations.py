@@ -79,8 +79,8 @@ def add_ports(base: Base, ports: Mapping[str, int]) -> Comparison:
 def merger(base: Base, operators: Iterable[str]) -> Comparison:
     """The operators set their prices together. Costs stay as they are.
 
-    The members of either get their discount at the stations of both. A partner's held prices are
-    freed, and `.flat_gain` then says what one flat change would have brought it alone.
+    The members of either get their discount at the stations of both. A partner's fixed current
+    prices are freed, and `.flat_gain` then says what one flat change would have brought it alone.
 
     Args:
         base: The market as it is, or its equilibrium, which saves solving it again.

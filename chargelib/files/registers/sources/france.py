@@ -43,7 +43,7 @@ def _drop_renamed_ports(reading: Reading) -> None:
     same = pd.Series(pd.factorize(ids)[0], ids.index).where(is_known)
     older = is_older(reading, same, day_first=True)
     total = reading.numbers("total").where(~older).groupby(same).transform("max")
-    # Some publishers write 1 on every row, which tells nothing.
+    # Some publishers write 1 on every row, which is uninformative.
     is_whole = ((~older).groupby(same).transform("sum") == total) & (total > 1)
     reading.drop(older & is_whole, "the station's latest rows fill its nbre_pdc")
 

@@ -1,4 +1,4 @@
-"""OCPI's tariffs, 2.1.1 to 2.3: which one a driver without a contract pays, and what it asks."""
+"""OCPI's tariffs, 2.1.1 to 2.3: which one a driver without a contract pays, and its price."""
 
 import re
 from collections import defaultdict
