@@ -13,7 +13,7 @@ from babel.numbers import list_currencies
 from chargelib.files.tables.dates import sample_of
 from chargelib.files.tables.header import Origin, folded
 from chargelib.files.tables.money import PRICE, UNIT, has_vat, in_money, lacks_vat
-from chargelib.files.tables.numbers import number_column
+from chargelib.files.tables.numbers import number_column, with_leading_minus
 from chargelib.files.tables.roles import each, text_of
 from chargelib.files.tables.vocabulary import without_thousands_points
 from chargelib.model import MarketError, listed
@@ -39,7 +39,7 @@ PATTERNS = {
     "taxes": "totalcosttaxes",  # of OCPI 2.3: a list, whose amounts add to `before_taxes`
 }
 _SIGNS = {"€": "EUR", "£": "GBP", "¥": "JPY", "円": "JPY", "zł": "PLN", "kč": "CZK", "ft": "HUF"}
-_AFFIXES = re.compile(r"([-−(]?)([^\d.,+−()-]{0,5})([-−]?[\d.,'’\s]*\d)([^\d()]{0,12})(\)?)")
+_AFFIXES = re.compile(r"([-−]?)([^\d.,+−()-]{0,5})([-−]?[\d.,'’\s]*\d)([^\d()]{0,12})")
 _LIKE_MONEY = re.compile(f"{_INCOME}|{_COST}|fee|gebuhr")
 _SAME = 0.005  # the relative difference within which two amounts count as equal
 _VAT_FACTORS = (1.04, 1.28)  # the range of 1 + VAT
@@ -158,10 +158,11 @@ def _numbers(
 
 def _number_and_sign(cell: object) -> tuple[object, str]:
     """Split `-€1.50`, `1,50 zł` or an accountant's `(1.50)` into a number and a currency sign."""
+    cell = with_leading_minus(cell)
     found = _AFFIXES.fullmatch(cell) if isinstance(cell, str) else None
     if not found:
         return cell, ""
-    minus, before, number, after, _ = found.groups()
+    minus, before, number, after = found.groups()
     sign = (before + after).lower().removesuffix("/kwh").strip(" .\xa0")
     return ("-" if minus else "") + number.strip(), _SIGNS.get(sign, sign.upper())
 

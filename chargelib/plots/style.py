@@ -115,7 +115,7 @@ def _save_series(figure: Figure, path: Path) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["series", "x", "y"])
         for line in (line for ax in figure.axes for line in ax.lines if line.get_gid()):
-            points = np.round(line.get_xydata(), 8) + 0.0
+            points = np.asarray(line.get_xydata()).round(8) + 0.0
             writer.writerows(
                 [line.get_gid(), *point] for point in points if np.isfinite(point).all()
             )

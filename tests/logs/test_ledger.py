@@ -69,6 +69,10 @@ EXPORTS = {
     "two downloads": pd.concat([PRICED, PRICED[3:]]),
     "a second stop": pd.concat([NUMBERED, NUMBERED[:1].assign(End="2026-05-04 10:50:02")]),
     "a refund, billed again": pd.concat([PRICED, REFUND, PRICED[:1]]),
+    "a refund in brackets": pd.concat(
+        [PRICED, REFUND.assign(kWh="(22)", Amount="(€13.20)"), PRICED[:1]]
+    ),
+    "a trailing minus": pd.concat([PRICED, REFUND.assign(kWh="22-", Amount="13.20-"), PRICED[:1]]),
     "a later refund": pd.concat(
         [
             PRICED,

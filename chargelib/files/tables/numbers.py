@@ -14,10 +14,18 @@ from chargelib.model.checking.numbers import AMBIGUOUS, decimal_marks, number_fr
 _BLANK = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\n-]")
 _NOT_WITH_COMMA = re.compile(r"[^0-9,\n-]")
+_ACCOUNTING_NEGATIVE = re.compile(r"\((\D{0,4}\d[^()]*)\)|(\D{0,4}\d[^-]*)-")
 _ANY_AMBIGUOUS = re.compile(rf"\n{AMBIGUOUS.pattern}(?=\n)")
 
 
+def with_leading_minus(cell: object) -> object:
+    """Accounting software writes −12.50 as (12.50) or as 12.50-."""
+    negative = _ACCOUNTING_NEGATIVE.fullmatch(cell) if isinstance(cell, str) else None
+    return f"-{(negative[1] or negative[2]).strip()}" if negative else cell
+
+
 def _cell_number(cell: object, marks: set[str]) -> float:
+    cell = with_leading_minus(cell)
     if isinstance(cell, bool) or not isinstance(cell, str | int | float):
         raise ValueError("give a number")
     if isinstance(cell, str) and cell.lower() in _BLANK:
