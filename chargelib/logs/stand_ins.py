@@ -15,6 +15,7 @@ from chargelib.model import Floats, Ints
 _FEWEST_FOR_HOURS = 8  # sessions, as the geometric mean of two levels whose hours are compared
 _SAME = 0.004  # the relative difference within which two prices are equal
 _SHARES_DRIFT = 0.3  # in logs: how far a channel's share may move by chance or with its price
+_UNMATCHED = 1.5  # the cost at which one channel is taken to end and another to begin
 _OVERLAP = 0.15  # of the rarer level's sessions: below it, two levels are paid at different hours
 
 
@@ -50,7 +51,8 @@ def matched(known: Profile, prices: Floats, lowest: Floats, shares: Floats, unus
     """Return the known channel that each of these continues; new ones count up from `unused`.
 
     A tariff change usually adds one amount to some channels and leaves the others. So each
-    possible amount is tried, and the cheapest assignment is kept.
+    possible amount is tried, and the cheapest assignment is kept. Channels that differ greatly in
+    both price and share stay unmatched, as when one hides behind another that has the same price.
     """
     scale = max(prices.max(), known.prices.max()) or 1
     gaps = (prices[:, None] - known.prices) / scale
@@ -63,10 +65,12 @@ def matched(known: Profile, prices: Floats, lowest: Floats, shares: Floats, unus
     for shift in np.unique(gaps.round(3)):
         in_price = np.where(np.abs(gaps - shift) < _SAME, 0.05, 0.8 + 2 * np.abs(gaps))
         costs = weights * (in_share + np.where(np.abs(gaps) < _SAME, 0, in_price))
+        costs = np.minimum(costs, weights * _UNMATCHED)
         rows, columns = scipy.optimize.linear_sum_assignment(costs)
         total = costs[rows, columns].sum() + 2 * abs(shift)
         if total < best[0]:
-            best = (total, rows, columns)
+            is_match = (costs < weights * _UNMATCHED)[rows, columns]
+            best = (total, rows[is_match], columns[is_match])
     channels = np.full(prices.size, -1)
     channels[best[1]] = known.channels[best[2]]
     is_new = channels < 0
