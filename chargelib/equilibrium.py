@@ -3,6 +3,7 @@
 `network` is imported where it is needed, so that the paper's market is solved without it.
 """
 
+import functools
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -33,8 +34,12 @@ def _stations(market: Market, flows: Flows) -> pd.DataFrame:
         warn(f"drivers' choices did not settle ({gaps}); raise the dispersion", ApproximateWarning)
     if not market.drivers.wait_weight and market.drivers.when_full == "wait":
         _warn_of_overload(market, flows)
-    index = pd.Index(market.names, name="station")
-    return pd.DataFrame(flows.table, index=index, columns=_COLUMNS.copy())
+    return pd.DataFrame(flows.table, _station_index(*market.names).view(), _COLUMNS.view())
+
+
+@functools.lru_cache(maxsize=1)  # building it takes a tenth of the time of the paper's solve
+def _station_index(*names: str) -> pd.Index:
+    return pd.Index(list(names), name="station")
 
 
 def _warn_of_overload(market: Market, flows: Flows) -> None:
@@ -42,9 +47,9 @@ def _warn_of_overload(market: Market, flows: Flows) -> None:
     is_overloaded = np.isinf(flows.table[:, COLUMNS.index("wait")])
     if is_overloaded.any():
         warn(
-            f"station {listed(np.array(market.names)[is_overloaded].tolist())} is overloaded: its "
-            "queue grows without bound, and its profit counts drivers whom it cannot serve; give "
-            "wait_weight above 0, or more capacity"
+            f"the capacity of {listed(np.array(market.names)[is_overloaded].tolist())} is "
+            "overloaded: the queue grows without bound, and the profit counts drivers who cannot "
+            "be served; give wait_weight above 0, or more capacity"
         )
 
 

@@ -51,9 +51,11 @@ def sales_of(market: Market, flows: Flows) -> Sales:
     posted, rates = (table[..., columns.index(key)] for key in ("price", "arrival_rate"))
     if flows.per_driver is not None:
         posted = flows.per_driver[:, 0]
-    kinds = market.driver_kinds
-    paid = prices_paid(kinds, market.owners, market.in_each_period(posted))
-    received = prices_received(kinds, paid, market.prices.with_vat)
+    paid = market.in_each_period(posted)[None]
+    received = paid / market.prices.with_vat
+    if market.kinds:
+        paid = prices_paid(market.kinds, market.owners, paid[0])
+        received = prices_received(market.kinds, paid, market.prices.with_vat)
     if flows.by_segment:
         return Sales(flows.by_segment.rates, paid, received)
     return Sales((market.in_each_period(rates) * market.hour_shares)[None], paid, received)
@@ -69,15 +71,17 @@ def accounts_of(market: Market, flows: Flows) -> Accounts:
     rates, _, received = sales_of(market, flows)
     energy = market.drivers.energy * rates
     fees = np.zeros(len(market.stations))
-    for kind, paid in zip(market.kinds, fees_paid(market), strict=True) if market.kinds else ():
+    for number, kind in enumerate(market.driver_kinds):
         if kind.member_of:
+            paid = fees_paid(market)[number]
             fees[market.owners.index(kind.member_of)] += paid / market.prices.with_vat
+    fixed_costs = np.array([station.fixed_cost for station in market.stations])
     hours = market.hour_shares
     return Accounts(
         revenue=(energy * received).sum(axis=0),
-        fees=np.outer(fees, hours),
+        fees=fees[:, None] * hours,
         energy_cost=(energy * market.costs_by_period).sum(axis=0),
-        fixed_cost=np.outer([station.fixed_cost for station in market.stations], hours),
+        fixed_cost=fixed_costs[:, None] * hours,
     )
 
 

@@ -141,7 +141,9 @@ class Market(Section):
     @property
     def hour_shares(self) -> Floats:
         """Each period's share of the day."""
-        hours = np.array([period.hours for period in self.periods])
+        if not self.day:
+            return np.ones(1)
+        hours = np.array([period.hours for period in self.day])
         return np.asarray(hours / hours.sum())
 
     @property

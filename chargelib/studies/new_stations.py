@@ -93,7 +93,9 @@ def new_station(market: Market, new: Candidate) -> Station:
     usual = _usual_values(market, keys.get("operator", new.owner), new)
     after = changed(market, {"stations": [*market.stations, _with_size(usual, new) | keys]})
     site = _Site(after)
-    like_site = {key: site.blend(usual[key], column) for key, column in _values(after).items()}
+    like_site = dict(usual)
+    if site.rows.size:
+        like_site = {key: site.blend(usual[key], column) for key, column in _values(after).items()}
     if new.power_kw and market.appeal_rule and market.appeal_rule.stays_follow_power:
         like_site |= {key: usual[key] for key in ("service_rate", "stay_spread")}
     keys = _with_size(like_site, new) | {"appeal": _usual_appeal(market, after, new, site)} | keys

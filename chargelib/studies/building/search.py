@@ -194,7 +194,7 @@ class Search:
         """From `start`, until no move gains. Each move must gain, so this ends."""
         best = max(self._filled(start), key=self.value)
         while True:
-            for moves in (self._single_moves, self._one_for_several, self._several_for_one):
+            for moves in self._neighbourhoods(best):
                 least = self.value(best) + self.markets.noise
                 gaining = (move for move in moves(best) if self.value(move) > least)
                 # In a hurry the first gain is taken, as finding the largest costs more.
@@ -212,6 +212,13 @@ class Search:
                 values.append(self.value(rest) + self._estimated(rest)[untried].max())
         gain = max(values, default=-math.inf) - self.value(choice)
         return gain if gain > self.markets.noise else 0.0
+
+    def _neighbourhoods(self, choice: Choice) -> list[Callable[[Choice], Iterator[Choice]]]:
+        """Return the kinds of move to try. At the limit on the count, and without a budget, every
+        exchange is one for one, so the compound moves only try further candidates for a swap."""
+        if self._hurries and self.limits.budget == math.inf and not self._left_over(choice)[0]:
+            return [self._single_moves]
+        return [self._single_moves, self._one_for_several, self._several_for_one]
 
     def _spent(self, choice: Choice) -> float:
         return float(self.markets.investments[list(choice)].sum())
