@@ -214,8 +214,7 @@ stages:
       chargelib/plots/__init__.pyi, chargelib/plots/style.py, chargelib/plots/beyond.py,
       chargelib/plots/dashboard.py, chargelib/plots/line.py, chargelib/plots/pricing.py,
       chargelib/plots/tables.py, chargelib/studies/__init__.py, chargelib/studies/__init__.pyi,
-      chargelib/studies/duopoly, chargelib/studies/checkpoint.py,
-      chargelib/studies/simulation.py,
+      chargelib/studies/duopoly, chargelib/studies/checkpoint.py, chargelib/studies/simulation.py,
       chargelib/studies/sweeps.py, chargelib/studies/workers.py, chargelib/network,
       chargelib/traffic
     ]
@@ -235,8 +234,7 @@ stages:
       chargelib/plots/__init__.pyi, chargelib/plots/style.py, chargelib/plots/beyond.py,
       chargelib/plots/dashboard.py, chargelib/plots/line.py, chargelib/plots/pricing.py,
       chargelib/plots/tables.py, chargelib/studies/__init__.py, chargelib/studies/__init__.pyi,
-      chargelib/studies/duopoly, chargelib/studies/checkpoint.py,
-      chargelib/studies/simulation.py,
+      chargelib/studies/duopoly, chargelib/studies/checkpoint.py, chargelib/studies/simulation.py,
       chargelib/studies/sweeps.py, chargelib/studies/workers.py
     ]
     params: [existence]
@@ -286,15 +284,15 @@ stages:
       chargelib/files/market_tables.py, chargelib/files/markets.py, chargelib/files/outlines.py,
       chargelib/files/roads.py, chargelib/logs, chargelib/auditing, chargelib/files/tables,
       chargelib/files/tntp.py, chargelib/files/use.py, chargelib/files/registers/__init__.py,
-      chargelib/files/registers/cells.py,
-      chargelib/files/registers/sites.py, chargelib/files/use_by_columns.py,
+      chargelib/files/registers/cells.py, chargelib/files/registers/sites.py,
+      chargelib/files/use_by_columns.py, chargelib/files/energy_prices.py,
       chargelib/files/own_costs.py, chargelib/files/station_table.py,
-      chargelib/files/registers/layout.py,
-      chargelib/files/registers/positions.py, chargelib/files/registers/prices.py,
-      chargelib/files/registers/reading.py, chargelib/files/registers/words.py,
-      chargelib/estimation, chargelib/network, chargelib/observed.py, chargelib/plots,
-      chargelib/studies, chargelib/traffic, chargelib/what_if.py, chargelib/paper/__init__.py,
-      chargelib/paper/__init__.pyi, chargelib/paper/settings.py
+      chargelib/files/registers/layout.py, chargelib/files/registers/positions.py,
+      chargelib/files/registers/prices.py, chargelib/files/registers/reading.py,
+      chargelib/files/registers/words.py, chargelib/estimation, chargelib/network,
+      chargelib/observed.py, chargelib/plots, chargelib/studies, chargelib/traffic,
+      chargelib/what_if.py, chargelib/paper/__init__.py, chargelib/paper/__init__.pyi,
+      chargelib/paper/settings.py
     ]
     params: [many_stations]
     outs:
@@ -330,13 +328,13 @@ stages:
       chargelib/files/tables, chargelib/files/tntp.py, chargelib/files/use.py,
       chargelib/files/registers/__init__.py, chargelib/files/registers/cells.py,
       chargelib/files/registers/sites.py, chargelib/files/use_by_columns.py,
-      chargelib/files/own_costs.py, chargelib/files/station_table.py,
-      chargelib/files/registers/layout.py, chargelib/files/registers/positions.py,
-      chargelib/files/registers/prices.py, chargelib/files/registers/reading.py,
-      chargelib/files/registers/words.py, chargelib/estimation, chargelib/network,
-      chargelib/observed.py, chargelib/plots, chargelib/studies, chargelib/traffic,
-      chargelib/what_if.py, chargelib/paper/__init__.py, chargelib/paper/__init__.pyi,
-      chargelib/paper/settings.py
+      chargelib/files/energy_prices.py, chargelib/files/own_costs.py,
+      chargelib/files/station_table.py, chargelib/files/registers/layout.py,
+      chargelib/files/registers/positions.py, chargelib/files/registers/prices.py,
+      chargelib/files/registers/reading.py, chargelib/files/registers/words.py,
+      chargelib/estimation, chargelib/network, chargelib/observed.py, chargelib/plots,
+      chargelib/studies, chargelib/traffic, chargelib/what_if.py, chargelib/paper/__init__.py,
+      chargelib/paper/__init__.pyi, chargelib/paper/settings.py
     ]
     outs:
       - notebooks/12_town.ipynb: *in_git
@@ -350,9 +348,10 @@ stages:
       "${your_market.stations_file}", ../markets, ../pipeline, ../requirements.txt,
       ../chargelib/__init__.py, ../chargelib/__init__.pyi, ../chargelib/duopoly,
       ../chargelib/equilibrium.py, ../chargelib/model, ../chargelib/results.py,
-      ../chargelib/runtime, ../chargelib/files, ../chargelib/logs, ../chargelib/auditing, ../chargelib/estimation, ../chargelib/network,
-      ../chargelib/observed.py, ../chargelib/plots, ../chargelib/studies, ../chargelib/traffic,
-      ../chargelib/what_if.py, ../chargelib/paper/__init__.py, ../chargelib/paper/__init__.pyi,
+      ../chargelib/runtime, ../chargelib/files, ../chargelib/logs, ../chargelib/auditing,
+      ../chargelib/estimation, ../chargelib/network, ../chargelib/observed.py, ../chargelib/plots,
+      ../chargelib/studies, ../chargelib/traffic, ../chargelib/what_if.py,
+      ../chargelib/paper/__init__.py, ../chargelib/paper/__init__.pyi,
       ../chargelib/paper/settings.py
     ]
     params: [../params.yaml: [your_market]]
@@ -392,9 +391,9 @@ stages:
     deps: [
       markets/town, markets/example, pipeline, requirements.txt, chargelib/__init__.py,
       chargelib/__init__.pyi, chargelib/duopoly, chargelib/equilibrium.py, chargelib/model,
-      chargelib/results.py, chargelib/runtime, chargelib/files, chargelib/logs, chargelib/auditing, chargelib/estimation,
-      chargelib/network, chargelib/observed.py, chargelib/plots, chargelib/studies,
-      chargelib/traffic, chargelib/what_if.py, chargelib/paper/__init__.py,
+      chargelib/results.py, chargelib/runtime, chargelib/files, chargelib/logs, chargelib/auditing,
+      chargelib/estimation, chargelib/network, chargelib/observed.py, chargelib/plots,
+      chargelib/studies, chargelib/traffic, chargelib/what_if.py, chargelib/paper/__init__.py,
       chargelib/paper/__init__.pyi, chargelib/paper/settings.py
     ]
     outs:
@@ -418,12 +417,11 @@ stages:
     cmd: python -m pipeline.run your_price
     deps: &operators_files [
       markets/example, pipeline, requirements.txt, chargelib/__init__.py, chargelib/__init__.pyi,
-      chargelib/report,
-      chargelib/duopoly, chargelib/equilibrium.py, chargelib/model, chargelib/results.py,
-      chargelib/runtime, chargelib/files, chargelib/logs, chargelib/auditing, chargelib/estimation, chargelib/network,
-      chargelib/observed.py, chargelib/plots, chargelib/studies, chargelib/traffic,
-      chargelib/what_if.py, chargelib/paper/__init__.py, chargelib/paper/__init__.pyi,
-      chargelib/paper/settings.py
+      chargelib/report, chargelib/duopoly, chargelib/equilibrium.py, chargelib/model,
+      chargelib/results.py, chargelib/runtime, chargelib/files, chargelib/logs, chargelib/auditing,
+      chargelib/estimation, chargelib/network, chargelib/observed.py, chargelib/plots,
+      chargelib/studies, chargelib/traffic, chargelib/what_if.py, chargelib/paper/__init__.py,
+      chargelib/paper/__init__.pyi, chargelib/paper/settings.py
     ]
     outs:
       - notebooks/19_your_price.ipynb: *in_git
@@ -441,15 +439,15 @@ stages:
       chargelib/files/market_tables.py, chargelib/files/markets.py, chargelib/files/outlines.py,
       chargelib/files/roads.py, chargelib/logs, chargelib/auditing, chargelib/files/tables,
       chargelib/files/tntp.py, chargelib/files/use.py, chargelib/files/registers/__init__.py,
-      chargelib/files/registers/cells.py,
-      chargelib/files/registers/sites.py, chargelib/files/use_by_columns.py,
+      chargelib/files/registers/cells.py, chargelib/files/registers/sites.py,
+      chargelib/files/use_by_columns.py, chargelib/files/energy_prices.py,
       chargelib/files/own_costs.py, chargelib/files/station_table.py,
-      chargelib/files/registers/layout.py,
-      chargelib/files/registers/positions.py, chargelib/files/registers/prices.py,
-      chargelib/files/registers/reading.py, chargelib/files/registers/words.py,
-      chargelib/estimation, chargelib/network, chargelib/observed.py, chargelib/plots,
-      chargelib/studies, chargelib/traffic, chargelib/what_if.py, chargelib/paper/__init__.py,
-      chargelib/paper/__init__.pyi, chargelib/paper/settings.py, chargelib/learning, chargelib/live
+      chargelib/files/registers/layout.py, chargelib/files/registers/positions.py,
+      chargelib/files/registers/prices.py, chargelib/files/registers/reading.py,
+      chargelib/files/registers/words.py, chargelib/estimation, chargelib/network,
+      chargelib/observed.py, chargelib/plots, chargelib/studies, chargelib/traffic,
+      chargelib/what_if.py, chargelib/paper/__init__.py, chargelib/paper/__init__.pyi,
+      chargelib/paper/settings.py, chargelib/learning, chargelib/live
     ]
     outs:
       - notebooks/20_learning_to_price.ipynb: *in_git
