@@ -142,7 +142,7 @@ def test_the_score_of_any_table():
     for table, cause in [
         (drawn[1:], "the shape"),
         (drawn + 1, "from 0 to 1.5"),
-        (drawn * np.nan, "asks nan"),
+        (drawn * np.nan, "charges nan"),
     ]:
         with pytest.raises(MarketError, match=cause):
             live.score(market, table, room=2)

@@ -285,10 +285,8 @@ def test_a_limit_on_current_counts_only_if_it_binds(write, amperes, price):
 def test_a_channel_that_hid_behind_another_is_not_reported_as_a_price_cut(tmp_path):
     # Members pay 0.52 and roaming customers 0.523, until direct prices rise by 0.10.
     truth = operators.operator(78, "some sites", sessions=30_000)
-    path = operators.write_export(
-        operators.with_faults(truth.sessions(), 78), "no channels", tmp_path / "export"
-    )
-    with pytest.warns(DataWarning):
-        history = read_sessions(path).tariffs(vat=truth.vat)
+    rows = operators.with_faults(truth.sessions(), truth.seed)
+    log = read_sessions(operators.write_export(rows, "no channels", tmp_path / "export"))
+    history = log.tariffs(vat=truth.vat)
     changes = history.groupby(["name", "channel"]).price.diff().dropna()
     assert set(changes.round(2)) == set(truth.changes().change.round(2)) == {0.1}

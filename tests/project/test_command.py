@@ -106,10 +106,10 @@ def test_solve_prints_and_saves(tmp_path, capsys):
 
 def test_solve_does_not_save_over_a_table_that_the_market_reads(tmp_path):
     town = shutil.copytree(ROOT / "markets/town", tmp_path / "town")
-    before = (town / "stations.csv").read_bytes()
+    before = (town / "homes.csv").read_bytes()
     with pytest.raises(SystemExit, match="replace"):
-        command.main(["solve", f"{town}/market.yaml", "--save", f"{town}/stations.csv"])
-    assert (town / "stations.csv").read_bytes() == before
+        command.main(["solve", f"{town}/market.yaml", "--save", f"{town}/homes.csv"])
+    assert (town / "homes.csv").read_bytes() == before
 
 
 def test_the_example_replaces_no_file_of_the_user(tmp_path):
