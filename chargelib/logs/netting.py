@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from chargelib.files.tables.header import folded
-from chargelib.files.tables.roles import each
 from chargelib.files.tables.times import is_wild
 
 LEAST_KWH = 0.1  # below it, a session is a failed attempt
@@ -24,7 +23,7 @@ _REFUND = re.compile("true|refund|credit(note)?|reversal|storno|gutschrift|ersta
 
 
 def _says(words: pd.Series, pattern: re.Pattern[str]) -> pd.Series:
-    return each(words, lambda word: pattern.fullmatch(folded(word))).astype(bool)
+    return words.isin([word for word in words.unique() if pattern.fullmatch(folded(word))])
 
 
 def netted(log: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
@@ -48,7 +47,8 @@ def netted(log: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
 
     set_aside(~log["chosen"], NOT_CHOSEN)
     set_aside(_repeated(log[reason.to_numpy() == ""], is_refund), REPEATED)
-    set_aside(_cancelled(log[reason.to_numpy() == ""], is_refund, is_marked), REFUNDED)
+    if is_refund.any():
+        set_aside(_cancelled(log[reason.to_numpy() == ""], is_refund, is_marked), REFUNDED)
     is_empty = log["kwh"].between(0, LEAST_KWH, "left")
     is_no_visit = _says(log["state"], _NEVER_BILLED) | ((log["kwh"] == 0) & (log["amount"] > 0))
     set_aside(is_no_visit & ~is_refund, NOT_A_VISIT)

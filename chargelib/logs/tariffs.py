@@ -64,8 +64,12 @@ def tariffs_of(sales: pd.DataFrame, is_itemised: bool) -> Tariffs:
     rows = []
     blurred = []
     reference = None
+    unused = 1  # the next number for a stand-in
     # The largest site goes first, since other sites' stand-ins are matched with its own.
-    sites = sorted(sales.groupby("site").indices.items(), key=lambda site: -site[1].size)
+    site = pd.Categorical(sales["site"])
+    sites = sorted(
+        sales.groupby(site, observed=True).indices.items(), key=lambda pair: -pair[1].size
+    )
     for name, every in sites:
         own = every[level[every] != NO_LEVEL]
         if own.size < 0.3 * np.isfinite(paid[every]).sum() or not own.size:
@@ -86,8 +90,9 @@ def tariffs_of(sales: pd.DataFrame, is_itemised: bool) -> Tariffs:
             owners = [channel[own[first]]] * len(counts)
         else:
             owners, reference = _stand_ins(
-                counts, np.split(own_level, cuts[1:-1]), prices, reference, unused=channel.max() + 1
+                counts, np.split(own_level, cuts[1:-1]), prices, reference, unused
             )
+            unused = max(unused, int(np.max(owners)) + 1)
             _assign(channel, every, own[cuts[1:-1]], owners, prices, paid)
         for number in np.unique(np.concatenate(owners)):
             spans = [
@@ -115,10 +120,9 @@ def tariffs_of(sales: pd.DataFrame, is_itemised: bool) -> Tariffs:
         + _DAY
         * _common_days(history["earliest"].to_numpy(float), history["latest"].to_numpy(float)),
     )
-    medians = pd.Series(paid).groupby([sales["site"].to_numpy(), named.to_numpy()]).median()
-    medians = (
-        medians.dropna().map(_rounded).rename_axis(["name", "channel"]).reset_index(name="price")
-    )
+    keys = {"name": site, "channel": pd.Categorical.from_codes(channel, labels)}
+    medians = pd.DataFrame(keys | {"price": paid}).groupby(list(keys), observed=True)["price"]
+    medians = medians.median().dropna().map(_rounded).reset_index().astype(dict.fromkeys(keys, str))
     history = pd.concat([history, medians.assign(date=first_day)])[
         ["name", "channel", "date", "price"]
     ]
@@ -224,8 +228,11 @@ def _cuts(level: Ints, hours: Floats) -> list[int]:
     while stretches:
         start, end = stretches.pop()
         size = end - start
-        _, first, counts = np.unique(level[start:end], return_index=True, return_counts=True)
-        last = size - 1 - np.unique(level[start:end][::-1], return_index=True)[1]
+        counts = np.bincount(level[start:end])
+        first = np.full(counts.size, size - 1)
+        last = np.zeros(counts.size, dtype=int)
+        np.minimum.at(first, level[start:end], np.arange(size))
+        np.maximum.at(last, level[start:end], np.arange(size))
         counts = counts * (counts >= max(_FEWEST, _RARE / 2 * size))
         before = np.arange(1, size)  # the number of sessions before each possible cut
         only_before = np.bincount(last, counts, size).cumsum()[:-1]

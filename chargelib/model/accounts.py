@@ -51,14 +51,15 @@ def sales_of(market: Market, flows: Flows) -> Sales:
     posted, rates = (table[..., columns.index(key)] for key in ("price", "arrival_rate"))
     if flows.per_driver is not None:
         posted = flows.per_driver[:, 0]
-    paid = market.in_each_period(posted)[None]
+    shape = (1, len(market.stations), len(market.periods))
+    paid = posted.reshape(shape)
     received = paid / market.prices.with_vat
     if market.kinds:
         paid = prices_paid(market.kinds, market.owners, paid[0])
         received = prices_received(market.kinds, paid, market.prices.with_vat)
     if flows.by_segment:
         return Sales(flows.by_segment.rates, paid, received)
-    return Sales((market.in_each_period(rates) * market.hour_shares)[None], paid, received)
+    return Sales(rates.reshape(shape) * market.hour_shares, paid, received)
 
 
 def fees_paid(market: Market) -> Floats:

@@ -49,8 +49,8 @@ def time_text(cell: object) -> str:
 
 def sample_of(cells: pd.Series) -> pd.Series:
     """Return filled cells from all parts of a column; of a short column, all of them."""
-    filled = cells[cells.to_numpy() != ""]
-    return filled.iloc[:: len(filled) // _SAMPLE + 1]
+    filled = np.flatnonzero(cells.to_numpy() != "")
+    return cells.iloc[filled[:: filled.size // _SAMPLE + 1]]
 
 
 def time_texts(cells: pd.Series) -> pd.Series:

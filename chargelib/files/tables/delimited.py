@@ -32,21 +32,31 @@ def delimited_cells(text: str, origin: Origin, wanted: set[str], most: int) -> C
     is_one_line_each = len(rows) == body.count("\n") + (not body.endswith("\n"))
     rows.index = lines_above + 1 + (np.arange(len(rows)) if is_one_line_each else _offsets(rows))
     rows = rows.iloc[1:]
+    _refuse_long_rows(rows.iloc[:, width:], width, origin)
+    rows = rows.iloc[:, :width].copy(deep=False)
 
     has_guards = "'" in body and re.search(f"'{LIKE_A_FORMULA.pattern}", body) is not None
     for position, cells in rows.items():
         cells = each(cells, without_guard) if has_guards else cells
         stripped = np.fromiter(map(str.strip, cells.to_numpy()), object, len(cells))
         rows[position] = pd.Series(stripped, rows.index, object, copy=False)
-    is_filled = rows.to_numpy().astype(bool)
-    if (is_too_long := is_filled[:, width:].any(axis=1)).any():
+    is_filled = rows[0].to_numpy() != ""
+    is_filled[~is_filled] = (rows[~is_filled].to_numpy() != "").any(axis=1)
+    return Cells(header, rows[is_filled])
+
+
+def _refuse_long_rows(spare: pd.DataFrame, width: int, origin: Origin) -> None:
+    """Raise an error if a row has content in the `spare` columns, to the right of the header."""
+    is_filled = np.transpose(
+        [cells.isin([c for c in cells.unique() if c.strip()]) for _, cells in spare.items()]
+    )
+    if (is_too_long := is_filled.any(axis=1)).any():
         row = is_too_long.argmax()
-        count = np.flatnonzero(is_filled[row])[-1] + 1
+        count = width + np.flatnonzero(is_filled[row])[-1] + 1
         raise MarketError(
-            f"{origin.path}, line {rows.index[row]}: {count} cells under {width} column names; "
+            f"{origin.path}, line {spare.index[row]}: {count} cells under {width} column names; "
             "put quotes around cells that hold the separator, such as decimal commas"
         )
-    return Cells(header, rows[is_filled.any(axis=1)])
 
 
 def _find_header(text: str, origin: Origin, wanted: set[str]) -> tuple[int, int, list[str]]:
@@ -92,7 +102,7 @@ def _parsed(body: str, origin: Origin, width: int, lines_above: int) -> pd.DataF
             header=None,
             usecols=range(columns),
             nrows=count,
-            dtype=object,
+            dtype={n: object if n < width else "category" for n in range(columns)},
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,

@@ -4,7 +4,6 @@ import contextlib
 import math
 import re
 
-import numpy as np
 import pandas as pd
 
 from chargelib.files.tables.roles import each
@@ -49,20 +48,19 @@ def number_column(
     If `lenient`, a cell that is not a number becomes NaN; an ambiguous one is still an error.
     """
     cells = table[name]
+    distinct = cells.drop_duplicates()
     marks = {".", ","}
-    text = "\n".join(["", *map(str, cells.tolist()), ""])
+    text = "\n".join(["", *map(str, distinct.tolist()), ""])
     if not small and _ANY_AMBIGUOUS.search(text):
         marks = decimal_marks(cells.head(10_000)) or decimal_marks(cells)
         marks = marks or decimal_marks(table.to_numpy().ravel())
-    if marks != {","} and not _NOT_PLAIN.search(text):
-        with contextlib.suppress(ValueError):
-            return pd.Series(np.where(cells == "", np.nan, cells).astype(float), cells.index)
-    if "," in marks and not _NOT_WITH_COMMA.search(text):
+    has_points = marks != {","} and not _NOT_PLAIN.search(text)
+    if has_points or ("," in marks and not _NOT_WITH_COMMA.search(text)):
         with contextlib.suppress(ValueError):
             plain = [float(cell or "nan") for cell in text.replace(",", ".").split("\n")[1:-1]]
-            return pd.Series(plain, cells.index)
+            return cells.map(pd.Series(plain, distinct))
     values = {}
-    for line, cell in cells.drop_duplicates().items():
+    for line, cell in distinct.items():
         try:
             values[cell] = _cell_number(cell, marks)
         except ValueError as error:

@@ -64,7 +64,8 @@ def read_times(
             in_utc |= "utc" in origin.roles[role].lower()
             if dates.sample_of(table[role]).map(text_of).str.fullmatch(_SINCE_1970).any():
                 in_utc |= each(table[role], text_of).str.fullmatch(_SINCE_1970).astype(bool)
-        times.append(Times(written, offset, in_utc, dates.is_clock(texts)))
+        is_undated = pd.Series(texts.to_numpy() != with_date.to_numpy(), table.index)
+        times.append(Times(written, offset, in_utc, is_undated))
     return times
 
 
