@@ -72,7 +72,7 @@ def run() -> Findings:
         f"{found.error.max():.3%} (0.1%)",
         found.error.max() <= 0.001,
     )
-    real, detected, invented = found[["real", "found", "invented"]].sum()
+    real, detected, invented = found[["real", "found", "invented"]].sum().astype(int)
     yield (
         f"{detected / real:.1%} of {real:,} price changes are found within two days and half a "
         f"cent (95%), and {invented} others are reported (0)",

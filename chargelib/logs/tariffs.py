@@ -65,12 +65,10 @@ def tariffs_of(sales: pd.DataFrame, is_itemised: bool) -> Tariffs:
     blurred = []
     reference = None
     unused = 1  # the next number for a stand-in
-    # The largest site goes first, since other sites' stand-ins are matched with its own.
     site = pd.Categorical(sales["site"])
-    sites = sorted(
-        sales.groupby(site, observed=True).indices.items(), key=lambda pair: -pair[1].size
-    )
-    for name, every in sites:
+    rows_by_site = sales.groupby(site, observed=True).indices
+    # The largest site goes first, since other sites' stand-ins are matched with its own.
+    for name, every in sorted(rows_by_site.items(), key=lambda pair: -pair[1].size):
         own = every[level[every] != NO_LEVEL]
         if own.size < 0.3 * np.isfinite(paid[every]).sum() or not own.size:
             blurred += [name] * bool(np.isfinite(paid[every]).sum() >= _SHORT / 3)

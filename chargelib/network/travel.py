@@ -166,17 +166,20 @@ class Travel:
             for rows in self.blocks():
                 yield rows, self.costs(rows).min(axis=0)
             return
-        for rows in _tiled(self._starts.tobytes(), self._starts.shape[1]):
-            low = self._starts[rows].min(axis=0)
-            high = self._starts[rows].max(axis=0)
-            beyond = self._stations - np.clip(self._stations, low, high)
-            yield rows, self._weight * self._length(np.linalg.norm(beyond, axis=1))
+        stations = self._stations.T.copy()  # a row for each axis, which NumPy sums much faster
+        for rows, low, high in _tiled(self._starts.tobytes(), self._starts.shape[1]):
+            beyond = stations - np.minimum(np.maximum(stations, low), high)
+            yield rows, self._weight * self._length(np.sqrt(np.square(beyond).sum(axis=0)))
 
 
 @functools.lru_cache(maxsize=1)  # a study solves many markets with the same points
-def _tiled(coordinates: bytes, dimensions: int) -> list[Ints]:
+def _tiled(coordinates: bytes, dimensions: int) -> list[tuple[Ints, Floats, Floats]]:
+    """Return each tile's rows, and the corners of its bounding box as columns."""
     places = np.frombuffer(coordinates).reshape(-1, dimensions)
-    return list(_neighbourhoods(places, np.arange(len(places))))
+    return [
+        (rows, places[rows].min(axis=0)[:, None], places[rows].max(axis=0)[:, None])
+        for rows in _neighbourhoods(places, np.arange(len(places)))
+    ]
 
 
 def _neighbourhoods(places: Floats, rows: Ints) -> Iterator[Ints]:

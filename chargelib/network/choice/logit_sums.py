@@ -173,9 +173,12 @@ class LogitSums:
     def by_point(self, costs: Floats, values: Floats) -> Floats:
         """Σ share × value at each point, over the whole day, for each column of sites' `values`."""
         sums = np.zeros((sum(tile.rows.size for tile in self.tiles), values.shape[1]))
+        weights = self._timing.by_group(self.weights_at(costs))
         for group, size in enumerate(self._timing.sizes / self._timing.sizes.sum()):
-            for tile, shares in self.shares(costs, group):
-                sums[tile.rows] += size * (shares.T @ values[tile.stations])
+            columns = weights[:, [group]] * np.column_stack([np.ones(len(values)), values])
+            for tile in self.tiles:
+                totals = tile.closeness.T @ columns[tile.stations]
+                sums[tile.rows] += size * totals[:, 1:] / (totals[:, 0] + tile.outside)[:, None]
         return sums
 
     @np.errstate(all="ignore")  # an overflow ends the iteration, and is handled there

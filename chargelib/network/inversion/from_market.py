@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-import scipy
 
 from chargelib.model import Floats, Market, MarketError
 from chargelib.model.kinds import row_shares
@@ -115,5 +114,12 @@ def log_odds_of_coming(market: Market, prices: Floats) -> tuple[Floats, Floats]:
                 least + disutilities <= worst + precision.get().reach * game.dispersion
             )
             savings = game.outside - travel.costs(rows, near) - disutilities[near]
-            found[segment, rows] = scipy.special.logsumexp(savings / game.dispersion, axis=1)
+            found[segment, rows] = _log_sum_exp(savings / game.dispersion)
     return rates, found
+
+
+@np.errstate(divide="ignore")
+def _log_sum_exp(rows: Floats) -> Floats:
+    """SciPy's `logsumexp` along the rows, which takes several times as long on small arrays."""
+    largest = np.maximum(rows.max(axis=1), np.finfo(float).min)
+    return np.asarray(largest + np.log(np.exp(rows - largest[:, None]).sum(axis=1)))
