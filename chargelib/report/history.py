@@ -81,6 +81,11 @@ def past_changes(situation: Situation) -> list[Block]:
     if known:
         description = "Weekly sales after the latest measurable change, against its control"
         blocks.append(Picture(lambda: event_study(audit, known[-1]), description))
+        if audit.findings[known[-1]].comparison.control == "channels":
+            blocks.append(
+                "The chart's effect differs from that in the text, because it covers only the "
+                "channels whose price changed, and includes drivers who switched channel."
+            )
         blocks.append(
             "These figures compare the sales that you really had. The advice looks ahead from "
             "today's prices and covers all your sites, so its figures differ."
@@ -120,6 +125,7 @@ def follow_up_verdict(decision: Decision) -> str:
         return ""
     if decision.follow_up.has_paid:
         return "Your last change paid, so keep it."
-    if decision.action == "step":
+    finding = decision.follow_up.finding
+    if finding and decision.action == "step" and decision.step * finding.change.change < 0:
         return "Your last change did not pay, so go back: the step advised here does that."
     return "Your last change did not pay, so go back to the old prices where you changed them."

@@ -1,5 +1,7 @@
 """The operator's sites as a table, each beside its town and its nearest rivals."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import scipy
@@ -59,4 +61,9 @@ def own_sites(situation: Situation, decision: Decision) -> pd.DataFrame:
         spots = EARTH_RADIUS_KM * on_sphere(known[["latitude", "longitude"]].to_numpy())
         kms, found = scipy.spatial.KDTree(spots).query(places[is_own])
         table["town"] = np.where(kms < _NEAR_KM, known["name"].to_numpy()[found], "")
-    return table.sort_index(key=lambda names: names.map(folded))
+    return table.sort_index(key=lambda names: names.map(_sort_key))
+
+
+def _sort_key(name: str) -> str:
+    """Pad the numbers in a name, so that Site 9 comes before Site 10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(12), folded(name))

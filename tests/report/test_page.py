@@ -15,6 +15,7 @@ from chargelib import what_if
 from chargelib.command import main
 from chargelib.report import Request, prepare
 from chargelib.report.money import Money, how_often
+from chargelib.report.sites import _sort_key
 from chargelib.studies.advice.decision import decide, forecast_of
 from chargelib.studies.advice.forecast import read_forecast
 from chargelib.studies.advice.inputs import read_inputs
@@ -244,3 +245,8 @@ def test_money_in_words():
     assert Money("SEK").more_or_less(1) == "SEK\xa01.00 more"
     assert Money("EUR").gain(-88_700) == "−€89,000"
     assert [how_often(p) for p in (0, 0.31)] == ["less than 1 time in 10", "about 3 times in 10"]
+
+
+def test_sites_are_sorted_as_a_reader_counts():
+    names = ["abbey", "Écluse", "Site 2", "site 10", "Site 105", "Site 1007"]
+    assert list(map(_sort_key, names)) == sorted(set(map(_sort_key, names)))
