@@ -21,6 +21,7 @@ from chargelib import (
     what_if,
 )
 from chargelib.model.changes import changed
+from chargelib.studies.advice.trial import _even_split
 from chargelib.studies.what_if.gains import Question
 from tests.samples import (
     KINDS,
@@ -258,6 +259,16 @@ def test_the_groups_are_alike_and_keep_neighbours_together(region):
     assert apart[np.ix_(is_tried, ~is_tried)].min() > 2 > apart[apart > 0].min()
     lost = -what_if.set_price(truth, table.price, respond=False).operator_gain
     assert trial.cost == pytest.approx(8 * 168 * lost)
+
+
+def test_rounding_error_does_not_swap_the_groups():
+    # With few clusters, a split and its mirror image are both among the draws.
+    rng = np.random.default_rng(0)
+    use = rng.uniform(1, 5, 7)
+    splits = {
+        tuple(_even_split(np.arange(7), use * rng.normal(1, 1e-12, 7), seed=0)) for _ in range(50)
+    }
+    assert len(splits) == 1
 
 
 def test_the_precision_is_that_of_a_regression_on_simulated_weeks(region):

@@ -21,6 +21,7 @@ _WEEK = 168  # hours
 _TELLING = 0.25  # of the response: with a larger error, the interval is no gain on the usual doubt
 _USUAL_NOISE = 0.1
 _SPLITS = 500  # that are drawn at random, of which the most even is kept
+_TIED = 1e-6  # in shares of the use, which is how exactly a calibration matches it
 _NEXT_DOOR_KM = 0.25  # stations this close are never set apart
 
 
@@ -187,7 +188,8 @@ def _even_split(clusters: Ints, use: Floats, seed: int) -> np.ndarray:
         )
     splits = (random_numbers(seed).random((_SPLITS, clusters.max() + 1)) < 0.5)[:, clusters]
     unevenness = np.abs(splits @ use / use.sum() - 0.5) + np.abs(splits.mean(axis=1) - 0.5)
-    return np.asarray(splits[unevenness.argmin()])
+    # A split and its mirror image are equally even, so the draw decides and not rounding error.
+    return np.asarray(splits[unevenness <= unevenness.min() + _TIED][0])
 
 
 def _log(today: pd.Series, during: pd.Series, weeks: int) -> pd.DataFrame:
