@@ -31,9 +31,11 @@ def one_operator(job: tuple[str, int]) -> pd.DataFrame:
     found = audit_of(truth.ledger(), truth.cost)
     changes = found.changes
     gains = changes.date.map(truth.true_gain)
+    revenue = truth.annual(truth.prices, slice(None))[0]
     return changes.assign(
         covers=gains.between(changes.low, changes.high),
-        width=(changes.high - changes.low) / truth.annual(truth.prices, slice(None))[0],
+        width=(changes.high - changes.low) / revenue,
+        unidentified=[2 * one.effect.gain.unidentified / revenue for one in found.findings],
         warns=[bool(finding.trend) for finding in found.findings],
     )
 
@@ -111,7 +113,8 @@ def run() -> Findings:
         yield (
             f"{design}, against {control}: {found.covers.mean():.0%} of {len(found)} intervals "
             f"cover the true gain (85%); their mean width is {found.width.mean():.1%} of revenue "
-            f"({WIDEST[control]:.0%}); {found.warns.mean():.0%} fail a placebo",
+            f"({WIDEST[control]:.0%}), or {found.unidentified.mean():.1%} without sampling error; "
+            f"{found.warns.mean():.0%} fail a placebo",
             found.covers.mean() >= 0.85 and found.width.mean() <= WIDEST[control],
         )
 
