@@ -11,11 +11,10 @@ endif
 .PHONY: all first-half second-half bytecode paper paper-first-half paper-second-half docs check ready test test-oldest lint lab bench berlin report pins
 
 # A fresh clone's dvc.lock is up to date, so without --force nothing would run.
-REPRO := "$(BIN)/dvc" --wait-for-lock repro --force
-SELECTION := model selection selection_full_full selection_high_high selection_middle_middle \
-	selection_high_low report
-PRICING := pricing pricing_baseline pricing_low_cap pricing_far_station \
-	dssa dssa_baseline dssa_low_cap dssa_far_station
+# DVC parses dvc.lock again for each target, so patterns are quicker than lists of stages.
+REPRO := "$(BIN)/dvc" --wait-for-lock repro --force --glob
+SELECTION := model 'selection*' report
+PRICING := 'pricing*' 'dssa*'
 FIRST_HALF := $(SELECTION) $(PRICING) existence wait_formula welfare explorer learning audit
 
 # DVC runs one stage at a time, so two of it share the stages between two cores.
@@ -26,7 +25,7 @@ first-half:
 	$(REPRO) $(FIRST_HALF)
 
 second-half:
-	$(REPRO) $(filter-out $(FIRST_HALF),$(shell "$(BIN)/dvc" stage list --name-only))
+	$(REPRO) $(filter-out $(subst *,%,$(subst ',,$(FIRST_HALF))),$(shell "$(BIN)/dvc" stage list --name-only))
 
 # Where Python may not write bytecode by itself, each of thirty notebooks would compile the package.
 # In an unpacked archive, DVC must be told that there is no git repository.
